@@ -1,0 +1,17 @@
+"""Run every benchmark, or those named: `python -m benchmarks W1`."""
+
+import importlib
+import os
+import sys
+
+BENCHMARKS = {
+    "W1": ("lives", "independent"),
+}
+
+if __name__ == "__main__":
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    for name in sys.argv[1:] or BENCHMARKS:
+        if name not in BENCHMARKS:
+            raise SystemExit(f"There is no benchmark {name!r}. The choices are {', '.join(BENCHMARKS)}.")
+        module, function = BENCHMARKS[name]
+        getattr(importlib.import_module(f"benchmarks.{module}"), function)()

@@ -1,0 +1,36 @@
+"""Timing of rivals in one run, and the table of their ratios."""
+
+import gc
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+ROUNDS = 3
+
+
+def best_times(rivals: dict[str, Callable[[], Any]], rounds: int = ROUNDS) -> tuple[dict[str, float], dict[str, Any]]:
+    """Each rival's least time and last result. They take turns, so a noisy spell hurts all alike."""
+    seconds, results = dict.fromkeys(rivals, math.inf), {}
+    for _ in range(rounds):
+        for name, work in rivals.items():
+            results.pop(name, None)
+            gc.collect()
+            start = time.perf_counter()
+            results[name] = work()
+            seconds[name] = min(seconds[name], time.perf_counter() - start)
+    return seconds, results
+
+
+def require(what: str, value: float, truth: float, tolerance: float) -> None:
+    """A fast wrong answer does not count."""
+    if not abs(value - truth) <= tolerance:
+        raise SystemExit(f"{what} is {value:.6g}, but should be {truth:.6g} within {tolerance:.2g}.")
+
+
+def report_rates(workload: str, rates: dict[str, float]) -> None:
+    """Print events per second, and the first rival's rate as a multiple of each other's."""
+    ours, *_ = rates.values()
+    print(workload)
+    for index, (name, rate) in enumerate(rates.items()):
+        print(f"  {name:<34}{rate / 1e6:8.3f} M events/s" + (f"   ratio {ours / rate:.2f}" if index else ""))

@@ -1,0 +1,65 @@
+"""Helpers that several test files use."""
+
+import contextlib
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import workbench as wb
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+FIELD = SHARED / "field"
+needs_shared = pytest.mark.skipif(not FIELD.is_dir(), reason="the reference data in ../shared are not here")
+
+SIGMAS = 4  # a right answer misses by this many standard errors once in 16,000 comparisons
+
+
+@contextlib.contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wb.DataWarning)
+        yield
+
+
+def spells(exit, cause=None, entry=None, **others):
+    """Observations from columns. Cause 0 is censored."""
+    frame = pd.DataFrame({"exit": exit, "cause": 1 if cause is None else cause, **others})
+    roles = {role: role for role in ("id", "state", "weight", "last_seen") if role in others}
+    if entry is not None:
+        frame["entry"], roles["entry"] = entry, "entry"
+    return wb.read_observations(frame, exit="exit", outcome="cause", censored=[0], **roles)
+
+
+def plovers():
+    with quietly():
+        return wb.read_observations(
+            FIELD / "plover_nests.csv",
+            entry="entry_age",
+            exit="exit_age",
+            outcome="fate",
+            censored=["Unknown", "Other"],
+        )
+
+
+def value(curves, time, outcome=None, column="estimate"):
+    table = curves.at([time])
+    return (table if outcome is None else table[table.outcome == str(outcome)])[column].item()
+
+
+def parameter(fit, name, outcome=None):
+    rows = fit.summary[fit.summary.parameter == name]
+    return (rows if outcome is None else rows[rows.outcome == str(outcome)]).squeeze()
+
+
+def assert_share(hits, expected):
+    hits = np.asarray(hits)
+    assert abs(hits.mean() - expected) <= SIGMAS * np.sqrt(expected * (1 - expected) / len(hits)), hits.mean()
+
+
+def assert_mean(values, expected):
+    values = np.asarray(values, dtype=float)
+    assert abs(values.mean() - expected) <= SIGMAS * values.std() / np.sqrt(len(values)), values.mean()

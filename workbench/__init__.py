@@ -1,0 +1,8 @@
+"""From field observations to a simulation that is shown to match them.
+
+The public names are listed in `__init__.pyi`. Each loads on first use, so importing the package is quick.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,63 @@
+"""Array types, and the few array helpers that several layers use."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workbench.common.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+Z95 = 1.959963984540054
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number from 0 up, or a NumPy Generator, not {seed!r}.") from None
+
+
+def as_times(times: Any) -> Array:
+    """One time or several, as a flat array without NaN."""
+    try:
+        values = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"times must be numbers, not {times!r}.") from None
+    if values.ndim != 1 or np.isnan(values).any():
+        raise InputError("times must be a flat list of numbers, with none missing.")
+    return values
+
+
+def ratio(top: Any, bottom: Any) -> Array:
+    """`top / bottom`, and 0 where `bottom` is 0."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
+
+
+def step_values(knots: Array, values: Array, times: Array, before: float = 0.0) -> Array:
+    """A right-continuous step function at `times`. The last axis of `values` runs along `knots`."""
+    start = np.full((*values.shape[:-1], 1), before)
+    return np.concatenate([start, values], axis=-1)[..., np.searchsorted(knots, times, side="right")]
+
+
+def previous(values: Array, first: Any) -> Array:
+    """`values` shifted one place later, with `first` in front."""
+    shifted = np.empty_like(values)
+    shifted[:1] = first
+    shifted[1:] = values[:-1]
+    return shifted
+
+
+def starts_of_runs(values: Array) -> Array:
+    """True where a value differs from the one before it."""
+    starts = np.ones(len(values), dtype=bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
+
+
+def carry_forward(values: Array, fresh: Array) -> Array:
+    """At each position, the value at the latest position where `fresh` is true."""
+    return values[np.maximum.accumulate(np.where(fresh, np.arange(len(values)), 0))]

@@ -1,0 +1,15 @@
+"""The progress bar of long work."""
+
+import warnings
+from typing import Any
+
+QUIET_SECONDS = 2.0
+
+
+def progress_bar(total: int, what: str) -> Any:
+    """A bar on standard error, or a widget in Jupyter. It stays hidden when the work is short."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # without ipywidgets tqdm warns, then draws a text bar that serves as well
+        from tqdm.auto import tqdm
+
+    return tqdm(total=total, desc=what, delay=QUIET_SECONDS, mininterval=0.5, leave=False)

@@ -1,0 +1,1 @@
+"""From spells to curves and fitted hazards."""

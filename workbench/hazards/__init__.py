@@ -1,0 +1,1 @@
+"""The one currency of the product: a hazard as a function of time since enabling."""

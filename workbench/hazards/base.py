@@ -1,0 +1,162 @@
+"""The interface that every hazard shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from workbench.common.arrays import Array, Seed, generator
+from workbench.common.errors import InputError, finite, positive, whole
+from workbench.hazards.inversion import LADDER, invert
+from workbench.hazards.table import Table, tabulate
+
+KINDS: dict[str, type[Hazard]] = {}
+
+
+class Hazard:
+    """The risk of firing per unit time, as a function of the time since enabling.
+
+    Hazards are immutable. Methods take a number or an array, and return the same shape.
+
+    A family is a frozen dataclass that names itself (`class Weibull(Hazard, kind="weibull")`) and defines
+    `_log_hazard` and `_cumulative` for flat arrays of finite times from 0 up. It can then be sampled, converted,
+    simulated and saved. With `_from_free` it can also be fitted.
+    """
+
+    kind: ClassVar[str]
+    _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind is not None:
+            cls.kind = kind
+            KINDS[kind] = cls
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """The rate of firing at age `t`, given no firing before."""
+        with np.errstate(over="ignore"):
+            return np.exp(self.log_hazard(t))
+
+    def log_hazard(self, t: ArrayLike) -> Any:
+        """The logarithm of `hazard`, which neither underflows nor overflows."""
+        return _on_ages(self._log_hazard, t, -np.inf, lambda: self._log_hazard(LADDER[-1:])[0])
+
+    def cumulative_hazard(self, t: ArrayLike) -> Any:
+        """The hazard integrated from 0 to `t`."""
+        return _on_ages(self._cumulative, t, 0.0, lambda: self._total)
+
+    def survival(self, t: ArrayLike) -> Any:
+        """The chance of not having fired by `t`, with no competitor."""
+        return np.exp(-self.cumulative_hazard(t))
+
+    def density(self, t: ArrayLike) -> Any:
+        """The density of the firing time, with no competitor."""
+        level = self.cumulative_hazard(t)
+        with np.errstate(all="ignore"):
+            return np.where(np.isinf(level), 0.0, np.exp(self.log_hazard(t) - level))[()]
+
+    def inverse_cumulative_hazard(self, h: ArrayLike) -> Any:
+        """The first age at which the cumulative hazard reaches `h`; infinite if it never does."""
+        levels = np.asarray(h, dtype=float)
+        ages = np.where(levels > 0, np.inf, np.where(levels == 0, 0.0, np.nan))
+        reached = (levels > 0) & (levels <= self._total)
+        with np.errstate(all="ignore"):
+            ages[reached] = self._inverse(levels[reached])
+        return ages[()]
+
+    def sample(self, n: int, seed: Seed = None, age: ArrayLike = 0.0) -> Array:
+        """Draw `n` ages at firing, given no firing by `age`. They count from 0, not from `age`.
+
+        A clock that never fires gives infinity.
+        """
+        ages, count = np.asarray(age, dtype=float), whole("n", n)
+        if not np.all((ages >= 0) & (ages < np.inf)) or ages.shape not in ((), (count,)):
+            raise InputError(f"age must be a finite number from 0 up, or {count} of them, not {age!r}.")
+        levels = np.where(ages > 0, self.cumulative_hazard(ages), 0.0)
+        if np.isinf(levels).any():
+            raise InputError(f"{self!r} has always fired by age {ages.max():g}, so it cannot be sampled from there.")
+        return np.maximum(self.inverse_cumulative_hazard(levels + generator(seed).standard_exponential(count)), ages)
+
+    @property
+    def never(self) -> float:
+        """The chance of never firing, even with no competitor."""
+        return math.exp(-self._total)
+
+    def _log_hazard(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def _cumulative(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def _inverse(self, h: Array) -> Array:
+        return invert(self, h)
+
+    @classmethod
+    def _from_free(cls, free: Array, unit: float) -> Hazard:
+        """The member at unconstrained, unit-free coordinates. At zeros its typical time is about `unit`."""
+        raise NotImplementedError
+
+    @property
+    def _total(self) -> float:
+        """The cumulative hazard at infinity."""
+        return math.inf
+
+    @property
+    def _breaks(self) -> tuple[float, ...]:
+        """Ages at which the hazard is not smooth."""
+        return ()
+
+    @property
+    def _atoms(self) -> tuple[float, ...]:
+        """Ages at which the cumulative hazard jumps: fixed times."""
+        return ()
+
+    @property
+    def _known_until(self) -> float:
+        """The age past which the hazard is an assumption."""
+        return math.inf
+
+    @cached_property
+    def _ladder(self) -> Array:
+        """The cumulative hazard at every power of two, which locates a hazard of any time scale."""
+        return np.fmax.accumulate(self.cumulative_hazard(LADDER))
+
+    @cached_property
+    def _table(self) -> Table:
+        return tabulate(self)
+
+    def _set(self, **fields: Any) -> None:
+        """Store checked fields on a frozen dataclass, from its `__post_init__`."""
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    def _check_parameters(self, *names: str) -> None:
+        for name in names:
+            check = finite if name in self._signed else positive
+            object.__setattr__(self, name, check(f"The {name} of {type(self).__name__}", getattr(self, name)))
+
+
+def require_hazard(what: str, value: Any) -> Hazard:
+    if not isinstance(value, Hazard):
+        raise InputError(f"{what} must be a hazard, such as Exponential(0.1) or Weibull(2, 10), not {value!r}.")
+    return value
+
+
+def _on_ages(function: Callable[[Array], Array], t: ArrayLike, before: float, limit: Callable[[], float]) -> Any:
+    """Apply a family's formula, which sees only finite ages from 0 up."""
+    ages = np.asarray(t, dtype=float)
+    flat = ages.ravel()
+    with np.errstate(all="ignore"):
+        if flat.size and flat.min() >= 0 and flat.max() < np.inf:
+            return function(flat).reshape(ages.shape)[()]
+        values = np.where(flat < 0, before, np.nan)
+        ordinary = (flat >= 0) & (flat < np.inf)
+        if ordinary.any():
+            values[ordinary] = function(flat[ordinary])
+        if (flat == np.inf).any():
+            values[flat == np.inf] = limit()
+    return values.reshape(ages.shape)[()]

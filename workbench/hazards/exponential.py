@@ -1,0 +1,37 @@
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import finite
+from workbench.hazards.base import Hazard
+
+
+@dataclass(frozen=True)
+class Exponential(Hazard, kind="exponential"):
+    """A constant hazard. The mean time is `1 / rate`; a rate of 0 never fires."""
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._set(rate=finite("The rate of Exponential", self.rate, low=0))
+
+    def _log_hazard(self, t: Array) -> Array:
+        return np.full(t.shape, np.log(self.rate))
+
+    def _cumulative(self, t: Array) -> Array:
+        return self.rate * t
+
+    def _inverse(self, h: Array) -> Array:
+        return h / self.rate
+
+    @property
+    def _total(self) -> float:
+        return math.inf if self.rate else 0.0
+
+    @classmethod
+    def _from_free(cls, free: Array, unit: float) -> Exponential:
+        return cls(math.exp(free[0]) / unit)

@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError
+from workbench.hazards.base import Hazard
+
+
+@dataclass(frozen=True)
+class Piecewise(Hazard, kind="piecewise"):
+    """`rates[i]` holds from `starts[i]` to the next start. `starts[0]` is 0, and the last rate holds for ever."""
+
+    starts: Sequence[float]
+    rates: Sequence[float]
+
+    def __post_init__(self) -> None:
+        starts, rates = checked_steps("Piecewise", self.starts, self.rates, "rates")
+        self._set(starts=starts, rates=rates)
+
+    @cached_property
+    def _steps(self) -> tuple[Array, Array, Array]:
+        starts, rates = np.array(self.starts), np.array(self.rates)
+        return starts, rates, np.concatenate([[0.0], np.cumsum(rates[:-1] * np.diff(starts))])
+
+    def _log_hazard(self, t: Array) -> Array:
+        starts, rates, _ = self._steps
+        return np.log(rates[np.searchsorted(starts, t, side="right") - 1])
+
+    def _cumulative(self, t: Array) -> Array:
+        starts, rates, levels = self._steps
+        piece = np.searchsorted(starts, t, side="right") - 1
+        return levels[piece] + rates[piece] * (t - starts[piece])
+
+    def _inverse(self, h: Array) -> Array:
+        starts, rates, levels = self._steps
+        piece = np.searchsorted(levels, h) - 1
+        return starts[piece] + (h - levels[piece]) / rates[piece]
+
+    @property
+    def _total(self) -> float:
+        return math.inf if self.rates[-1] else float(self._steps[2][-1])
+
+    @property
+    def _breaks(self) -> tuple[float, ...]:
+        return tuple(self.starts[1:])
+
+
+@dataclass(frozen=True, repr=False)
+class Empirical(Piecewise, kind="empirical"):
+    """A product-limit estimate as a hazard. Its last piece, past the last observation, is an assumption."""
+
+    @property
+    def _known_until(self) -> float:
+        return self.starts[-1]
+
+    def __repr__(self) -> str:
+        return f"Empirical({len(self.starts) - 1} pieces to {self.starts[-1]:g}, then rate {self.rates[-1]:.4g})"
+
+
+def checked_steps(owner: str, starts: Any, values: Any, noun: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The starts and values of a step function from time 0."""
+    try:
+        times, heights = np.asarray(starts, dtype=float), np.asarray(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{owner} needs two lists of numbers: starts and {noun}.") from None
+    if times.ndim != 1 or times.shape != heights.shape or not times.size:
+        raise InputError(f"{owner} needs as many {noun} as starts, not {heights.size} and {times.size}.")
+    if times[0] != 0 or not np.isfinite(times).all() or not (np.diff(times) > 0).all():
+        raise InputError(f"The starts of {owner} must begin at 0 and increase, not {times}.")
+    if not (np.isfinite(heights) & (heights >= 0)).all():
+        raise InputError(f"The {noun} of {owner} must be finite and not negative, not {heights}.")
+    return tuple(times.tolist()), tuple(heights.tolist())

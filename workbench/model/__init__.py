@@ -1,0 +1,1 @@
+"""`Process`, the general long-lived competing process, and `Net`, the Petri net."""

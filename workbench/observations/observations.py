@@ -1,0 +1,176 @@
+"""`Observations`: what a field sheet and a simulated run both become."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed, unknown
+from workbench.common.text import Block, Readable, counted, label
+from workbench.observations.spells import CENSORED, Spells
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations(Readable):
+    """Validated spells: stays of one individual in one state. Get them from `read_observations` or from a run.
+
+    `len(obs)` counts spells. `excluded` lists the rows set aside, with the reason; `notes` says what was assumed.
+    """
+
+    _spells: Spells
+    _labels: tuple[str, ...]
+    _ids: Array
+    _covariates: pd.DataFrame
+    clock: str = "reset"
+    unit: str | None = None
+    excluded: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"row": [], "reason": []}))
+    notes: tuple[str, ...] = ()
+    _source: str = "a simulation"
+    _checksum: str = ""
+    _columns: Mapping[str, str] = field(default_factory=dict)
+    _scale: str = "time 0"
+
+    def __len__(self) -> int:
+        return self._spells.size
+
+    @property
+    def states(self) -> list[str]:
+        """The states in which someone was watched."""
+        return [self._labels[state] for state in self._exits]
+
+    @property
+    def transitions(self) -> list[tuple[str, str]]:
+        """Each `(state, outcome)` that was seen."""
+        return [(self._labels[state], self._labels[end]) for state, ends in self._exits.items() for end in ends]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each spell. Times are on the spell's own clock, which reads 0 at `clock_start`."""
+        spells, names = self._spells, np.array([*self._labels, None], dtype=object)
+        columns = {
+            "id": self._ids[spells.individual],
+            "state": names[spells.state],
+            "entry": spells.entry,
+            "last_seen": spells.last_seen,
+            "exit": spells.exit,
+            "outcome": names[spells.outcome],
+            "weight": spells.weight,
+            "clock_start": spells.zero,
+        }
+        return self._with_covariates(pd.DataFrame(columns), spells.row)
+
+    def _with_covariates(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
+        others = self._covariates.iloc[rows].reset_index(drop=True)
+        return table.join(others, rsuffix="_covariate")
+
+    @cached_property
+    def _exits(self) -> dict[int, list[int]]:
+        """For each state, the outcomes seen from it."""
+        spells, width = self._spells, len(self._labels) + 1
+        exits: dict[int, list[int]] = {}
+        for pair in np.sort(pd.unique(spells.state.astype(np.int64) * width + spells.outcome + 1)).tolist():
+            exits.setdefault(pair // width, []).extend([pair % width - 1] if pair % width else [])
+        return exits
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Tells whether a fit was made from these very spells, in whatever order they were read."""
+        table = self.to_frame()[["state", "outcome", "entry", "last_seen", "exit", "weight"]]
+        return hashlib.sha256(np.sort(pd.util.hash_pandas_object(table, index=False)).tobytes()).hexdigest()[:16]
+
+    def _column(self, name: str) -> pd.Series:
+        """A covariate, or the id column, with a value for each spell and the sheet's row numbers as index."""
+        names = {str(column).strip().casefold(): column for column in self._covariates}
+        found = name if name in self._covariates else names.get(str(name).strip().casefold())
+        if found is not None:
+            return self._covariates[found].iloc[self._spells.row]
+        if name in ("id", self._columns.get("id")):
+            return pd.Series(self._ids[self._spells.individual], self._covariates.index[self._spells.row], name=name)
+        raise unknown("covariate", name, self._covariates.columns)
+
+    def _levels(self, name: str) -> tuple[Array, list[Any]]:
+        """Each spell's group, as a position in the sorted list of the column's values."""
+        column = self._column(name)
+        require_filled(column)
+        codes, levels = pd.factorize(column, sort=True)
+        return codes, list(levels)
+
+    def _groups(self, by: str) -> Iterator[tuple[Any, Observations]]:
+        codes, levels = self._levels(by)
+        for code, level in enumerate(levels):
+            yield level, replace(self, _spells=self._spells.take(codes == code))
+
+    def _relabelled(self, first: Iterable[str]) -> Observations:
+        """The same observations, with the labels in `first` at the head of the list."""
+        labels = tuple(dict.fromkeys([*first, *self._labels]))
+        codes = np.array([*map(labels.index, self._labels), CENSORED])
+        spells = self._spells._replace(state=codes[self._spells.state], outcome=codes[self._spells.outcome])
+        return replace(self, _spells=spells, _labels=labels)
+
+    def _axis(self, state: str | None = None) -> str:
+        return time_axis(self.unit, state if self.clock == "reset" and len(self._exits) > 1 else None)
+
+    def _event_counts(self) -> pd.DataFrame:
+        spells, rows = self._spells, []
+        for state, ends in self._exits.items():
+            here = spells.state == state
+            totals = np.bincount(spells.outcome[here] + 1, spells.weight[here], len(self._labels) + 1)
+            rows += [(self._labels[state], self._labels[end], totals[end + 1]) for end in ends]
+            rows += [(self._labels[state], "(censored)", totals[0])] if totals[0] else []
+        return pd.DataFrame(rows, columns=["state", "outcome", "count"])
+
+    def _blocks(self) -> list[Block]:
+        spells = self._spells
+        late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
+        later = "arrival in the state" if self.clock == "reset" else "the same origin"
+        blocks: list[Block] = [
+            f"{counted(len(self), 'spell')} of {counted(int(spells.first.sum()), 'individual')}, from {self._source}."
+            + (f" {late:,} enter late." if late else "")
+            + (f" {vague:,} end between visits." if vague else ""),
+            "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in self._columns.items()) + "."
+            if self._columns
+            else "",
+            f"Time is in {self.unit or 'the unit of the data'}, from {self._scale}"
+            + ("." if spells.first.all() else f"; later spells count from {later}."),
+            self._event_counts(),
+        ]
+        if len(self.excluded):
+            blocks += [f"{counted(len(self.excluded), 'row')} set aside:", reasons_table(self.excluded)]
+        return [*blocks, *self.notes]
+
+
+def time_axis(unit: str | None, state: str | None = None) -> str:
+    return (f"Time in {state}" if state else "Time") + (f" ({unit})" if unit else "")
+
+
+def reasons_table(excluded: pd.DataFrame) -> pd.DataFrame:
+    groups = excluded.groupby("reason", sort=False)["row"]
+    rows = [(reason, len(numbers), listed(numbers, 5)) for reason, numbers in groups]
+    return pd.DataFrame(rows, columns=["reason", "count", "rows"])
+
+
+def require_observations(value: Any) -> Observations:
+    if not isinstance(value, Observations):
+        raise InputError(f"Expected observations, not a {type(value).__name__}. Pass it to read_observations first.")
+    return value
+
+
+def require_filled(column: pd.Series) -> None:
+    missing = column.index[column.isna().to_numpy()]
+    if len(missing):
+        raise InputError(
+            f"Column {column.name!r} is missing for {counted(len(missing), 'spell')} (rows {listed(missing, 5)}). "
+            "Fill those cells, leave those rows out, or do without the column."
+        )
+
+
+def transition_key(key: Any) -> tuple[str, str]:
+    if not isinstance(key, tuple) or len(key) != 2:
+        raise InputError(f"Name a transition as (state, outcome), such as ('alive', 'dead'), not {key!r}.")
+    return label(key[0]), label(key[1])

@@ -1,0 +1,1 @@
+"""Plain-Python samplers, the compiled engine, runs and ensembles."""

@@ -1,0 +1,1 @@
+"""The compiled engine: Numba kernels that read any net as flat arrays."""

@@ -1,0 +1,94 @@
+"""How the engine is compiled and cached, and how its functions share one set of arrays cheaply."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import cgutils, event, types
+from numba.core.datamodel import models
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, register_model
+
+# Kernels allocate nothing, so they need no reference counts, which would cost more than an event does.
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba's cache watches only the file of the function that is called, not the files that it calls into.
+FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A function that only other compiled functions call."""
+    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def small_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel on the hot path, which is copied into its callers."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A function that Python calls. It is cached beside the package, or else in the user's cache folder."""
+    function.__qualname__ += "_" + FINGERPRINT[:12]
+    try:
+        compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+    except RuntimeError:  # no folder can be written to, so each process compiles for itself
+        compiled = numba.njit(nogil=True, **OPTIONS)(function)
+    event.register("numba:compile", _Announcer(compiled))
+    return compiled
+
+
+class _Announcer(event.Listener):
+    def __init__(self, compiled: Any) -> None:
+        self.compiled = compiled
+
+    def on_start(self, happening: Any) -> None:
+        if happening.data["dispatcher"] is self.compiled:
+            print("Compiling a part of the simulation engine. This happens once on a machine.", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+class Reference(types.Type):
+    """A pointer to a named tuple. Numba would otherwise copy every array's description into every call."""
+
+    def __init__(self, fields: Any) -> None:
+        self.fields = fields
+        super().__init__(f"Reference({fields.instance_class.__name__})")
+
+    @property
+    def key(self) -> Any:
+        return self.fields
+
+
+@register_model(Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, reference: Reference) -> None:
+        super().__init__(manager, reference, manager.lookup(reference.fields).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _ReferenceAttributes(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, reference: Reference, name: str) -> Any:
+        return reference.fields[reference.fields.fields.index(name)]
+
+
+@lower_getattr_generic(Reference)
+def _load_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, reference.fields.fields.index(name)))
+
+
+@intrinsic
+def by_reference(typing_context: Any, fields: Any) -> Any:
+    """Point to a named tuple. The pointer lasts until the calling function returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return Reference(fields)(fields), generate

@@ -1,0 +1,1 @@
+"""The round trip, its statistics and its report."""
