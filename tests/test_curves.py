@@ -56,6 +56,7 @@ def test_ties_survive_floating_point():
     assert value(wb.kaplan_meier(spells([0.1 + 0.2, 0.3, 1], [1, 0, 0])), 0.3) == pytest.approx(2 / 3)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # statsmodels divides by zero at the last time
 def test_against_statsmodels():
     rng = np.random.default_rng(1)
     times, causes = rng.exponential(5, 300), rng.integers(0, 3, 300)

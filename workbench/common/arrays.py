@@ -37,6 +37,14 @@ def ratio(top: Any, bottom: Any) -> Array:
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
 
 
+def log_sum(logs: Array) -> Array:
+    """The log of the sum over the first axis of `exp(logs)`. SciPy's version costs too much on small arrays."""
+    peak = logs.max(axis=0)
+    peak = np.where(np.isfinite(peak), peak, 0.0)
+    with np.errstate(all="ignore"):
+        return peak + np.log(np.exp(logs - peak).sum(axis=0))
+
+
 def step_values(knots: Array, values: Array, times: Array, before: float = 0.0) -> Array:
     """A right-continuous step function at `times`. The last axis of `values` runs along `knots`."""
     start = np.full((*values.shape[:-1], 1), before)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio
+from workbench.common.arrays import ratio
 from workbench.estimation.risk_sets import risk_table
-from workbench.hazards.piecewise import Empirical
+from workbench.hazards.piecewise import CERTAIN, Empirical, spread
 from workbench.observations.spells import Spells
 
-CERTAIN = 36.0  # stands for an infinite jump, where all at risk leave: exp(-36) is below rounding error
 TAILS = ("constant", "never")
 
 
@@ -23,20 +22,3 @@ def empirical_hazards(spells: Spells, outcomes: list[int], tail: str) -> list[Em
     exposure = float(spells.weight @ (spells.exit - spells.entry))
     tails = ratio(table.events.sum(axis=1), exposure) * (tail == "constant")
     return spread(table.times, jumps * ratio(table.events, table.total), spells.entry, tails)
-
-
-def spread(times: Array, jumps: Array, entries: Array, tails: Array) -> list[Empirical]:
-    """A hazard for each row of `jumps`, which rises by each jump over the span that ends at its time."""
-    recorded = np.unique(np.concatenate([[0.0], entries, times]))
-    if times[0] == 0:
-        # Events at time 0 have no span before them, so they take a sliver after it.
-        sliver = 1e-9 * (recorded[1] if len(recorded) > 1 else 1.0)
-        recorded, times = np.insert(recorded, 1, sliver), np.concatenate([[sliver], times[1:]])
-    rates = np.zeros((len(jumps), len(recorded)))
-    span = np.searchsorted(recorded, times) - 1
-    rates[:, span], rates[:, -1] = jumps / np.diff(recorded)[span], tails
-    hazards = []
-    for row in rates:
-        changes = np.concatenate([[True], row[1:-1] != row[:-2], [True]])
-        hazards.append(Empirical(recorded[changes].tolist(), row[changes].tolist()))
-    return hazards

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.hazards import exponential, gamma, weibull  # noqa: F401  (defining a family registers it)
+from workbench.hazards import exponential, gamma, gompertz, loglogistic, lognormal, weibull  # noqa: F401  (defining a family registers it)
 from workbench.hazards.base import KINDS, Hazard
 
 FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from workbench.common.arrays import Array, Seed, generator
 from workbench.common.errors import InputError, finite, positive, whole
 from workbench.hazards.inversion import LADDER, invert
-from workbench.hazards.table import Table, tabulate
+from workbench.hazards.table import AGE_ERROR, Table, tabulate
 
 KINDS: dict[str, type[Hazard]] = {}
 
@@ -30,6 +30,7 @@ class Hazard:
 
     kind: ClassVar[str]
     _signed: ClassVar[tuple[str, ...]] = ()  # parameters that may be negative
+    _grain: ClassVar[float] = AGE_ERROR  # the relative width of ages that is resolved at the end of a bounded support
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
@@ -86,6 +87,44 @@ class Hazard:
         """The chance of never firing, even with no competitor."""
         return math.exp(-self._total)
 
+    @cached_property
+    def mean(self) -> float:
+        """The mean firing time, with no competitor. It is infinite if the clock may never fire."""
+        from workbench.hazards.moments import mean_time
+
+        return mean_time(self)
+
+    def proportional(self, c: float) -> Hazard:
+        """The hazard times `c` at every age. This is not `incomplete`: a clock that was sure to fire still is."""
+        from workbench.hazards.exponential import Exponential
+
+        c = finite("The factor on a hazard", c, low=0)
+        return self if c == 1 else self._times(c) if c else Exponential(0)
+
+    def accelerated(self, c: float) -> Hazard:
+        """The same clock running `c` times as fast."""
+        from workbench.hazards.transforms import Accelerated
+
+        return self if c == 1 else Accelerated(self, c)
+
+    def incomplete(self, never: float) -> Hazard:
+        """The distribution scaled down, so that a share `never` of clocks do not fire at all."""
+        from workbench.hazards.transforms import Incomplete
+
+        return self if never == 0 else Incomplete(self, never)
+
+    def delayed(self, d: float) -> Hazard:
+        """The same clock started after a wait of `d`."""
+        from workbench.hazards.transforms import Delayed
+
+        return self if d == 0 else Delayed(self, d)
+
+    def _times(self, factor: float) -> Hazard:
+        """Families that stay themselves under a factor say so by overriding this."""
+        from workbench.hazards.transforms import Proportional
+
+        return Proportional(self, factor)
+
     def _log_hazard(self, t: Array) -> Array:
         raise NotImplementedError
 
@@ -119,6 +158,20 @@ class Hazard:
     def _known_until(self) -> float:
         """The age past which the hazard is an assumption."""
         return math.inf
+
+    @property
+    def _reach(self) -> float:
+        """The age past which a numerical cumulative hazard is extrapolated."""
+        return math.inf
+
+    @property
+    def _landmarks(self) -> Array:
+        """Ages that outline the distribution, so that an integral does not step over a narrow peak."""
+        return self._quantiles()
+
+    def _quantiles(self) -> Array:
+        ages = self.inverse_cumulative_hazard([1e-12, 1e-6, 1e-3, 0.05, 0.7, 3, 10, 30])
+        return ages[np.isfinite(ages)]
 
     @cached_property
     def _ladder(self) -> Array:

@@ -28,6 +28,9 @@ class Exponential(Hazard, kind="exponential"):
     def _inverse(self, h: Array) -> Array:
         return h / self.rate
 
+    def _times(self, factor: float) -> Hazard:
+        return Exponential(self.rate * factor)
+
     @property
     def _total(self) -> float:
         return math.inf if self.rate else 0.0

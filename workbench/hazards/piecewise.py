@@ -12,6 +12,8 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
 
+CERTAIN = 36.0  # stands for an infinite jump, where all at risk leave: exp(-36) is below rounding error
+
 
 @dataclass(frozen=True)
 class Piecewise(Hazard, kind="piecewise"):
@@ -43,6 +45,9 @@ class Piecewise(Hazard, kind="piecewise"):
         piece = np.searchsorted(levels, h) - 1
         return starts[piece] + (h - levels[piece]) / rates[piece]
 
+    def _times(self, factor: float) -> Hazard:
+        return type(self)(self.starts, [rate * factor for rate in self.rates])
+
     @property
     def _total(self) -> float:
         return math.inf if self.rates[-1] else float(self._steps[2][-1])
@@ -62,6 +67,23 @@ class Empirical(Piecewise, kind="empirical"):
 
     def __repr__(self) -> str:
         return f"Empirical({len(self.starts) - 1} pieces to {self.starts[-1]:g}, then rate {self.rates[-1]:.4g})"
+
+
+def spread(times: Array, jumps: Array, entries: Array, tails: Array) -> list[Empirical]:
+    """A hazard for each row of `jumps`, which rises by each jump over the span that ends at its time."""
+    recorded = np.unique(np.concatenate([[0.0], entries, times]))
+    if times[0] == 0:
+        # Events at time 0 have no span before them, so they take a sliver after it.
+        sliver = 1e-9 * (recorded[1] if len(recorded) > 1 else 1.0)
+        recorded, times = np.insert(recorded, 1, sliver), np.concatenate([[sliver], times[1:]])
+    rates = np.zeros((len(jumps), len(recorded)))
+    span = np.searchsorted(recorded, times) - 1
+    rates[:, span], rates[:, -1] = jumps / np.diff(recorded)[span], tails
+    hazards = []
+    for row in rates:
+        changes = np.concatenate([[True], row[1:-1] != row[:-2], [True]])
+        hazards.append(Empirical(recorded[changes].tolist(), row[changes].tolist()))
+    return hazards
 
 
 def checked_steps(owner: str, starts: Any, values: Any, noun: str) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 RELATIVE_ERROR = 1e-9
 ABSOLUTE_ERROR = 1e-14
+AGE_ERROR = 1e-14  # relative; it governs where the hazard is infinite
 HIGHEST_LEVEL = 1e9
 MOST_KNOTS = 2_000_000
 PROBES = np.array([[0.25], [0.5], [0.75]])
@@ -62,8 +63,9 @@ def _first_knots(hazard: Hazard) -> Array:
 
     first = max(rung(ABSOLUTE_ERROR) - 1, 1)
     last = max(min(rung(HIGHEST_LEVEL), max(rung(1.0) + 64, rung(40.0))), first)
+    ladder = np.minimum(LADDER[first : last + 1], hazard._reach)
     special = np.array([*hazard._breaks, *hazard._atoms, *np.nextafter(hazard._atoms, 0)])
-    return np.unique(np.concatenate([[0.0], LADDER[first : last + 1], special]))
+    return np.unique(np.concatenate([[0.0], ladder, special, hazard._landmarks]))
 
 
 def _slopes(hazard: Hazard, low: Array, high: Array, gain: Array) -> tuple[Array, Array]:
@@ -78,7 +80,8 @@ def _too_rough(hazard: Hazard, low: Array, high: Array) -> Array:
     error = np.abs(start + (end - start) * rise(PROBES, *_slopes(hazard, low, high, end - start)) - truth)
     rounding = 1e-15 * high * (end - start) / (high - low)
     close = (error <= RELATIVE_ERROR * truth + ABSOLUTE_ERROR + rounding).all(axis=0) & np.isfinite(end)
-    return ~close & np.isfinite(start) & (high - low > 1e-14 * high) & (high > LADDER[1])
+    grain = np.where(start > 10, hazard._grain, AGE_ERROR)
+    return ~close & np.isfinite(start) & (high - low > grain * high) & (high > LADDER[1])
 
 
 def _assemble(hazard: Hazard, ages: Array) -> Table:

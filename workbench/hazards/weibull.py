@@ -29,6 +29,10 @@ class Weibull(Hazard, kind="weibull"):
     def _inverse(self, h: Array) -> Array:
         return self.scale * h ** (1 / self.shape)
 
+    def _times(self, factor: float) -> Hazard:
+        log_scale = math.log(self.scale) - math.log(factor) / self.shape
+        return Weibull(self.shape, math.exp(log_scale)) if abs(log_scale) < 600 else super()._times(factor)
+
     @classmethod
     def _from_free(cls, free: Array, unit: float) -> Weibull:
         # The second coordinate is the log cumulative hazard at `unit`, in which the likelihood is nearly quadratic.

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, ratio
-from workbench.estimation.empirical import CERTAIN
 from workbench.estimation.law import Law
 from workbench.estimation.risk_sets import risk_table
-from workbench.hazards.piecewise import Empirical
+from workbench.hazards.piecewise import CERTAIN, Empirical
 from workbench.observations.histories import on_clock
 from workbench.observations.spells import CENSORED, Spells, recording_unit
 

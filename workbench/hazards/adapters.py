@@ -1,0 +1,153 @@
+"""Hazards from SciPy's distributions and from models fitted with lifelines."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError
+from workbench.hazards.base import Hazard
+from workbench.hazards.bounded import Triangular, Uniform
+from workbench.hazards.exponential import Exponential
+from workbench.hazards.function import from_function
+from workbench.hazards.gamma import Gamma
+from workbench.hazards.integrated import FromDensity
+from workbench.hazards.inversion import LADDER
+from workbench.hazards.loglogistic import LogLogistic
+from workbench.hazards.lognormal import LogNormal
+from workbench.hazards.piecewise import CERTAIN, Piecewise, spread
+from workbench.hazards.quadrature import LEAST_HEAD, LEAST_TAIL, Growth, Integral, midpoint_masses
+from workbench.hazards.weibull import Weibull
+
+SCIPY_FAMILIES: dict[str, Callable[..., Hazard]] = {
+    "expon": lambda scale: Exponential(1 / scale),
+    "weibull_min": lambda c, scale: Weibull(c, scale),
+    "gamma": lambda a, scale: Gamma(a, scale),
+    "lognorm": lambda s, scale: LogNormal(math.log(scale), s),
+    "fisk": lambda c, scale: LogLogistic(c, scale),
+    "uniform": lambda scale: Uniform(0, scale),
+    "triang": lambda c, scale: Triangular(0, c * scale, scale),
+}
+LIFELINES_FAMILIES: dict[str, Callable[[Any], Hazard]] = {
+    "ExponentialFitter": lambda fitted: Exponential(1 / fitted.lambda_),
+    "WeibullFitter": lambda fitted: Weibull(fitted.rho_, fitted.lambda_),
+    "LogNormalFitter": lambda fitted: LogNormal(fitted.mu_, fitted.sigma_),
+    "LogLogisticFitter": lambda fitted: LogLogistic(fitted.beta_, fitted.alpha_),
+    "PiecewiseExponentialFitter": lambda fitted: Piecewise([0, *fitted.breakpoints], list(1 / fitted.params_)),
+}
+
+
+def from_scipy(frozen: Any) -> Hazard:
+    """The hazard of a frozen continuous distribution, such as `scipy.stats.invgauss(0.5, scale=10)`."""
+    if not hasattr(frozen, "dist") or not hasattr(frozen.dist, "logpdf"):
+        raise InputError(f"from_scipy needs a frozen continuous distribution, such as stats.gamma(2), not {frozen!r}.")
+    negative = frozen.cdf(0.0)
+    if np.ndim(negative) or np.isnan(negative):
+        raise InputError(f"The parameters of this {frozen.dist.name} distribution are not valid single numbers.")
+    if negative > 1e-9:
+        raise InputError(
+            f"This {frozen.dist.name} distribution gives negative times (chance {negative:.2g}). Truncate it."
+        )
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    parameters = {"loc": 0.0, "scale": 1.0, **dict(zip(names, frozen.args)), **frozen.kwds}
+    shift = parameters.pop("loc")
+    if frozen.dist.name in SCIPY_FAMILIES and shift >= 0:
+        return SCIPY_FAMILIES[frozen.dist.name](**parameters).delayed(shift)
+    return FromScipy(frozen)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FromScipy(FromDensity):
+    """Integrated from the density, since many of SciPy's survival functions are noise in the tail."""
+
+    frozen: Any
+
+    def _call(self, method: str, values: Any) -> Array:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of overflow, at the extreme ages that locate the distribution
+            return getattr(self.frozen, method)(values)
+
+    def _log_density(self, t: Array) -> Array:
+        return np.nan_to_num(self._call("logpdf", t), nan=-np.inf, neginf=-np.inf, posinf=700.0)
+
+    @cached_property
+    def _integral(self) -> tuple[Integral, int, float]:
+        median = self._call("ppf", 0.5)
+        ladder = LADDER[1:]
+        logs = self._log_density(ladder) + np.log(ladder)
+        low = ladder[(ladder < median) & (logs < LEAST_HEAD)].max(initial=ladder[0])
+        high = ladder[(ladder > median) & (logs < 2 * LEAST_TAIL)].min(initial=ladder[-1])
+        knots = np.unique([0.0, *ladder[(ladder >= low) & (ladder <= high)], *self._landmarks, *self._breaks])
+
+        def log_rates(t: Array) -> Array:
+            return self._log_density(t)[None]
+
+        def log_masses(low: Array, high: Array) -> Array:
+            exact = self._call("cdf", high) - self._call("cdf", low)
+            return np.where(exact > 1e-7, np.log(exact), midpoint_masses(log_rates)(low, high))
+
+        integral = Integral(log_rates, log_masses, knots, both_ways=True)
+        return integral, 0, min(Growth.of(integral, 0).log_rest, 0.0) if high == ladder[-1] else -np.inf
+
+    @cached_property
+    def _landmarks(self) -> Array:
+        ages = self._call("ppf", [1e-8, 1e-4, 0.02, 0.2, 0.5, 0.8, 0.98, 1 - 1e-4, 1 - 1e-8])
+        return ages[np.isfinite(ages) & (ages > 0)]
+
+    @property
+    def _breaks(self) -> tuple[float, ...]:
+        return tuple(float(end) for end in self.frozen.support() if 0 < end < np.inf)
+
+    def __repr__(self) -> str:
+        return f"from_scipy({self.frozen.dist.name}{self.frozen.args or ''}{self.frozen.kwds or ''})"
+
+
+def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
+    """The hazard of a fitted lifelines model. A regression model needs `at`, the values of its covariates.
+
+    A step function is spread as the empirical family is, and goes on at its mean rate past its last time.
+    """
+    name = type(fitter).__name__
+    if not type(fitter).__module__.startswith("lifelines") and not hasattr(fitter, "hazard_at_times"):
+        raise InputError(f"from_lifelines needs a fitted lifelines model, not a {name}.")
+    if not hasattr(fitter, "event_observed"):
+        raise InputError(f"This {name} has not been fitted. Call its fit method first.")
+    if hasattr(fitter, "predict_cumulative_hazard"):
+        return _from_regression(fitter, at)
+    if name in LIFELINES_FAMILIES:
+        return LIFELINES_FAMILIES[name](fitter)
+    if name == "NelsonAalenFitter":
+        return _from_steps(fitter.cumulative_hazard_)
+    if name in ("KaplanMeierFitter", "BreslowFlemingHarringtonFitter") and fitter.survival_function_.shape[1] == 1:
+        with np.errstate(divide="ignore"):
+            return _from_steps(-np.log(fitter.survival_function_))
+    if hasattr(fitter, "params_"):
+        return from_function(lambda t: fitter.hazard_at_times(t).to_numpy())
+    raise InputError(f"This {name} does not give one hazard. Read its data with read_observations, and fit those.")
+
+
+def _from_regression(fitter: Any, at: Mapping[str, Any] | None) -> Hazard:
+    import pandas as pd
+
+    if at is None:
+        raise InputError(f"A {type(fitter).__name__} gives a hazard for each individual. Pass at={{covariate: value}}.")
+    row = pd.DataFrame([dict(at)])
+    if type(fitter).__name__ == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow":
+        if fitter.entry_col is not None:
+            raise InputError("lifelines' Cox baseline ignores late entry. Use fit(obs, 'cox', covariates=...) instead.")
+        return _from_steps(fitter.predict_cumulative_hazard(row))
+    return from_function(lambda t: fitter.predict_hazard(row, times=np.atleast_1d(t)).to_numpy().ravel())
+
+
+def _from_steps(curve: Any) -> Hazard:
+    times, levels = curve.index.to_numpy(float), curve.to_numpy(float).ravel()
+    with np.errstate(invalid="ignore"):
+        jumps = np.minimum(np.nan_to_num(np.diff(levels, prepend=0.0)), CERTAIN)
+    return spread(times, jumps[None], times[:0], np.array([jumps.sum() / times[-1]]))[0]
