@@ -40,13 +40,13 @@ def panels(count: int, columns: int = 3, height: float = 2.9) -> tuple[Any, list
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Any, height: float = 4.0) -> Any:
     """The user's axes, or new ones."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(6.4, 4.0), layout="constrained").add_subplot()
+    return plt.figure(figsize=(6.4, height), layout="constrained").add_subplot()
 
 
 def finish(ax: Any, xlabel: str, ylabel: str, title: str = "") -> None:

@@ -45,23 +45,26 @@ def merge_alternatives(records: Records, ledger: Ledger) -> Records:
     return records.take(np.lexsort((~happened, group))[fresh])
 
 
-def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
-    """Check ordered records, and put each on its own clock."""
+def checked(records: Records, ledger: Ledger) -> Records:
+    """Set aside ordered records whose times contradict each other."""
     ledger.reject(records, _before(records.exit, records.entry), "exit is before entry")
     outside = _before(records.last_seen, records.entry) | _before(records.exit, records.last_seen)
     ledger.reject(records, outside, "last_seen is not between entry and exit")
-    records = _without_overlaps(records, ledger)
+    return _without_overlaps(records, ledger)
 
+
+def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
+    """Put each checked record on its own clock."""
     origin = carry_forward(records.origin, starts_of_runs(records.individual))
-    ledger.reject(records, np.isnan(origin), "the individual's first row has no origin")
+    ledger.reject(records, ~np.isfinite(origin), "the origin is missing")
     zero = _arrivals(records, origin, ledger) if clock == "reset" else origin
     ledger.reject(records, _before(records.entry, np.fmax(zero, origin)), "entry is before time zero")
 
     zero, origin, records = zero[records.usable], origin[records.usable], records.take(records.usable)
     last_seen = np.where(np.isnan(records.last_seen), records.entry, records.last_seen)
     entry, last_seen, end = on_clock(np.stack([records.entry, last_seen, records.exit]), zero)
-    ledger.reject(records, (entry == end) & (records.outcome == CENSORED), "censored with no time at risk")
-    ledger.reject(records, (entry == end) & (entry > 0), "enters late and ends at once, with no time at risk")
+    ledger.reject(records, (entry == end) & (records.outcome == CENSORED), "it is censored with no time at risk")
+    ledger.reject(records, (entry == end) & (entry > 0), "exit equals entry, so there is no time at risk")
     spells = Spells(
         records.individual,
         records.state,
@@ -84,7 +87,9 @@ def _without_overlaps(records: Records, ledger: Ledger) -> Records:
     ends = pd.Series(np.where(records.usable, records.exit, -np.inf))
     watched_until = previous(ends.groupby(records.individual).cummax().to_numpy(), -np.inf)
     overlaps = ~starts_of_runs(records.individual) & _before(records.entry, watched_until)
-    ledger.reject(records, overlaps, "overlaps an earlier spell of the same id (if they are two individuals, fix id)")
+    ledger.reject(
+        records, overlaps, "it overlaps an earlier spell of the same id (if they are two individuals, fix id)"
+    )
     return records.take(~overlaps)
 
 
@@ -106,7 +111,10 @@ def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
         if rows.any():
             where = listed(ledger.rows[records.row[rows]], 5)
             tell.append(f"{counted(int(rows.sum()), 'spell')} (rows {where}) start {message}.")
-    return carry_forward(np.select([first, arrived], [origin, left_at], records.entry), ~continues)
+    stated = ~np.isnan(records.arrival) & ~(first & (records.arrival == records.entry))
+    return carry_forward(
+        np.select([stated, first, arrived], [records.arrival, origin, left_at], records.entry), ~continues
+    )
 
 
 def on_clock(times: Array, zero: Array) -> Array:

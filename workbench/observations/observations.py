@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed, unknown
+from workbench.common.errors import InputError, listed, one_of, unknown
 from workbench.common.text import Block, Readable, counted, label
+from workbench.observations.exports import LAYOUTS
+from workbench.observations.plots import draw_life_lines
 from workbench.observations.spells import CENSORED, Spells
 
 
@@ -36,6 +38,8 @@ class Observations(Readable):
     _checksum: str = ""
     _columns: Mapping[str, str] = field(default_factory=dict)
     _scale: str = "time 0"
+    _visits: bool = False  # each spell runs from one visit to the next
+    _calendar: Array | None = None  # each individual's origin, on a time line that all share
 
     def __len__(self) -> int:
         return self._spells.size
@@ -50,24 +54,25 @@ class Observations(Readable):
         """Each `(state, outcome)` that was seen."""
         return [(self._labels[state], self._labels[end]) for state, ends in self._exits.items() for end in ends]
 
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each spell. Times are on the spell's own clock, which reads 0 at `clock_start`."""
-        spells, names = self._spells, np.array([*self._labels, None], dtype=object)
-        columns = {
-            "id": self._ids[spells.individual],
-            "state": names[spells.state],
-            "entry": spells.entry,
-            "last_seen": spells.last_seen,
-            "exit": spells.exit,
-            "outcome": names[spells.outcome],
-            "weight": spells.weight,
-            "clock_start": spells.zero,
-        }
-        return self._with_covariates(pd.DataFrame(columns), spells.row)
+    def to_frame(self, layout: str = "plain") -> pd.DataFrame:
+        """The spells and their covariates, in the layout "plain", "lifelines" or "mstate".
 
-    def _with_covariates(self, table: pd.DataFrame, rows: Array) -> pd.DataFrame:
-        others = self._covariates.iloc[rows].reset_index(drop=True)
-        return table.join(others, rsuffix="_covariate")
+        The first two have a row for each spell, with times on its own clock; in the plain one, that clock reads 0 at
+        `clock_start`. The third has a row for each spell and possible outcome, with times since the origin.
+        """
+        return LAYOUTS[one_of("layout", layout, LAYOUTS)](self)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a line for each individual while it was watched, dotted between visits, and return the axes."""
+        return draw_life_lines(self, ax)
+
+    @cached_property
+    def _arrivals_unseen(self) -> bool:
+        """Some stay that can end began at an unknown time between two visits."""
+        spells = self._spells
+        return bool(
+            np.isin(spells.outcome[spells.between_visits], [s for s, ends in self._exits.items() if ends]).any()
+        )
 
     @cached_property
     def _exits(self) -> dict[int, list[int]]:
@@ -130,7 +135,7 @@ class Observations(Readable):
         late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
         later = "arrival in the state" if self.clock == "reset" else "the same origin"
         blocks: list[Block] = [
-            f"{counted(len(self), 'spell')} of {counted(int(spells.first.sum()), 'individual')}, from {self._source}."
+            f"{counted(len(self), 'spell')} of {counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from {self._source}."
             + (f" {late:,} enter late." if late else "")
             + (f" {vague:,} end between visits." if vague else ""),
             "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in self._columns.items()) + "."

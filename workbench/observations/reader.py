@@ -1,82 +1,238 @@
 """`read_observations`: from a sheet and the names of its columns to validated spells."""
 
-from collections.abc import Iterable
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed, one_of, warn
-from workbench.common.text import counted, label
-from workbench.observations.histories import chain_entries, in_order, merge_alternatives, to_spells
+from workbench.common.arrays import Array, carry_forward, starts_of_runs
+from workbench.common.errors import InputError, one_of, warn
+from workbench.common.text import counted
+from workbench.observations import layouts
+from workbench.observations.cells import distinct, tidy
+from workbench.observations.fates import Labels, as_list
+from workbench.observations.histories import checked, to_spells
 from workbench.observations.observations import Observations, reasons_table
-from workbench.observations.records import Ledger, Records
-from workbench.observations.sheets import open_sheet
-from workbench.observations.spells import CENSORED
-
-EXIT_NAMES = ("exit", "stop", "end", "time", "duration", "t")
+from workbench.observations.records import Records
+from workbench.observations.roles import EXIT_NAMES, settle_roles
+from workbench.observations.sheets import Sheet, open_sheet
+from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.times import TimeLine, read_times
+from workbench.observations.years import split_by_year
 
 
 def read_observations(
-    source: Any,
+    source: str | os.PathLike[str] | pd.DataFrame,
     *,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     state: str | None = None,
     entry: str | None = None,
     exit: str | None = None,
     outcome: str | None = None,
     event: str | None = None,
     censored: Iterable[Any] = (),
+    last_seen: str | None = None,
     origin: Any = None,
     weight: str | None = None,
     clock: str = "reset",
     strict: bool = False,
+    fates: Mapping[Any, Any] | None = None,
+    stages: Mapping[Any, str] | None = None,
+    events: Mapping[Any, tuple[str, str]] | None = None,
+    time: str | None = None,
+    visits: bool | None = None,
+    final: Iterable[Any] = (),
+    unit: str | None = None,
+    year_starts: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Observations:
-    """Read spells from a CSV file or a DataFrame. The arguments name columns; the rest are kept as covariates."""
-    sheet = open_sheet(source)
-    ledger, size = Ledger(sheet.cells.index.to_numpy()), len(sheet.cells)
-    exit = exit or next((name for name in EXIT_NAMES if name in sheet.cells), "exit")
-    roles = {"id": id, "state": state, "entry": entry, "exit": exit, "outcome": outcome, "event": event}
-    columns = {role: name for role, name in (roles | {"weight": weight}).items() if name is not None}
+    """Read spells from a text file, a workbook or a DataFrame. Columns that are not named are kept as covariates.
 
-    def numbers(name: str | None, default: float) -> Array:
-        if name is None:
-            return np.full(size, default)
-        cells = sheet.column(name)
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-        ledger.set_aside(cells.isna().to_numpy(), f"{name!r} is missing")
-        ledger.set_aside(~np.isfinite(values), f"{name!r} is not a number")
-        return values
+    A spell is a stay of one individual in one state, at risk on `(entry, exit]`.
 
-    def labels(name: str | None, default: str) -> pd.Series:
-        return pd.Series([default] * size) if name is None else sheet.column(name).map(label, na_action="ignore")
+    Columns
+        id: the individual; several columns may make it up. Without it each row is one.
+        state: the state stayed in. Without it, "alive".
+        entry: when watching began. Without it, the individual's previous exit, or else the origin.
+        exit: when the spell ended, or was found ended.
+        outcome: the cause or the next state. A blank, or one listed in `censored`, is censored.
+        event: 1 if the outcome happened, 0 if the spell is censored.
+        last_seen: the outcome came in `(last_seen, exit]`. With no finite exit, the spell is censored here.
+        weight: how many individuals the row stands for.
+    Time
+        origin: time zero, as a column or a constant. Without it, 0 for numbers and the first entry for dates.
+        clock: "reset" counts later spells from arrival in the state, "forward" counts all from the origin.
+        unit: what dates become ("seconds" to "years", by default "days"), or the name of the numbers' unit.
+        year_starts: a day such as "06-01", which makes the time scale a recurring year.
+    Other layouts
+        stages: `{stage: column}`, where a row gives the time at which one individual reached each stage.
+        events: `{event: (time column, status column)}`, where a row gives these for one individual.
+        time: the time of a sighting, where a row gives id, time and state. `visits` then says whether changes are
+            found only at visits (True) or seen as they happen (False); `final` lists states that are never left.
+    The rest
+        fates: `{old: new}` renames and pools states and outcomes.
+        strict: raise an error, instead of setting aside the rows that cannot be used.
+        dates: "day_first", "month_first", "year_first" or "excel", where the sheet itself does not settle it.
+        decimal, encoding, sheet: the decimal mark, the text encoding, and a workbook's sheet (a name, or from 0).
 
-    ends = labels(outcome, "event")
-    ends = ends.mask(ends.isin([label(fate) for fate in censored]).to_numpy() | (numbers(event, 1) == 0))
-    codes, names = pd.factorize(pd.concat([labels(state, "alive"), ends]))
-    individual, ids = pd.factorize(sheet.column(id)) if id else (np.arange(size), ledger.rows)
-    starts, stops = numbers(entry, np.nan), numbers(exit, np.nan)
-    zero = numbers(origin, 0) if isinstance(origin, str) else numbers(None, origin or 0.0)
-    weights = numbers(weight, 1.0)
-    ledger.set_aside(weights <= 0, "the weight is not positive")
-    ledger.set_aside((codes[:size] == CENSORED) | (individual < 0), "the state or the id is missing")
-    records = in_order(
-        Records(
-            individual, codes[:size], codes[size:], starts, stops, stops, zero, weights, np.arange(size), ledger.usable
-        )
+    >>> nests = pd.DataFrame({"found": [0, 3, 5], "ended": [12, 25, 9], "fate": ["eaten", "hatched", "lost"]})
+    >>> len(read_observations(nests, entry="found", exit="ended", outcome="fate", censored=["lost"]))
+    3
+    """
+    given = {"state": state, "entry": entry, "exit": exit, "outcome": outcome, "event": event}
+    given |= {"last_seen": last_seen, "weight": weight, "time": time}
+    wanted = [*as_list(id), *filter(None, given.values()), *(() if exit or time else EXIT_NAMES)]
+    wanted += [
+        name
+        for layout in (stages, events)
+        if isinstance(layout, Mapping)
+        for pair in layout.values()
+        for name in as_list(pair)
+    ]
+    table = open_sheet(
+        source, list(map(str, wanted)), sheet, encoding, decimal and one_of("decimal mark", decimal, ".,")
     )
-    records = merge_alternatives(records, ledger) if event else records
-    records = records if entry else chain_entries(records, ledger)
-    spells = to_spells(records, one_of("clock", clock, ["reset", "forward"]), ledger)
-    excluded = ledger.excluded()
-    reasons = listed(f"{count}: {why} (rows {rows})" for why, count, rows in reasons_table(excluded).to_numpy())
-    if not spells.size or (strict and len(excluded)):
-        raise InputError(f"{sheet.name} has no usable row, or rows that cannot be used. {reasons}")
-    if len(excluded):
-        warn(f"{counted(len(excluded), 'row')} set aside. {reasons}")
-    others = sheet.cells.drop(columns=list(columns.values()))
-    notes = (*ledger.notes, *ledger.warnings)
+    roles, constant = settle_roles(table, given, as_list(id), origin, stages, events, visits)
+    timed = [roles[role] for role in ("origin", "entry", "last_seen", "exit", "time") if role in roles]
+    timed += [*(stages or {}).values(), *(pair[0] for pair in (events or {}).values())]
+    line = read_times(table, list(dict.fromkeys(timed)), constant, dates, unit)
+    zero, scale = _origins(table, roles, line, constant, starts_itself=bool(stages or time))
+    individual, ids = _individuals(table, as_list(id))
+    labels = Labels(table, censored, fates)
+    rows = layouts.Rows(table, roles, labels, line, individual, zero, _weights(table, roles))
+
+    if time:
+        records = layouts.sighting_rows(rows, bool(visits), as_list(final))
+    elif stages:
+        records = layouts.stage_rows(rows, stages)
+    else:
+        records = layouts.event_rows(rows, events) if events else layouts.spell_rows(rows)
+    if scale == "the first entry":
+        start = np.fmin(records.entry, records.arrival)
+        records = records._replace(origin=carry_forward(start, starts_of_runs(records.individual)))
+    records = checked(records, table.ledger)
+    if year_starts:
+        records, owners = split_by_year(records.take(records.usable), line, str(year_starts))
+        ids, clock, scale = ids[owners], "forward", f"{year_starts} of each year"
+    spells = to_spells(records, one_of("clock", clock, ["reset", "forward"]), table.ledger)
+
+    excluded = _account(table, spells, strict)
+    labels.review(spells.state, spells.outcome)
+    for message in table.ledger.warnings:
+        warn(message)
+    spells, names = _compacted(spells, labels.names)
+    used = [*as_list(id), *timed, *roles.values(), *(pair[1] for pair in (events or {}).values())]
+    columns = {
+        **({"id": "+".join(map(str, as_list(id)))} if id is not None else {}),
+        **roles,
+        **(stages or events or {}),
+    }
     return Observations(
-        spells, tuple(names), np.asarray(ids), others, clock, None, excluded, notes, sheet.name, sheet.checksum, columns
+        spells,
+        names,
+        ids,
+        table.covariates([name for name in used if name != roles.get("origin")]),
+        clock=clock,
+        unit=line.unit,
+        excluded=excluded,
+        notes=(*table.ledger.notes, *table.ledger.warnings),
+        _source=table.name,
+        _checksum=table.checksum,
+        _columns=columns,
+        _scale=scale,
+        _visits=bool(visits),
+        _calendar=_calendar_origins(records, len(ids)),
+    )
+
+
+def _calendar_origins(records: Records, count: int) -> Array:
+    """Each individual's origin on the sheet's own time line."""
+    origins, first = np.zeros(count), starts_of_runs(records.individual)
+    origins[records.individual[first]] = records.origin[first]
+    return origins
+
+
+def _origins(
+    sheet: Sheet, roles: Mapping[str, Any], line: TimeLine, constant: Any, starts_itself: bool
+) -> tuple[Array, str]:
+    """Each row's time zero, and its description."""
+    if "origin" in roles:
+        return line.columns[roles["origin"]], repr(roles["origin"])
+    if line.constant is not None:
+        return np.full(sheet.size, line.constant), str(constant)
+    if starts_itself or (line.dated and "entry" in roles):
+        return line.columns.get(roles.get("entry"), np.full(sheet.size, np.nan)), "the first entry"
+    if line.dated:
+        raise InputError("The times are dates, so they need a start. Name the column that has it as entry or origin.")
+    earliest = min(np.fmin.reduce(values, initial=np.inf) for values in line.columns.values())
+    if 1900 < earliest < 2100 or 25000 < earliest < 60000:
+        remedy = "origin='entry'" if earliest < 2100 else "dates='excel'"
+        sheet.ledger.warnings.append(
+            f"The times start at {earliest:g}, and were read as ages since 0. If they are calendar times, give {remedy}."
+        )
+    return np.zeros(sheet.size), "time 0"
+
+
+def _individuals(sheet: Sheet, columns: Sequence[Any]) -> tuple[Array, Array]:
+    """Each row's individual, as a position in the array of ids."""
+    if not columns:
+        return np.arange(sheet.size), sheet.ledger.rows
+    codes, texts = distinct(sheet.column(columns[0]))
+    for name in columns[1:]:
+        more, others = distinct(sheet.column(name))
+        known, both = (codes >= 0) & (more >= 0), codes.astype(np.int64) * len(others) + more
+        codes = np.full(sheet.size, -1)
+        codes[known], pairs = pd.factorize(both[known])
+        texts = [f"{texts[pair // len(others)]}/{others[pair % len(others)]}" for pair in pairs]
+    sheet.ledger.set_aside(codes < 0, "the id is missing")
+    if rounded := [text for text in texts[:1000] if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d", tidy(text))]:
+        sheet.ledger.warnings.append(
+            f"Ids such as {rounded[0]} were rounded by a spreadsheet, so different ones may have merged."
+        )
+    return codes, np.array(texts, dtype=object)
+
+
+def _weights(sheet: Sheet, roles: Mapping[str, Any]) -> Array:
+    if "weight" not in roles:
+        return np.ones(sheet.size)
+    weights = sheet.numbers(sheet.column(roles["weight"]))[0]
+    sheet.ledger.set_aside(~((weights >= 0) & (weights < np.inf)), f"{roles['weight']!r} is not a number from 0 up")
+    if empty := int((weights == 0).sum()):
+        sheet.ledger.notes.append(f"Left out as standing for nobody: {counted(empty, 'row')} of weight 0.")
+        sheet.ledger.ignore(weights == 0)
+    return weights
+
+
+def _account(sheet: Sheet, spells: Spells, strict: bool) -> pd.DataFrame:
+    excluded = sheet.ledger.excluded()
+    reasons = "; ".join(
+        f"{count:,} where {why} (rows {rows})" for why, count, rows in reasons_table(excluded).to_numpy()
+    )
+    if not spells.size:
+        raise InputError(f"There is no usable row in {sheet.name}. {reasons or 'No row gives any time at risk'}.")
+    if len(excluded) and strict:
+        raise InputError(f"{counted(len(excluded), 'row')} cannot be used. {reasons}. Correct them, or drop strict.")
+    if len(excluded):
+        warn(
+            f"{counted(len(excluded), 'row')} of {sheet.size:,} set aside. {reasons}. Correct a row to have it counted."
+        )
+    return excluded
+
+
+def _compacted(spells: Spells, names: Sequence[str]) -> tuple[Spells, tuple[str, ...]]:
+    """Only the labels in use: states in the order of their appearance, then fates in that of the alphabet."""
+    states = pd.unique(spells.state).tolist()
+    fates = sorted(
+        set(pd.unique(spells.outcome).tolist()) - {*states, CENSORED}, key=lambda code: names[code].casefold()
+    )
+    codes = np.full(len(names) + 1, CENSORED)
+    codes[states + fates] = np.arange(len(states + fates))
+    return spells._replace(state=codes[spells.state], outcome=codes[spells.outcome]), tuple(
+        names[code] for code in states + fates
     )

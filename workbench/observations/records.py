@@ -24,6 +24,7 @@ class Records(NamedTuple):
     weight: Array
     row: Array
     usable: Array
+    arrival: Array  # when the stay began, where the sheet says so itself; else NaN
 
     def take(self, which: Any) -> Records:
         return Records(*(column[which] for column in self))
@@ -40,6 +41,7 @@ class Ledger:
 
     def __post_init__(self) -> None:
         self._reason = np.full(len(self.rows), -1, dtype=np.int16)
+        self._ignored = np.zeros(len(self.rows), dtype=bool)
 
     @property
     def usable(self) -> Array:
@@ -53,12 +55,16 @@ class Ledger:
             self._reason[fresh] = len(self.reasons)
             self.reasons.append(reason)
 
+    def ignore(self, which: Array) -> None:
+        """These rows stand for nothing, so their faults are no loss."""
+        self._ignored = which
+
     def reject(self, records: Records, faulty: Array, reason: str) -> None:
         """Set records aside. They stay in line, since their neighbours' clocks depend on them."""
         self.set_aside(records.row[faulty & records.usable], reason)
         records.usable[faulty] = False
 
     def excluded(self) -> pd.DataFrame:
-        aside = ~self.usable
+        aside = ~self.usable & ~self._ignored
         reasons = np.array(self.reasons, dtype=object)[self._reason[aside]]
         return pd.DataFrame({"row": self.rows[aside], "reason": reasons})

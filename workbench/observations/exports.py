@@ -1,0 +1,58 @@
+"""Observations in the layouts that other packages take."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.errors import InputError
+from workbench.observations.spells import CENSORED
+
+if TYPE_CHECKING:
+    from workbench.observations.observations import Observations
+
+
+def plain(obs: Observations) -> pd.DataFrame:
+    spells, names = obs._spells, np.array([*obs._labels, None], dtype=object)
+    columns = {"state": names[spells.state], "entry": spells.entry, "last_seen": spells.last_seen, "exit": spells.exit}
+    columns |= {"outcome": names[spells.outcome], "weight": spells.weight, "clock_start": spells.zero}
+    return _framed(obs, columns, slice(None))
+
+
+def for_lifelines(obs: Observations) -> pd.DataFrame:
+    spells, table = obs._spells, plain(obs)
+    columns = {"state": table.state.to_numpy(), "entry": spells.entry}
+    if spells.between_visits.any():  # a duration would pass the time of finding off as that of the event
+        columns |= {"lower_bound": spells.last_seen, "upper_bound": np.where(spells.ended, spells.exit, np.inf)}
+    else:
+        columns |= {"duration": spells.exit, "event": spells.ended.astype(int)}
+    cause = np.searchsorted(np.unique(np.append(spells.outcome, CENSORED)), spells.outcome)
+    return _framed(
+        obs, columns | {"cause": cause, "outcome": table.outcome.to_numpy(), "weight": spells.weight}, slice(None)
+    )
+
+
+def for_mstate(obs: Observations) -> pd.DataFrame:
+    if obs._spells.between_visits.any():
+        raise InputError("mstate has no layout for events that lie between visits. Use the plain layout.")
+    pairs = [(state, end) for state, ends in obs._exits.items() for end in ends]
+    moves = pd.DataFrame(pairs, columns=["state", "to"], dtype=int).assign(trans=np.arange(len(pairs)) + 1)
+    rows = pd.DataFrame({"state": obs._spells.state}).reset_index().merge(moves).sort_values(["index", "trans"])
+    which, target, names = rows["index"].to_numpy(), rows.to.to_numpy(), np.array(obs._labels, dtype=object)
+    spells = obs._spells.take(which)
+    columns = {"from": spells.state + 1, "to": target + 1, "trans": rows.trans.to_numpy()}
+    columns |= {"Tstart": spells.zero + spells.entry, "Tstop": spells.zero + spells.exit}
+    columns |= {"time": spells.exit - spells.entry, "status": (spells.outcome == target).astype(int)}
+    return _framed(
+        obs, columns | {"from_name": names[spells.state], "to_name": names[target], "weight": spells.weight}, which
+    )
+
+
+def _framed(obs: Observations, columns: dict[str, Any], which: Any) -> pd.DataFrame:
+    table = pd.DataFrame({"id": obs._ids[obs._spells.individual[which]], **columns})
+    return table.join(obs._covariates.iloc[obs._spells.row[which]].reset_index(drop=True), rsuffix="_covariate")
+
+
+LAYOUTS = {"plain": plain, "lifelines": for_lifelines, "mstate": for_mstate}

@@ -1,0 +1,105 @@
+"""Which column plays which part, and whether the parts named make one layout."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from workbench.common.errors import InputError, listed
+from workbench.observations.cells import folded
+from workbench.observations.sheets import Sheet
+
+EXIT_NAMES = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")
+LOOK_ALIKES = {
+    "entry": ("entry", "entry_time", "start", "tstart", "start_time"),
+    "outcome": ("outcome", "fate", "cause", "event", "status", "censored", "e"),
+    "weight": ("weight", "weights", "count", "freq"),
+}
+UNUSED_BY = {
+    "time": ("entry", "exit", "outcome", "event", "last_seen"),
+    "stages": ("state", "last_seen"),
+    "events": ("exit", "outcome", "event", "last_seen"),
+}
+
+
+def settle_roles(
+    sheet: Sheet,
+    given: Mapping[str, Any],
+    ids: Sequence[Any],
+    origin: Any,
+    stages: Any,
+    events: Any,
+    visits: bool | None,
+) -> tuple[dict[str, Any], Any]:
+    """The header for each role, and the origin if it is a constant."""
+    roles = {role: sheet.column(name).name for role, name in given.items() if name is not None}
+    layout = _layout(roles, ids, stages, events, visits)
+    if layout is None and "exit" not in roles:
+        roles["exit"] = _conventional_exit(sheet)
+    if layout is None:
+        _warn_of_look_alikes(sheet, roles)
+    if origin is None:
+        return roles, None
+    if isinstance(origin, str) and (header := sheet.find(origin)) is not None:
+        return roles | {"origin": header}, None
+    if isinstance(origin, str) and origin == "entry":
+        if layout in ("time", "stages") and "entry" not in roles:
+            return roles, None
+        if "entry" not in roles:
+            raise InputError("origin='entry' counts time from entry, so name the entry column too.")
+        return roles | {"origin": roles["entry"]}, None
+    return roles, origin
+
+
+def _layout(roles: Mapping[str, Any], ids: Sequence[Any], stages: Any, events: Any, visits: bool | None) -> str | None:
+    asked = [
+        name
+        for name, value in (("time", roles.get("time")), ("stages", stages), ("events", events))
+        if value is not None
+    ]
+    if len(asked) > 1:
+        raise InputError(f"{listed(asked)} describe different layouts. Give only one.")
+    layout = asked[0] if asked else None
+    if layout == "time" and (not ids or "state" not in roles or visits is None):
+        raise InputError(
+            "time names the time of a sighting, and needs id, state, and visits=True (changes are found at visits) or "
+            "visits=False (they are seen as they happen). For the end of a spell, name the column as exit."
+        )
+    if layout != "time" and visits is not None:
+        raise InputError("visits describes sightings, named by id, time and state. For spells, name last_seen.")
+    if layout == "stages" and not (isinstance(stages, Mapping) and stages):
+        raise InputError(f"Give stages as a dictionary from each stage to its column, not {stages!r}.")
+    if layout == "stages" and "exit" not in roles:
+        raise InputError("With stages, name as exit the column that says when watching ended.")
+    if layout == "events" and not (
+        isinstance(events, Mapping)
+        and events
+        and all(isinstance(p, tuple | list) and len(p) == 2 for p in events.values())
+    ):
+        raise InputError(f"Give events as {{event: (time column, status column)}}, not {events!r}.")
+    if unused := [role for role in UNUSED_BY.get(layout or "", ()) if role in roles]:
+        raise InputError(f"{listed(unused)} has no meaning together with {layout}. Leave it out.")
+    return layout
+
+
+def _conventional_exit(sheet: Sheet) -> Any:
+    for name in EXIT_NAMES:
+        if (header := sheet.find(name)) is not None:
+            sheet.ledger.notes.append(f"Column {header!r} was taken as the exit.")
+            return header
+    raise InputError(
+        f"Name as exit the column that says when each spell ended. The columns are {listed(sheet.cells.columns, 30)}."
+    )
+
+
+def _warn_of_look_alikes(sheet: Sheet, roles: Mapping[str, Any]) -> None:
+    """A column that is left unnamed by oversight would change every result."""
+    effects = {
+        "entry": "nobody enters late",
+        "outcome": "every spell ends in an event",
+        "weight": "each row counts once",
+    }
+    for role, names in LOOK_ALIKES.items():
+        found = [h for h in sheet.cells.columns if folded(h) in names and h not in roles.values()]
+        if found and role not in roles and not (role == "outcome" and {"event", "last_seen"} & roles.keys()):
+            messages = sheet.ledger.notes if role == "weight" else sheet.ledger.warnings  # often a body weight
+            argument = "outcome or event" if role == "outcome" else role
+            messages.append(f"Column {found[0]!r} was not named as {argument}, so {effects[role]}.")

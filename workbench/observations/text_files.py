@@ -1,0 +1,148 @@
+"""Delimited text to a grid of cells: the encoding, the separator and the header row are found from the content."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.errors import InputError, listed
+from workbench.observations.grids import HEAD_ROWS, Grid, find_header, require_size
+
+SEPARATORS = (",", ";", "\t", "|", " ")
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk"]
+CHUNK_ROWS = 20_000
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(content: bytes, wanted: Sequence[str], encoding: str | None) -> Grid:
+    notes: list[str] = []
+    if encoding is None:
+        encoding = _encoding(content, wanted)
+        if not encoding.startswith("utf"):
+            notes.append(f"The text was read as {encoding}. If letters look wrong, give encoding=.")
+    try:
+        separator, head = _dialect(content, encoding, wanted)
+        top = find_header(head, wanted)[0]
+        grid = _body(itertools.islice(_rows(content, encoding, separator), top + 1, None), head, top, separator)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"The file is not {encoding} text ({error}). Give encoding=, or save it as UTF-8.") from None
+    except csv.Error as error:
+        raise InputError(f"The file is not a readable table ({error}). A quotation mark may be left open.") from None
+    return grid._replace(notes=notes, decimal_hint="," if separator == ";" else None)
+
+
+def _encoding(content: bytes, wanted: Sequence[str]) -> str:
+    for mark, name in MARKS.items():
+        if content.startswith(mark):
+            return name
+    start = content[:4000]
+    if b"\0" in start.rstrip(b"\0"):
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < max(len(start) / 8, 10 * min(even, odd)):
+            raise InputError("This is not a text file or a workbook. Save the sheet as CSV or xlsx.")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if _decodes(content, "utf-8"):
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    foreign = b"\n".join(match[0] for match in itertools.islice(re.finditer(rb".{0,20}[\x80-\xff]+.*", content), 500))
+    if _decodes(foreign.split(b"\n")[0], "utf-8") and len(foreign.split(b"\n")[0].decode()) < len(
+        foreign.split(b"\n")[0]
+    ):
+        raise InputError("The file mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    disorder = {match.encoding: match.chaos for match in from_bytes(foreign, cp_isolation=CODE_PAGES, threshold=1.0)}
+    # On a few words the guess is weak, so the commonest code page wins unless another is clearly better.
+    plausible = [page for page in CODE_PAGES if _decodes(content, page)] or ["latin-1"]
+    western = not re.search(rb"[\xc0-\xff]{4}", foreign)
+    return max(
+        plausible,
+        key=lambda page: (
+            sum(name in start.decode(page, "replace") for name in wanted),
+            western and page == "cp1252",
+            -disorder.get(page, 1.0),
+        ),
+    )
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _rows(content: bytes, encoding: str, separator: str) -> Iterator[list[str]]:
+    lines: Any = io.TextIOWrapper(io.BytesIO(content), encoding, newline=None)
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _dialect(content: bytes, encoding: str, wanted: Sequence[str]) -> tuple[str, list[list[str]]]:
+    """The separator under which the named columns appear, and under which the rows are most alike."""
+    heads = {mark: list(itertools.islice(_rows(content, encoding, mark), HEAD_ROWS)) for mark in SEPARATORS}
+
+    def merit(mark: str) -> tuple[int, bool, bool, float]:
+        top, found = find_header(heads[mark], wanted)
+        widths = [len(row) for row in heads[mark][top:] if row]
+        return (
+            found,
+            widths[0] > 1,
+            mark != " " or widths[0] == 1,
+            widths.count(widths[0]) / len(widths) + (mark == ";" and widths[0] == 1),
+        )
+
+    best = max(SEPARATORS, key=merit)
+    return best, heads[best]
+
+
+def _body(rows: Iterator[list[str]], head: list[list[str]], top: int, separator: str) -> Grid:
+    names = head[top]
+    below = [row for row in head[top + 1 :] if row]
+    has_row_names = below and all(len(row) == len(names) + 1 for row in below) and any(row[-1] for row in below)
+    if has_row_names and separator != "," and len({row[0] for row in below}) == len(below):
+        names = ["", *names]  # as R's write.table saves them
+    width, first = len(names), top + 2
+    pieces: list[list[Any]] = [[np.zeros(0, object)] for _ in names]
+    long, short = [], []
+    while chunk := list(itertools.islice(rows, CHUNK_ROWS)):
+        require_size(first + len(chunk), width)
+        for number, row in enumerate(chunk, first) if set(map(len, chunk)) != {width} else ():
+            if "".join(row[width:]).strip():
+                long.append(number)
+            elif len(row) < width and "".join(row).strip():
+                short.append(number)
+            row[:] = row[:width] + [""] * (width - len(row))
+        for piece, cells in zip(pieces, zip(*chunk)):
+            codes, distinct = pd.factorize(np.array(cells, dtype=object))  # repeated text is stored once
+            _require_closed_quotes(distinct, cells, first, separator * bool(width > 1), width)
+            piece.append(distinct[codes])
+        first += len(chunk)
+    warnings = [f"Rows {listed(short, 5)} have fewer cells than the header; the rest were read as blank."] * bool(short)
+    return Grid(names, [np.concatenate(piece) for piece in pieces], top + 2, overlong=long, warnings=warnings)
+
+
+def _require_closed_quotes(distinct: Any, cells: Sequence[str], first: int, separator: str, width: int) -> None:
+    """A quotation mark left open swallows the rows below it into one cell."""
+    if "\n" not in "".join(distinct):
+        return
+    for cell in distinct:
+        if Counter(line.count(separator) >= width - 1 for line in cell.split("\n")[1:] if line)[True]:
+            raise InputError(
+                f"Row {first + cells.index(cell)} opens a quotation mark that swallows the rows below it. "
+                "Close the mark or remove it."
+            )

@@ -1,0 +1,99 @@
+"""The time columns of a sheet, read together onto one time line in one unit."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed, one_of
+from workbench.observations.cells import MISSING_NUMBER, folded, is_number
+from workbench.observations.dates import DAY, ORDERS, duration, read_dates, written
+from workbench.observations.sheets import Sheet
+
+SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY, "months": 30.4375 * DAY}
+SECONDS["years"] = 365.25 * DAY
+NUMBERS, DATES, DURATIONS = "numbers", "dates", "durations"
+SAMPLE = 300
+
+
+@dataclass(frozen=True)
+class TimeLine:
+    """`columns` holds NaN where a cell is missing or unreadable. Dates count from `epoch`, in seconds since 1970."""
+
+    columns: dict[Any, Array]
+    constant: float | None
+    unit: str | None
+    epoch: float | None = None
+
+    @property
+    def dated(self) -> bool:
+        return self.epoch is not None
+
+
+def read_times(sheet: Sheet, names: Sequence[Any], constant: Any, dates: str | None, unit: str | None) -> TimeLine:
+    """Read the named columns, and a constant origin if there is one. Rows with an unreadable time are set aside."""
+    columns = {name: sheet.column(name) for name in names}
+    kinds = {name: kind for name, cells in columns.items() if (kind := _kind(cells))}
+    dated = DATES in kinds.values() or (dates is not None and bool(one_of("dates option", dates, [*ORDERS, "excel"])))
+    if constant is not None:
+        columns[None] = pd.Series([constant], dtype=object, name="origin")
+    if not dated and DURATIONS not in kinds.values():
+        read, epoch, size = {name: sheet.numbers(cells) for name, cells in columns.items()}, None, 1.0
+    else:
+        unit = one_of("unit for dates", str(unit or "days").lower().removesuffix("s") + "s", SECONDS)
+        read = read_dates(columns, dates, sheet.ledger) if dated else {n: _durations(c) for n, c in columns.items()}
+        earliest = min(np.min(values, initial=np.inf, where=np.isfinite(values)) for values, _ in read.values())
+        epoch, size = float(np.floor(earliest / DAY) * DAY) if dated and earliest < np.inf else None, SECONDS[unit]
+    kind = DATES if dated else DURATIONS if DURATIONS in kinds.values() else NUMBERS
+    for name in names:
+        _account(sheet, columns[name], *read[name], kind)
+    values = {name: (seconds - (epoch or 0.0)) / size for name, (seconds, _) in read.items()}
+    zero = float(values.pop(None)[0]) if constant is not None else None
+    if zero is not None and not np.isfinite(zero):
+        headers = listed(sheet.cells.columns, 30)
+        raise InputError(f"origin={constant!r} is not a column ({headers}), nor a time like the sheet's {kind}.")
+    return TimeLine(values, zero, unit, epoch)
+
+
+def _kind(cells: pd.Series) -> str | None:
+    """What most of a column's filled cells are."""
+    if cells.dtype.kind in "Mm":
+        return DATES if cells.dtype.kind == "M" else DURATIONS
+    sample = cells.iloc[:: 1 + len(cells) // SAMPLE].dropna()
+    kinds = [kind for cell in sample if (kind := _cell_kind(cell))]
+    return max(sorted(set(kinds)), key=kinds.count) if kinds else None
+
+
+def _cell_kind(cell: Any) -> str | None:
+    text = folded(cell)
+    if isinstance(cell, datetime.date):
+        return DATES
+    if is_number(text) and not re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text):
+        return NUMBERS
+    return DATES if written(text) else DURATIONS if np.isfinite(duration(cell)) else None
+
+
+def _durations(cells: pd.Series) -> tuple[Array, Array]:
+    codes, values = pd.factorize(cells)
+    seconds = np.array([0.0 if folded(value) == "0" else duration(value) for value in values] + [np.nan])
+    filled = np.array([folded(value) not in MISSING_NUMBER for value in values] + [False])
+    return seconds[codes], (filled & np.isnan(seconds))[codes]
+
+
+def _account(sheet: Sheet, cells: pd.Series, values: Array, unreadable: Array, kind: str) -> None:
+    if not unreadable.any():
+        return
+    examples, rows = listed(pd.unique(cells[unreadable].astype(str).str[:40])[:3]), sheet.ledger.rows[unreadable]
+    if unreadable.sum() > (~np.isnan(values)).sum():
+        raise InputError(
+            f"Column {cells.name!r} should hold times, but most of its filled cells are not {kind}: {examples} (rows "
+            f"{listed(rows, 3)}). Name the right column, or correct it. The time columns must all be numbers, or all dates."
+        )
+    sheet.ledger.set_aside(unreadable, f"{cells.name!r} holds text that is not a time, such as {examples}")
