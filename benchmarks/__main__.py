@@ -6,6 +6,15 @@ import sys
 
 BENCHMARKS = {
     "W1": ("lives", "independent"),
+    "W2": ("epidemics", "on_a_network"),
+    "W3": ("epidemics", "on_counts"),
+    "W4": ("lives", "coupled"),
+    "ensembles": ("ensembles", "many_runs"),
+    "scenarios": ("ensembles", "shared_numbers"),
+    "patches": ("lives", "many_patches"),
+    "conversion": ("estimation", "conversion"),
+    "fitting": ("estimation", "fitting"),
+    "reading": ("estimation", "reading"),
 }
 
 if __name__ == "__main__":

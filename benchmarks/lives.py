@@ -1,9 +1,8 @@
-"""W1, independent lives: health, illness and death, with every event logged."""
+"""W1 and W4: lives of health, illness and death, with every event logged."""
 
 import random
 
 import numpy as np
-import simpy
 
 import workbench as wb
 from benchmarks.timing import best_times, report_rates, require
@@ -31,6 +30,8 @@ def with_workbench(size: int) -> tuple[int, np.ndarray]:
 
 def with_simpy(size: int) -> tuple[int, np.ndarray]:
     """Schedules only the winner of each race, the quickest way to use SimPy."""
+    import simpy
+
     environment, draw, log = simpy.Environment(), random.Random(1), []
 
     def life(token: int):
@@ -74,3 +75,30 @@ def independent(size: int = 100_000) -> None:
     for name, (_, deaths) in results.items():
         require(f"{name}'s mean life", deaths.mean(), MEAN_LIFE, 4 * SD_LIFE / size**0.5)
     report_rates("W1, independent lives", {name: results[name][0] / seconds[name] for name in rivals})
+
+
+def coupled() -> None:
+    """W4: every event changes the hazard of every healthy individual."""
+
+    def run(size: int) -> wb.Run:
+        net = lives_net(size)
+        net.change("fall ill", factor=f"0.5 + 5 * ill / {size}")
+        return wb.simulate(net, seed=1)
+
+    require("The check of W4's hazards", wb.check_hazards(run(3000)).passed, True, 0)
+    rivals = {f"workbench, N = {size:,}": lambda size=size: len(run(size).events) for size in (10**5, 10**6)}
+    seconds, events = best_times(rivals | {"SimPy on the uncoupled W1": lambda: with_simpy(10**5)[0]}, 2)
+    report_rates("W4, aged and coupled", {name: events[name] / seconds[name] for name in events})
+
+
+def many_patches(patches: int = 1000) -> None:
+    import networkx as nx
+
+    link = wb.Net()
+    link.transition("move", "healthy", "next.healthy", wb.Gamma(2, 10), factor="healthy / 100")
+    seconds, nets = best_times({"build": lambda: wb.replicate(lives_net(100), nx.cycle_graph(patches), link)})
+    run, events = best_times({"run": lambda: len(wb.simulate(nets["build"], seed=1).events)}, 2)
+    print(
+        f"{patches:,} patches: built in {seconds['build']:.2f} s; checked and run, {events['run']:,} events, in "
+        f"{run['run']:.2f} s"
+    )

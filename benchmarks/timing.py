@@ -2,8 +2,10 @@
 
 import gc
 import math
+import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 ROUNDS = 3
@@ -34,3 +36,10 @@ def report_rates(workload: str, rates: dict[str, float]) -> None:
     print(workload)
     for index, (name, rate) in enumerate(rates.items()):
         print(f"  {name:<34}{rate / 1e6:8.3f} M events/s" + (f"   ratio {ours / rate:.2f}" if index else ""))
+
+
+def peak_megabytes() -> float:
+    """Of this process alone, where Linux tells it; NaN elsewhere."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return int(found[1]) * 1024 / 1e6 if found else math.nan

@@ -1,7 +1,5 @@
 """Helpers that several test files use."""
 
-import contextlib
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +7,15 @@ import pandas as pd
 import pytest
 
 import workbench as wb
+from workbench.common.errors import quietly
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 FIELD = SHARED / "field"
 needs_shared = pytest.mark.skipif(not FIELD.is_dir(), reason="the reference data in ../shared are not here")
 
+SAMPLERS = ["auto", "first_reaction", "next_reaction", "anderson", "direct"]
 SIGMAS = 4  # a right answer misses by this many standard errors once in 16,000 comparisons
-
-
-@contextlib.contextmanager
-def quietly():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", wb.DataWarning)
-        yield
 
 
 def spells(exit, cause=None, entry=None, **others):
@@ -32,6 +25,15 @@ def spells(exit, cause=None, entry=None, **others):
     if entry is not None:
         frame["entry"], roles["entry"] = entry, "entry"
     return wb.read_observations(frame, exit="exit", outcome="cause", censored=[0], **roles)
+
+
+def epidemic(size, recovery=None):
+    net = wb.Net({"beta": 0.6})
+    for place, tokens in {"S": size - 5, "I": 5, "R": 0}.items():
+        net.place(place, tokens)
+    net.transition("infect", "S", "I", wb.Exponential(1), factor=f"beta * I / {size}")
+    net.transition("recover", "I", "R", recovery or wb.Gamma(4, 1.25))
+    return net
 
 
 def plovers():
@@ -62,4 +64,4 @@ def assert_share(hits, expected):
 
 def assert_mean(values, expected):
     values = np.asarray(values, dtype=float)
-    assert abs(values.mean() - expected) <= SIGMAS * values.std() / np.sqrt(len(values)), values.mean()
+    assert abs(values.mean() - expected) <= SIGMAS * values.std() / np.sqrt(len(values)) + 1e-9, values.mean()

@@ -8,7 +8,6 @@ from support import FIELD, needs_shared, quietly
 import workbench as wb
 
 CASES = json.loads((FIELD / "expected.json").read_text()) if FIELD.is_dir() else []
-CASES = [case for case in CASES if case["needs"] in ("basics", "layouts")]
 
 
 @needs_shared

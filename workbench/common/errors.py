@@ -1,11 +1,12 @@
 """Errors and warnings, and the checks of arguments that raise them."""
 
+import contextlib
 import difflib
 import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 
@@ -23,6 +24,14 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("workbench."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For work that the user did not ask for by name, whose warnings would only puzzle."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        yield
 
 
 def listed(items: Iterable[Any], most: int = 12) -> str:
@@ -63,6 +72,6 @@ def positive(what: str, value: Any) -> float:
 
 
 def whole(what: str, value: Any, low: int = 0) -> int:
-    if not finite(what, value, low, 2.0**53).is_integer():
-        raise InputError(f"{what} must be a whole number, not {value}.")
+    if finite(what, value, low) > 2.0**53 or not float(value).is_integer():
+        raise InputError(f"{what} must be a whole number, at most 2**53, not {value}.")
     return int(value)

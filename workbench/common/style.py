@@ -1,5 +1,6 @@
 """The look of every figure. Matplotlib loads when the first one is drawn."""
 
+import io
 import math
 from typing import Any
 
@@ -73,3 +74,14 @@ def shared_legend(figure: Any) -> None:
 def thinned(count: int, most: int = 2000) -> Any:
     """Positions that keep a long curve's look and a vector file small."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def rendered(figure: Any, form: str, dpi: int = 200) -> bytes:
+    """A figure as a file's content, with its text kept as text and no date. The figure is closed."""
+    import matplotlib.pyplot as plt
+
+    content = io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(content, format=form, dpi=dpi, **({"metadata": {"CreationDate": None}} if form == "pdf" else {}))
+    plt.close(figure)
+    return content.getvalue()

@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -62,3 +62,16 @@ def label(value: Any) -> str:
 
 def arrow(state: str, outcome: str) -> str:
     return f"{state} -> {outcome}"
+
+
+def jsonable(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {
+            " -> ".join(map(str, key)) if isinstance(key, tuple) else str(key): jsonable(item)
+            for key, item in value.items()
+            if item is not None
+        }
+    if isinstance(value, list | tuple):
+        return list(map(jsonable, value))
+    return value if isinstance(value, str | bool | int | float | None) else str(value)

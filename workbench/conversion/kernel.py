@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite, unknown
+from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.conversion import plots
 from workbench.conversion.splits import ByHazards, ByHoldingTimes, ByShares, Split, chance_at
@@ -152,7 +152,7 @@ class Kernel(Readable):
         return [(min(math.exp(view._log_mass), 1.0), view if view._log_mass > -700 else NEVER) for view in views]
 
     def _named(self, values: Sequence[Any]) -> Mapping[Any, Any]:
-        return MappingProxyType(dict(zip(self.outcomes, values)))
+        return Frozen(zip(self.outcomes, values))
 
     def _evaluated(self, logs: Callable[[Array], Array], t: ArrayLike, before: float) -> Array:
         ages = np.asarray(t, dtype=float)

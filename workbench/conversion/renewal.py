@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from workbench.common.arrays import Array, as_times
 from workbench.common.errors import InputError, finite, unknown, warn
 from workbench.common.text import label
 from workbench.conversion.kernel import Kernel
+from workbench.conversion.race import exponentials, increments
 from workbench.conversion.splits import chance_at
 
 TOLERANCE = 1e-6
@@ -32,6 +34,29 @@ def exact_occupancy(kernels: Mapping[Any, Kernel], times: ArrayLike, start: Any 
     for state, share in starting_shares(kernels, start).items():
         initial[chain.states.index(state)] = share
     return tabulated(lambda asked, cells: chain.shares(initial, asked, cells), times, chain.states)
+
+
+def forward_occupancy(kernels: Mapping[Any, Kernel], times: ArrayLike, start: Any) -> pd.DataFrame:
+    """The same where every hazard runs on the time since the origin: a product of short steps."""
+    states, initial = state_names(kernels), starting_shares(kernels, start)
+    moves = [
+        (states.index(label(state)), states.index(label(end)), hazard)
+        for state, kernel in kernels.items()
+        for end, hazard in kernel.hazards.items()
+    ]
+
+    def solve(asked: Array, cells: int) -> Array:
+        edges = np.union1d(asked, asked.max() * np.linspace(0, 1, cells + 1) ** 2)
+        generators = np.zeros((len(edges), len(states), len(states)))
+        for (source, target, _), steps in zip(moves, increments([hazard for *_, hazard in moves], edges)):
+            generators[1:, source, target] += steps
+            generators[1:, source, source] -= steps
+        first = np.array([initial.get(state, 0.0) for state in states])
+        return np.array(list(itertools.accumulate(exponentials(generators), np.matmul, initial=first)))[1:][
+            np.searchsorted(edges, asked)
+        ]
+
+    return tabulated(solve, times, states)
 
 
 def state_names(kernels: Mapping[Any, Kernel]) -> list[str]:

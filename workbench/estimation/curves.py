@@ -14,12 +14,15 @@ from workbench.common.arrays import Z95, Array, as_times, ratio, step_values
 from workbench.common.errors import InputError, finite, warn
 from workbench.common.text import Block, Readable
 from workbench.estimation import plots, risk_sets
+from workbench.estimation.turnbull import Turnbull
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
 
 ANY_OUTCOME = "any"
 VALUES = ["estimate", "se", "lower", "upper"]
 SURVIVAL, INCIDENCE, CUMULATIVE_HAZARD = "Survival", "Cumulative incidence", "Cumulative hazard"
+SMOOTH_HAZARD = "Hazard"
+RESAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -75,10 +78,10 @@ class Curves(Readable):
     def plot(self, ax: Any = None) -> Any:
         """Draw every curve with its band, and return the axes."""
         series = [(curve.keys, curve.times, self._values(curve), curve.initial) for curve in self._curves]
-        return plots.draw_curves(series, self._axis, self._quantity, ax)
+        return plots.draw_curves(series, self._axis, self._quantity, ax, smooth=self._quantity == SMOOTH_HAZARD)
 
     def _values(self, curve: Curve) -> Array:
-        return curve.values(probability=self._quantity != CUMULATIVE_HAZARD)
+        return curve.values(probability=self._quantity not in (CUMULATIVE_HAZARD, SMOOTH_HAZARD))
 
     def _frame(self, parts: Iterator[tuple[Curve, Array, Array]]) -> pd.DataFrame:
         frames = [
@@ -131,21 +134,35 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
                 curves.append(Curve({**keys, "outcome": name}, times, value, error, float(quantity == SURVIVAL)))
     if start >= obs._spells.exit.max() and start > 0:
         raise InputError(f"Nobody was watched after start={start:g}; the last exit is at {obs._spells.exit.max():g}.")
+    if obs._arrivals_unseen:
+        warn(
+            "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short."
+        )
+    method = "Turnbull" if obs._spells.between_visits.any() else method
     return Curves(tuple(curves), quantity, method, obs._axis("the state"))
 
 
 def state_curves(spells: Spells, outcomes: list[int], quantity: str) -> tuple[Array, Array, Array]:
     """Times, then estimates and standard errors with a row for each curve."""
-    table = risk_sets.risk_table(spells, outcomes)
-    estimator = {SURVIVAL: risk_sets.survival, INCIDENCE: risk_sets.incidences}.get(quantity)
-    value, variance = (estimator or risk_sets.cumulative_hazards)(table)
+    estimators = {SURVIVAL: risk_sets.survival, INCIDENCE: risk_sets.incidences}
+    estimator = estimators.get(quantity, risk_sets.cumulative_hazards)
+    if spells.between_visits.any():
+        # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
+        spells, rng = spells.pooled(), np.random.default_rng(0)
+        turnbull = Turnbull(spells, outcomes)
+        table = turnbull.table(spells.weight)
+        resampled = [estimator(turnbull.table(rng.gamma(spells.weight), 1e-4)).value for _ in range(RESAMPLES)]
+        value, variance = estimator(table).value, np.var(resampled, axis=0, ddof=1)
+    else:
+        table = risk_sets.risk_table(spells, outcomes)
+        value, variance = estimator(table)
     return table.times, np.atleast_2d(value), np.sqrt(np.atleast_2d(variance))
 
 
 def _from(spells: Spells, start: float) -> Spells:
     if not start:
         return spells
-    spells = spells.take(spells.exit > start)
+    spells = spells.take((spells.exit > start) & (spells.last_seen >= start))
     return spells._replace(entry=np.maximum(spells.entry, start), last_seen=np.maximum(spells.last_seen, start))
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from workbench.common.arrays import ratio
-from workbench.estimation.risk_sets import risk_table
+from workbench.common.arrays import Array, ratio
+from workbench.estimation.turnbull import counts_of
 from workbench.hazards.piecewise import CERTAIN, Empirical, spread
 from workbench.observations.spells import Spells
 
@@ -16,9 +16,13 @@ def empirical_hazards(spells: Spells, outcomes: list[int], tail: str) -> list[Em
     A jump of `d` among `n` becomes `-log(1 - d/n)` of hazard, spread over the span since the previous recorded
     entry or exit and shared among the outcomes as their events are.
     """
-    table = risk_table(spells, outcomes)
+    table = counts_of(spells, outcomes)
     with np.errstate(divide="ignore"):
         jumps = np.minimum(-np.log1p(-np.minimum(table.total / table.at_risk, 1.0)), CERTAIN)
-    exposure = float(spells.weight @ (spells.exit - spells.entry))
-    tails = ratio(table.events.sum(axis=1), exposure) * (tail == "constant")
+    tails = tail_rates(table.events.sum(axis=1), spells, tail)
     return spread(table.times, jumps * ratio(table.events, table.total), spells.entry, tails)
+
+
+def tail_rates(events: Array, spells: Spells, tail: str) -> Array:
+    """The hazards past the last observation: their means over the study, or none."""
+    return ratio(events, spells.weight @ (spells.exit - spells.entry)) * (tail == "constant")

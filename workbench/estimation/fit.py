@@ -4,48 +4,118 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from workbench.common.text import Block, Readable
-from workbench.estimation.law import Law
-from workbench.estimation.likelihood import objective, widen_instant_events
-from workbench.estimation.maximise import polish
-from workbench.estimation.selection import Solved, event_count
+from workbench.common.arrays import Seed, generator
+from workbench.common.errors import one_of, unknown
+from workbench.common.files import PathLike
+from workbench.common.frozen import Frozen
+from workbench.common.text import Block, Readable, label
+from workbench.conversion.kernel import Kernel
+from workbench.conversion.renewal import exact_occupancy, forward_occupancy
+from workbench.estimation import fit_plots
+from workbench.estimation.comparisons import proportionality_table
+from workbench.estimation.model import Model
+from workbench.estimation.summary import summary_table
+from workbench.estimation.terms import HOLDING
 from workbench.hazards.base import Hazard
 from workbench.observations.observations import Observations
-from workbench.observations.spells import Spells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Readable):
-    """What `fit` returns."""
+    """What `fit` returns.
+
+    hazards: by `(state, outcome)`; with covariates, the baseline at zero and the reference levels, at a frailty of 1.
+    summary: each parameter with its standard error and 95% interval.
+    comparison: each family that was tried, with its AIC. One with no maximum has none.
+    log_likelihood: NaN for the Cox and empirical families, whose likelihoods compare with no other.
+    """
 
     hazards: Mapping[tuple[str, str], Hazard]
     summary: pd.DataFrame
     comparison: pd.DataFrame
     log_likelihood: float
     notes: tuple[str, ...]
-    _solved: tuple[Solved, ...]
-    _individuals: pd.DataFrame
-    _obs: Observations
+    _model: Model
+
+    @classmethod
+    def _of(cls, model: Model, comparison: pd.DataFrame, log_likelihood: float, notes: tuple[str, ...]) -> Fit:
+        labels = model.data.obs._labels
+        hazards = {(labels[state], labels[end]): hazard for (state, end), hazard in model.baselines().items()}
+        return cls(Frozen(hazards), summary_table(model), comparison, log_likelihood, notes, model)
 
     @property
     def aic(self) -> float:
         """Akaike's information criterion: lower is better."""
-        return 2 * len(self.summary) - 2 * self.log_likelihood
+        return 2 * len(self._model.point) - 2 * self.log_likelihood
 
-    def _law(self) -> Law:
-        code = self._obs._labels.index
-        return Law({(code(state), code(end)): hazard for (state, end), hazard in self.hazards.items()})
+    def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
+        """The outcomes and lengths of stays in `state`, by default the first. `at` gives the covariates' values."""
+        labels, states = self._obs._labels, list(dict.fromkeys(source for source, _ in self.hazards))
+        code = labels.index(states[0] if state is None else one_of("state", label(state), states))
+        for name in at or {}:
+            if name not in self._model.covariates:
+                raise unknown("covariate", name, self._model.covariates)
+        hazards = {
+            labels[term.outcome]: self.hazards[labels[code], labels[term.outcome]].proportional(
+                term.design.risk_at(slopes, at or {})
+            )
+            for term, slopes in map(self._model.effects.__getitem__, sorted(self._model.effects))
+            if term.state == code
+        }
+        return self._model.kernels.get(code) or Kernel.from_hazards(hazards)
 
-    def _refitted(self, spells: Spells) -> Law:
-        """The same families, fitted to other spells."""
-        hazards, spells = dict(self._law().hazards), widen_instant_events(spells)
-        for part, top, _ in self._solved:
-            point = polish(objective(part, spells), top, event_count(part, spells))
-            hazards |= {(term.state, term.outcome): new.hazard for term, new in zip(part.terms, part.members(point))}
-        return Law(hazards)
+    def occupancy(self, times: ArrayLike, start: Any = None, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The exact share in each state at `times`. `start` is a state or shares by state; by default, as observed."""
+        kernels = {state: self.kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
+        if start is None:
+            first = self._obs._spells.take(self._obs._spells.first)
+            shares = dict(zip(self._obs._labels, np.bincount(first.state, first.weight)))
+            start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
+        return (exact_occupancy if self._obs.clock == "reset" else forward_occupancy)(kernels, times, start)
+
+    def proportionality(self) -> pd.DataFrame:
+        """For each covariate, Grambsch and Therneau's test of whether its effect drifts over the stay."""
+        return proportionality_table(self._model)
+
+    def draw(self, seed: Seed = None) -> Fit:
+        """This fit at parameters drawn from its uncertainty."""
+        note = "The parameters were drawn from the uncertainty of a fit."
+        return self._of(self._model.drawn(generator(seed)), self.comparison[:0], np.nan, (note,))
+
+    def plot(self) -> Any:
+        """A figure of each fitted cumulative hazard over the Nelson-Aalen estimate."""
+        return fit_plots.draw_fit(self._model)
+
+    def diagram(self) -> Any:
+        """A figure of the states as compartments, with the family and the events of each transition."""
+        return fit_plots.draw_compartments(self._model)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file that `load` opens. The observations are saved with it."""
+        from workbench.estimation.storage import save_fit
+
+        save_fit(self, path)
+
+    @property
+    def _obs(self) -> Observations:
+        return self._model.data.obs
 
     def _blocks(self) -> list[Block]:
-        return [f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}.", self.summary, *self.notes]
+        labels, model = self._obs._labels, self._model
+        noun = "Holding times" if model.parts[0].form == HOLDING else "Hazards"
+        families = ", ".join(
+            f"{labels[a]} -> {labels[b]} {model.effects[a, b][0].family.name}" for a, b in sorted(model.effects)
+        )
+        scores = f" Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}." if np.isfinite(self.aic) else ""
+        blocks: list[Block] = [f"{noun} fitted: {families}.{scores}", self.summary]
+        best = self.comparison.groupby(["state", "outcome", "family"], sort=False).delta_aic.min()
+        if len(best) > len(self.hazards):
+            table = best.unstack(sort=False).round(1).reset_index().rename_axis(columns=None)
+            blocks += ["AIC above that of the chosen family (blank: not tried, or no maximum):", table]
+        return [*blocks, *self.notes]

@@ -54,17 +54,18 @@ def polish(objective: Objective, near: Maximum, events: float) -> Array:
     Where these data have no maximum, the point at which the climb levelled off serves as well.
     """
     point, value = near.point, objective(near.point)
-    shifts, covariance = np.diag(_steps(near.information, events)), near.covariance
-    last = None
+    steps, covariance = _steps(near.information, events), near.covariance
+    last, bias = None, steps * np.diag(near.information) / 2
     for _ in range(MOST_ITERATIONS):
-        gradient = np.array([(objective(point + h) - objective(point - h)) / (2 * h.sum()) for h in shifts])
+        # One-sided differences, less the error that the known curvature puts in them.
+        gradient = (np.array([objective(point + shift) for shift in np.diag(steps)]) - value) / steps + bias
         if not np.isfinite(gradient).all():
             break
         if last is not None and (bend := (point - last[0]) @ (last[1] - gradient)) > 0:
             mix = np.eye(len(point)) - np.outer(point - last[0], last[1] - gradient) / bend
             covariance = mix @ covariance @ mix.T + np.outer(point - last[0], point - last[0]) / bend
         step, last = covariance @ gradient, (point, gradient)
-        if gradient @ step < 2e-3:
+        if gradient @ step < 0.01:
             return point + step if np.abs(step).max() < 0.05 else point
         climbed = _climb(objective, point, value, step * min(1.0, 2.0 / np.abs(step).max()))
         if climbed is None:

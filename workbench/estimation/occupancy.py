@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, previous, ratio
+from workbench.common.errors import warn
 from workbench.estimation.curves import Curve, Curves, grouped
 from workbench.estimation.risk_sets import at_risk
 from workbench.observations.histories import on_clock
-from workbench.observations.observations import Observations
+from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
 
 
@@ -32,6 +33,8 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     The shares at the start are those among the individuals watched before the first move.
     """
     curves = []
+    if require_observations(obs)._spells.between_visits.any():
+        warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
     for group, part in grouped(obs, by):
         moves = flows(part._spells, len(obs._labels))
         shares = state_shares(moves)

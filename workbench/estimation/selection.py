@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.estimation.cox import cox_maximum
 from workbench.estimation.likelihood import objective
 from workbench.estimation.maximise import Maximum, maximise
-from workbench.estimation.terms import Part, Term
+from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
 from workbench.observations.spells import Spells
 
-WARM_UP_SPELLS = 5000
+WARM_UP_SPELLS = 20_000
 
 
 class Trial(NamedTuple):
@@ -30,38 +31,48 @@ class Solved(NamedTuple):
     trials: list[list[Trial]]  # for each term
 
 
-def solve(part: Part, candidates: list[list[Term]], spells: Spells) -> Solved:
+def solve(part: Part, candidates: list[list[Term]], data: Data) -> Solved:
     """Where terms share a likelihood, each candidate is tried with the other terms held at their best so far."""
+    if part.form in (COX, EMPIRICAL):
+        return Solved(part, cox_maximum(part.terms[0], data), [])
     free, alone = part.start(), len(part.terms) == 1
     trials: list[list[Trial]] = [[] for _ in candidates]
     for _ in range(1 if alone or all(len(terms) == 1 for terms in candidates) else 2):
         for index, terms in enumerate(candidates):
-            attempts = [_attempt(part, free, index, term, spells) for term in terms]
+            attempts = [_attempt(part, free, index, term, data) for term in terms]
             trials[index] = [
                 Trial(term, top.value if top.found else np.nan) for term, (*_, top) in zip(terms, attempts)
             ]
             part, free, top = attempts[int(np.nan_to_num([trial.aic for trial in trials[index]], nan=np.inf).argmin())]
             if not top.found and not alone:
                 part, free = part.swapped(index, part.terms[index], free)
-    return Solved(part, top if alone else _climb(part, free, np.arange(len(free)), spells), trials)
+        if not alone and (top := _climb(part, free, np.arange(len(free)), data)).found:
+            free = top.point
+    return Solved(part, top, trials)
 
 
-def _attempt(part: Part, free: Array, index: int, term: Term, spells: Spells) -> tuple[Part, Array, Maximum]:
+def _attempt(part: Part, free: Array, index: int, term: Term, data: Data) -> tuple[Part, Array, Maximum]:
     part, free = part.swapped(index, term, free)
-    moving = np.arange(len(free))[part.span(index)]
-    top = _climb(part, free, moving, spells)
+    positions = np.arange(len(free))
+    if len(part.terms) == 1:
+        free = part.start()
+    moving = positions if len(part.terms) == 1 else positions[part.span(index)]
+    top = _climb(part, free, moving, data)
     free[moving] = top.point
     return part, free, top
 
 
-def _climb(part: Part, free: Array, moving: Array, spells: Spells) -> Maximum:
+def _climb(part: Part, free: Array, moving: Array, data: Data) -> Maximum:
     """Maximise over the `moving` coordinates. On large data most of the way is made on a sample."""
-    start = free[moving]
-    if spells.size > 10 * WARM_UP_SPELLS:
-        sampled = spells.individual % (spells.size // (4 * WARM_UP_SPELLS)) == 0
-        if sampled.sum() <= 10 * WARM_UP_SPELLS and (rough := _climb(part, free, moving, spells.take(sampled))).found:
+    start, spells = free[moving], data.spells
+    if spells.size > 3 * WARM_UP_SPELLS and not part.frailty:
+        sampled = spells.individual % (spells.size // WARM_UP_SPELLS) == 0
+        if (
+            sampled.sum() <= 3 * WARM_UP_SPELLS
+            and (rough := _climb(part, free, moving, data.using(spells.take(sampled)))).found
+        ):
             start = rough.point
-    log_likelihood = objective(part, spells)
+    log_likelihood = objective(part, data)
 
     def of_moving(values: Array) -> float:
         point = free.copy()

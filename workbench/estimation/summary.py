@@ -4,45 +4,76 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from workbench.common.arrays import Z95, Array
-from workbench.estimation.families import LINKS, Parameter
+from workbench.common.arrays import Z95, Array, ratio
+from workbench.estimation.families import LOGIT, SQUARE, SQUARE_ODDS, Parameter
+from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
-from workbench.estimation.terms import Part
+from workbench.estimation.terms import HOLDING, Part
 
 COLUMNS = ["state", "outcome", "family", "parameter", "estimate", "se", "lower", "upper"]
+COMPARED = ["state", "outcome", "family", "parameters", "log_likelihood", "aic", "delta_aic", "chosen"]
+ALL, STEP = "any", 1e-6
 Reported = tuple[str, str, str, Parameter]
 
 
-def summary_table(solved: Sequence[Solved], labels: Sequence[str]) -> pd.DataFrame:
-    rows = []
-    for part, top, _ in solved:
+def summary_table(model: Model) -> pd.DataFrame:
+    """Errors by the delta method. A parameter at its edge of 0 has an upper limit, but no standard error."""
+    rows, labels = [], model.data.obs._labels
+    for part, span in model.spans():
+        point = model.point[span]
+        if not len(point):
+            continue
         slopes = np.array(
-            [_linked(part, top.point + h, labels) - _linked(part, top.point - h, labels) for h in _shifts(top.point)]
+            [_linked(part, point + h, labels) - _linked(part, point - h, labels) for h in np.eye(len(point)) * STEP]
         )
-        errors = np.sqrt(np.diag(slopes.T @ top.covariance @ slopes)) / 2e-6
-        for (*keys, (name, value, link)), error in zip(_reported(part, top.point, labels), errors):
-            forward, back, slope = LINKS[link]
+        errors = np.sqrt(np.abs(np.diag(slopes.T @ model.covariance[span, span] @ slopes))) / (2 * STEP)
+        reaches = (
+            np.full(len(errors), Z95)
+            if model.influence is None
+            else _robust_quantiles(slopes.T @ model.influence[span])
+        )
+        for (*keys, (name, value, link)), error, reach in zip(reported(part, point, labels), errors, reaches):
+            if link.even:
+                value = abs(value) * (abs(value) > 1e-3 * error)
             with np.errstate(over="ignore"):
-                limits = back(forward(value) + Z95 * error * np.array([-1, 1]))
-            rows.append((*keys, name, value, error * slope(value), *limits))
+                limits = link.back(np.maximum(value + reach * error * np.array([-1, 1]), 0.0 if link.even else -np.inf))
+                rows.append((*keys, name, link.back(value), error * link.slope(value) or np.nan, *limits))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _shifts(point: Array) -> Array:
-    return np.eye(len(point)) * 1e-6
+def _robust_quantiles(influence: Array) -> Array:
+    """A variance that rests on a few clusters is itself uncertain: Student's t, with Satterthwaite's degrees of
+    freedom.
+    """
+    squares = influence**2
+    degrees = np.minimum(
+        2 * ratio(squares.sum(axis=1) ** 2, squares.var(axis=1) * squares.shape[1]), squares.shape[1] - 1
+    )
+    return special.stdtrit(np.maximum(degrees, 1), 0.975)
 
 
-def _reported(part: Part, free: Array, labels: Sequence[str]) -> list[Reported]:
-    return [
-        (labels[term.state], labels[term.outcome], term.family.name, parameter)
-        for term, member in zip(part.terms, part.members(free))
-        for parameter in term.family.parameters(member.hazard)
-    ]
+def reported(part: Part, free: Array, labels: Sequence[str]) -> list[Reported]:
+    rows = []
+    for index, term in enumerate(part.terms):
+        parameters = term.parameters(free[part.span(index)])
+        if part.form == HOLDING and part.size > term.size:
+            chances = part.log_chances(free)
+            parameters.insert(
+                0, Parameter("probability", chances[index] - np.logaddexp.reduce(np.delete(chances, index)), LOGIT)
+            )
+        rows += [(labels[term.state], labels[term.outcome], term.family.name, one) for one in parameters]
+    if part.stayers:
+        rows.append((labels[part.terms[0].state], ALL, HOLDING, Parameter("never", free[-1], SQUARE_ODDS)))
+    if part.frailty:
+        keys = rows[0][:3] if len(part.terms) == 1 else (ALL, ALL, "gamma")
+        rows.append((*keys, Parameter("frailty", free[-1], SQUARE)))
+    return rows
 
 
 def _linked(part: Part, free: Array, labels: Sequence[str]) -> Array:
-    return np.array([LINKS[link][0](value) for *_, (_, value, link) in _reported(part, free, labels)])
+    return np.array([parameter.linked for *_, parameter in reported(part, free, labels)])
 
 
 def comparison_table(solved: Sequence[Solved], labels: Sequence[str]) -> pd.DataFrame:
@@ -51,8 +82,17 @@ def comparison_table(solved: Sequence[Solved], labels: Sequence[str]) -> pd.Data
         for chosen, tried in zip(part.terms, trials):
             best = next(trial.aic for trial in tried if trial.term == chosen)
             keys = labels[chosen.state], labels[chosen.outcome]
-            for term, value in tried:
-                aic = 2 * term.size - 2 * value
-                rows.append((*keys, term.family.name, term.size, value, aic, aic - best, term == chosen))
-    columns = ["state", "outcome", "family", "parameters", "log_likelihood", "aic", "delta_aic", "chosen"]
-    return pd.DataFrame(rows, columns=columns)
+            for trial in tried:
+                term = trial.term
+                rows.append(
+                    (
+                        *keys,
+                        term.family.name,
+                        term.size,
+                        trial.log_likelihood,
+                        trial.aic,
+                        trial.aic - best,
+                        term == chosen,
+                    )
+                )
+    return pd.DataFrame(rows, columns=COMPARED)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import importlib
 import math
+import pkgutil
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -154,6 +157,11 @@ class Hazard:
         """Ages at which the cumulative hazard jumps: fixed times."""
         return ()
 
+    @cached_property
+    def _abrupt(self) -> bool:
+        """It has a fixed time, or is sure to have fired by some age."""
+        return bool(self._atoms) or math.isinf(self.cumulative_hazard(max(self._breaks, default=0.0)))
+
     @property
     def _known_until(self) -> float:
         """The age past which the hazard is an assumption."""
@@ -191,6 +199,18 @@ class Hazard:
         for name in names:
             check = finite if name in self._signed else positive
             object.__setattr__(self, name, check(f"The {name} of {type(self).__name__}", getattr(self, name)))
+
+
+@cache
+def _import_families() -> None:
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        importlib.import_module(f"{__package__}.{module.name}")
+
+
+def kinds() -> dict[str, type[Hazard]]:
+    """Every family by name. A new file in this folder is found without being listed anywhere."""
+    _import_families()
+    return KINDS
 
 
 def require_hazard(what: str, value: Any) -> Hazard:

@@ -26,6 +26,10 @@ class Piecewise(Hazard, kind="piecewise"):
         starts, rates = checked_steps("Piecewise", self.starts, self.rates, "rates")
         self._set(starts=starts, rates=rates)
 
+    def __hash__(self) -> int:
+        # Samplers look hazards up at every event, and there may be a piece for each observation.
+        return hash((len(self.starts), self.starts[-1], *self.rates[:8]))
+
     @cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
         starts, rates = np.array(self.starts), np.array(self.rates)
@@ -57,7 +61,6 @@ class Piecewise(Hazard, kind="piecewise"):
         return tuple(self.starts[1:])
 
 
-@dataclass(frozen=True, repr=False)
 class Empirical(Piecewise, kind="empirical"):
     """A product-limit estimate as a hazard. Its last piece, past the last observation, is an assumption."""
 

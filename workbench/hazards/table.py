@@ -6,6 +6,7 @@ overshoot, and inverts by the quadratic formula. A flat segment is a span of zer
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ def rise(x: Array, first: Array, last: Array) -> Array:
     return (x * x + first * x * (1 - x)) / (1 + (first + last - 2) * x * (1 - x))
 
 
+@lru_cache(maxsize=32)  # a notebook builds the same hazards again and again
 def tabulate(hazard: Hazard) -> Table:
     """Halve segments until the cumulative hazard is within the stated errors."""
     knots = _first_knots(hazard)

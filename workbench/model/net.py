@@ -1,52 +1,254 @@
-"""`Net`: places, and transitions with a clock for each token."""
+"""`Net`: the Petri net. It is data, so it can be saved, compared, composed, drawn and compiled."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
+import pandas as pd
 
-from workbench.common.arrays import Array
-from workbench.common.errors import one_of, whole
-from workbench.estimation.fit import Fit
-from workbench.hazards.base import Hazard, require_hazard
+from workbench.common.errors import InputError, finite, unknown
+from workbench.common.files import PathLike
+from workbench.common.text import Block, Readable, counted
+from workbench.hazards.base import Hazard
+from workbench.model import structure
+from workbench.model.binding import bind
+from workbench.model.checks import findings
+from workbench.model.markings import Marking
+from workbench.model.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
+from workbench.model.syntax import Node, parse
+
+if TYPE_CHECKING:
+    from workbench.conversion.kernel import Kernel
+    from workbench.estimation.fit import Fit
+
+Places = str | Sequence[str]
 
 
-class Rule(NamedTuple):
-    source: str
-    target: str | None
-    hazard: Hazard
-    forward: bool
+class Net(Readable):
+    """Places that hold tokens, and transitions whose clocks race to move them.
 
+    `transition`, `reaction` and `contact` share these options. Expressions are text in a small arithmetic language.
 
-class Net:
-    """A Petri net."""
+    factor: multiplies the hazard. When it changes, the clock keeps its age.
+    when: the enabling rule. A comparison of `time` or `self.age` takes effect at the exact moment.
+    sets: new property values, all worked out before any is changed. They may be random draws.
+    takes, gives: further tokens removed, at random, and added. The number given may be an expression.
+    offspring: properties of the new tokens, which otherwise inherit those of the token that fired.
+    clock: the time from which age counts, such as "self.born" or "0". By default, that of enabling.
+    memory: after being disabled, a clock will "restart" or "resume".
+    calendar: a `Calendar` that multiplies the hazard.
+    pace: a `Calendar` of the speed at which the clock ages, as for degree-days.
+    partner: a `Partner`, which is a second token chosen at each firing.
+    restarts: other transitions whose clocks this firing restarts, for the same token.
 
-    def __init__(self) -> None:
-        self.places: dict[str, Array] = {}
-        self.transitions: dict[str, Rule] = {}
+    >>> import workbench as wb
+    >>> net = wb.Net(parameters={"beta": 0.3})
+    >>> net.place("S", 990); net.place("I", 10); net.place("R")
+    >>> net.transition("infect", "S", "I", wb.Exponential(1), factor="beta * I / 1000")
+    >>> net.transition("recover", "I", "R", wb.Gamma(4, 1.25))
+    >>> wb.simulate(net, seed=1).stopped
+    'absorbed'
+    """
 
-    def place(self, name: str, tokens: int = 0, *, age: float = 0.0) -> None:
-        self.places[name] = np.full(whole("tokens", tokens), float(age))
-
-    def transition(self, name: str, source: str, target: str | None, hazard: Hazard, clock: str | None = None) -> None:
-        for place in [source] if target is None else [source, target]:
-            one_of("place", place, self.places)
-        self.transitions[name] = Rule(source, target, require_hazard("hazard", hazard), clock is not None)
-
-    def _tokens(self) -> tuple[Array, Array]:
-        sizes = [len(ages) for ages in self.places.values()]
-        return np.repeat(np.arange(len(sizes)), sizes), np.concatenate(list(self.places.values()))
+    def __init__(self, parameters: Mapping[str, float] | None = None) -> None:
+        self.parameters = checked_parameters(parameters)
+        self._places: dict[str, Marking] = {}
+        self._rules: dict[str, Rule] = {}
+        self._assigned: dict[str, tuple[Node, str | None]] = {}
 
     @classmethod
-    def from_fit(cls, fit: Fit, n: int = 1000) -> Net:
-        shares = fit._individuals.groupby("state").weight.sum()
-        counts = np.diff(np.round(np.cumsum([0, *shares]) / shares.sum() * n))
-        net = cls()
-        for name in fit._obs._labels:
-            net.place(name, dict(zip(shares.index, counts)).get(name, 0))
-        for (state, end), hazard in fit.hazards.items():
-            net.transition(
-                f"{state} -> {end}", state, end, hazard, "self.born" if fit._obs.clock == "forward" else None
+    def from_fit(
+        cls,
+        fit: Fit,
+        n: int | None = None,
+        *,
+        start: Any = None,
+        individuals: pd.DataFrame | None = None,
+        elapsed: Any = 0.0,
+    ) -> Net:
+        """Individuals that follow a fit, by transitions named "state -> outcome".
+
+        They copy the observed individuals, or the rows of `individuals`, repeated to make `n`. Covariates become
+        properties, and each group draws its frailty anew in every run. They start in their first observed state, or
+        in `start`: a state, shares by state, or a column. `elapsed` is how far into the stay they start: a number,
+        a column, or "entry" for where watching began.
+        """
+        from workbench.model.fitted import fill_from_fit
+
+        return fill_from_fit(cls(), fit, n, start, individuals, elapsed)
+
+    @classmethod
+    def from_kernels(cls, kernels: Mapping[Any, Kernel], start: Any = None, n: int = 1000) -> Net:
+        """`n` individuals that follow each state's kernel. `start` is a state or shares; by default the first."""
+        from workbench.model.fitted import fill_from_kernels
+
+        return fill_from_kernels(cls(), kernels, start, n)
+
+    def place(self, name: str, tokens: int | pd.DataFrame = 0, *, elapsed: Any = 0.0) -> None:
+        """Add a place with a number of tokens, or a token for each row of a table whose columns are properties.
+
+        `elapsed` is the age at time 0 of their clocks: a number, one for each token, or a column. A column `age` or
+        `born` dates their birth, which is otherwise the start of that stay.
+        """
+        name = checked_name(name, "a place")
+        if name in self._places:
+            raise InputError(
+                f"There is already a place {name!r}. To alter its tokens, use change({name!r}, tokens=...)."
             )
-        return net
+        self._places[name] = Marking.of(name, tokens, elapsed)
+
+    def transition(
+        self,
+        name: str,
+        source: Places,
+        target: Target | Sequence[Target],
+        hazard: Hazard,
+        *,
+        takes: Mapping[str, int] | None = None,
+        gives: Mapping[str, Expression] | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        """Add a clock for each token at `source`, which may list several places.
+
+        `target` is a place, None to remove the token, `{target: weight}` for a random outcome, or a list with one of
+        these for each source.
+        """
+        self._add(
+            name,
+            Rule(TRANSITION, hazard),
+            {"source": source, "target": target, "takes": takes, "gives": gives, **options},
+        )
+
+    def reaction(
+        self,
+        name: str,
+        takes: Mapping[str, int],
+        gives: Mapping[str, Expression],
+        hazard: Hazard,
+        **options: Unpack[Options],
+    ) -> None:
+        """Add one clock, enabled while the places hold what it takes. For mass action, put counts in `factor`."""
+        self._add(name, Rule(REACTION, hazard), {"takes": takes, "gives": gives, **options})
+
+    def contact(
+        self,
+        name: str,
+        graph: Any,
+        by: Places,
+        source: Places,
+        target: Target | Sequence[Target],
+        hazard: Hazard,
+        *,
+        takes: Mapping[str, int] | None = None,
+        gives: Mapping[str, Expression] | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        """Add a clock for each edge from a token at `by` (`other`) to one at `source` (`self`), which it moves.
+
+        Its age counts from the arrival at `by`. Node `i` is the `i`-th token placed. `graph` is from NetworkX, or a
+        SciPy sparse matrix whose row is the sender; weights multiply the hazard.
+        """
+        self._add(
+            name,
+            Rule(CONTACT, hazard),
+            {"graph": graph, "by": by, "source": source, "target": target, "takes": takes, "gives": gives, **options},
+        )
+
+    def assign(self, name: str, value: Expression, by: str | None = None) -> None:
+        """Give the starting tokens a property anew in each run, as by a random draw. Those alike in `by` share one."""
+        self._assigned[checked_name(name, "a property")] = (
+            parse(value, f"The value of {name!r}"),
+            None if by is None else checked_name(by, "a property"),
+        )
+
+    def change(self, name: str, **options: Any) -> None:
+        """Replace any arguments of a transition, such as `hazard` or `factor`; or a place's `tokens` or `elapsed`."""
+        if name in self._places and options.keys() <= {"tokens", "elapsed"}:
+            old = self._places[name]
+            tokens = options.get("tokens", old.size if old.properties is None else old.properties)
+            self._places[name] = Marking.of(
+                name, tokens, options.get("elapsed", 0.0 if "tokens" in options else old.elapsed)
+            )
+        elif name in self._rules:
+            self._rules[name] = self._rules[name].changed(name, options)
+        else:
+            raise unknown("transition", name, self._rules)
+
+    def copy(self) -> Net:
+        """A net that can be changed without changing this one."""
+        twin = Net(self.parameters)
+        twin._places, twin._rules, twin._assigned = dict(self._places), dict(self._rules), dict(self._assigned)
+        return twin
+
+    def check(self) -> list[str]:
+        """Raise an error if the net cannot run. Otherwise list what is doubtful, which `simulate` gives as warnings."""
+        return findings(bind(self))
+
+    @property
+    def places(self) -> pd.DataFrame:
+        """The marking: each place's starting tokens, and their properties."""
+        return structure.places_table(self)
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """Each transition, with every option that some transition uses."""
+        return structure.transitions_table(self)
+
+    def stoichiometry(self) -> pd.DataFrame:
+        """The change in each place's count at a firing, with a column for each way that a transition can go."""
+        return structure.stoichiometry(self)
+
+    def conserved(self) -> pd.DataFrame:
+        """A row of whole weights on the places for each independent sum of counts that no firing changes."""
+        return structure.conserved(self)
+
+    def graph(self) -> Any:
+        """The bipartite NetworkX graph. Nodes are ("place", name) and ("transition", name)."""
+        return structure.bipartite_graph(self)
+
+    def dependencies(self) -> Any:
+        """A NetworkX graph with an edge from each transition to those whose clocks its firing can affect."""
+        return structure.dependency_graph(self)
+
+    def plot(self) -> Any:
+        """A drawing: round places, square transitions, and dotted arrows from places that are only read."""
+        from workbench.model.plots import draw_net
+
+        return draw_net(self)
+
+    def to_dot(self) -> str:
+        """The drawing in Graphviz's language, for nets too large for `plot`."""
+        from workbench.model.plots import as_dot
+
+        return as_dot(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file that `load` opens."""
+        from workbench.model.storage import save_net
+
+        save_net(self, path)
+
+    def _add(self, name: str, rule: Rule, options: Mapping[str, Any]) -> None:
+        name = checked_name(name, "a transition")
+        if name in self._rules:
+            raise InputError(f"There is already a transition {name!r}. To alter it, use change({name!r}, ...).")
+        self._rules[name] = rule.changed(name, {"hazard": rule.hazard, **options})
+
+    def _blocks(self) -> list[Block]:
+        values = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
+        size = f"A net of {counted(len(self._places), 'place')} and {counted(len(self._rules), 'transition')}."
+        return [
+            size + (f" Parameters: {values}." if values else ""),
+            self.places.reset_index(),
+            self.transitions.reset_index(),
+        ]
+
+
+def checked_parameters(parameters: Any) -> dict[str, float]:
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"Give parameters as a dictionary from names to numbers, not {parameters!r}.")
+    return {
+        checked_name(name, "a parameter"): finite(f"Parameter {name!r}", value)
+        for name, value in (parameters or {}).items()
+    }

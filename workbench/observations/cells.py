@@ -12,10 +12,8 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.common.text import label
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#nv", "#null!", ".", "?", "-", "--"]
-    + ["\N{EN DASH}", "\N{EM DASH}"]
-)
+MISSING = {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#nv", "#null!", ".", "?"}
+MISSING |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 MISSING_NUMBER = MISSING | {"none", "nd", "n.d.", "missing", "unknown", "unk"}  # these words can be real categories
 NUMBER = {
     mark: re.compile(rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)?(\{mark}\d*)?(e[+-]?\d+)?", re.IGNORECASE)

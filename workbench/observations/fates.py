@@ -104,7 +104,8 @@ def happened(sheet: Sheet, name: Any) -> Array:
     if odd.any():
         values = [texts[code] for code in pd.unique(codes[odd])]
         raise InputError(
-            f"Column {name!r} must be 1 where the event happened and 0 where it did not, but it holds {listed(values, 5)} "
+            f"Column {name!r} must be 1 where the event happened and 0 where it did not, but it holds "
+            f"{listed(values, 5)} "
             f"(rows {listed(sheet.ledger.rows[odd], 3)}). For other codes, name it as outcome, and list in censored "
             "those that mean no event."
         )

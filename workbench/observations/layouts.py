@@ -138,7 +138,7 @@ def stage_rows(rows: Rows, stages: Mapping[Any, Any]) -> Records:
     reached = np.column_stack([rows.line.columns[column] for column in stages.values()])
     reached[np.isinf(reached)] = np.nan
     filled = ~np.isnan(reached)
-    rows.ledger.set_aside(~filled.any(axis=1), "no stage has a time")
+    rows.ledger.set_aside(filled.sum(axis=1) == 0, "no stage has a time")
     rows.ledger.set_aside((reached < np.fmax.accumulate(reached, axis=1)).any(axis=1), "the stages are out of order")
     between = np.logical_or.accumulate(filled, axis=1) & np.logical_or.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
     rows.tell(
@@ -167,8 +167,8 @@ def event_rows(rows: Rows, events: Mapping[Any, Sequence[Any]]) -> Records:
     reached = np.column_stack([rows.origin, np.where(flags == 1, times, np.nan)])
     codes = np.column_stack([first, np.broadcast_to([rows.labels.state(name) for name in events], times.shape)])
     order = np.argsort(reached, axis=1, kind="stable")
-    ordered = (np.take_along_axis(table, order, axis=1) for table in (codes, reached))
-    return _passages(rows, *ordered, end, np.full(rows.sheet.size, CENSORED))
+    codes, reached = (np.take_along_axis(table, order, axis=1) for table in (codes, reached))
+    return _passages(rows, codes, reached, end, np.full(rows.sheet.size, CENSORED))
 
 
 def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array) -> Records:
@@ -213,7 +213,7 @@ def sighting_rows(rows: Rows, visits: bool, final: Sequence[Any]) -> Records:
 def _until_final(rows: Rows, row: Array, state: Array, final: list[int]) -> Array:
     """Drop the sightings that follow a final state; those that contradict it are set aside."""
     first, here = starts_of_runs(rows.individual[row]), state[row]
-    ended = np.cumsum(np.isin(here, final)) - np.isin(here, final)
+    ended: Array = np.cumsum(np.isin(here, final)) - np.isin(here, final)
     after = ended > np.maximum.accumulate(np.where(first, ended, 0))
     rows.ledger.set_aside(row[after & ~np.isin(here, final)], "it is seen in another state after a final one")
     rows.tell(rows.ledger.notes, np.isin(np.arange(len(state)), row[after]), "only repeat a final state")

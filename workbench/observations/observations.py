@@ -38,6 +38,7 @@ class Observations(Readable):
     _checksum: str = ""
     _columns: Mapping[str, str] = field(default_factory=dict)
     _scale: str = "time 0"
+    _options: Mapping[str, Any] = field(default_factory=dict)  # the reader's arguments
     _visits: bool = False  # each spell runs from one visit to the next
     _calendar: Array | None = None  # each individual's origin, on a time line that all share
 
@@ -135,7 +136,9 @@ class Observations(Readable):
         late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
         later = "arrival in the state" if self.clock == "reset" else "the same origin"
         blocks: list[Block] = [
-            f"{counted(len(self), 'spell')} of {counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from {self._source}."
+            f"{counted(len(self), 'spell')} of "
+            f"{counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from "
+            f"{self._source}."
             + (f" {late:,} enter late." if late else "")
             + (f" {vague:,} end between visits." if vague else ""),
             "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in self._columns.items()) + "."

@@ -85,6 +85,10 @@ def read_observations(
     >>> len(read_observations(nests, entry="found", exit="ended", outcome="fate", censored=["lost"]))
     3
     """
+    censored, final = list(as_list(censored)), list(as_list(final))
+    options = {
+        name: value for name, value in locals().items() if name != "source" and value is not None and value != []
+    }
     given = {"state": state, "entry": entry, "exit": exit, "outcome": outcome, "event": event}
     given |= {"last_seen": last_seen, "weight": weight, "time": time}
     wanted = [*as_list(id), *filter(None, given.values()), *(() if exit or time else EXIT_NAMES)]
@@ -146,6 +150,7 @@ def read_observations(
         _checksum=table.checksum,
         _columns=columns,
         _scale=scale,
+        _options=options,
         _visits=bool(visits),
         _calendar=_calendar_origins(records, len(ids)),
     )
@@ -174,7 +179,8 @@ def _origins(
     if 1900 < earliest < 2100 or 25000 < earliest < 60000:
         remedy = "origin='entry'" if earliest < 2100 else "dates='excel'"
         sheet.ledger.warnings.append(
-            f"The times start at {earliest:g}, and were read as ages since 0. If they are calendar times, give {remedy}."
+            f"The times start at {earliest:g}, and were read as ages since 0. If they are calendar times, give "
+            f"{remedy}."
         )
     return np.zeros(sheet.size), "time 0"
 

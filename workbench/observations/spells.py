@@ -58,6 +58,13 @@ class Spells(NamedTuple):
     def in_state(self, state: int) -> Spells:
         return self.take(self.state == state)
 
+    def pooled(self) -> Spells:
+        """One weighted spell for each distinct record, in an order that does not depend on the sheet's."""
+        keys = np.stack([self.exit, self.last_seen, self.entry, self.outcome, self.state])
+        order = np.lexsort(keys)
+        fresh = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
+        return self.take(order[fresh])._replace(weight=np.add.reduceat(self.weight[order], fresh))
+
 
 def recording_unit(times: Array) -> float:
     """The step to which times were rounded, such as a day or a tenth of one; 0 if they were not.
@@ -76,5 +83,14 @@ def recording_unit(times: Array) -> float:
             break
         unit = values[-1] / round(values[-1] / smallest * parts)
         if np.abs(values / unit - np.round(values / unit)).max() < 1e-5:
-            return float(unit)
+            return float(unit) * _coarser(np.round(times[times > 0] / unit))
     return 0.0
+
+
+def _coarser(steps: Array) -> int:
+    """The number of steps to which far more of the times are rounded than chance would give."""
+    for multiple in (10, 4, 2):
+        rounded = steps[steps % multiple == 0]
+        if len(steps) >= 50 and len(rounded) >= 0.85 * len(steps) and len(np.unique(rounded)) >= 6:
+            return multiple
+    return 1

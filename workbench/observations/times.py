@@ -94,6 +94,7 @@ def _account(sheet: Sheet, cells: pd.Series, values: Array, unreadable: Array, k
     if unreadable.sum() > (~np.isnan(values)).sum():
         raise InputError(
             f"Column {cells.name!r} should hold times, but most of its filled cells are not {kind}: {examples} (rows "
-            f"{listed(rows, 3)}). Name the right column, or correct it. The time columns must all be numbers, or all dates."
+            f"{listed(rows, 3)}). Name the right column, or correct it. The time columns must all be numbers, or all "
+            "dates."
         )
     sheet.ledger.set_aside(unreadable, f"{cells.name!r} holds text that is not a time, such as {examples}")

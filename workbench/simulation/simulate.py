@@ -1,40 +1,143 @@
-"""`simulate`: run a net on the compiled engine, or on the plain first-reaction sampler."""
+"""`simulate`: one run of a net or a process."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from workbench.common.arrays import Array, Seed, generator
-from workbench.common.errors import one_of
+from workbench.common.arrays import Seed, generator
+from workbench.common.errors import InputError, finite, listed, one_of, warn, whole
+from workbench.model.binding import bind
+from workbench.model.blueprint import Blueprint
+from workbench.model.checks import findings
 from workbench.model.net import Net
-from workbench.simulation.run import MOVE, Run
+from workbench.model.process import Process
+from workbench.model.state import State
+from workbench.simulation import limits
+from workbench.simulation.limits import Fault, Limits
+from workbench.simulation.plain.firing import RunningNet
+from workbench.simulation.plain.processes import RunningProcess
+from workbench.simulation.plain.samplers import SAMPLERS
+from workbench.simulation.plain.stepping import Stepper, Subject
+from workbench.simulation.run import NetRun, ProcessRun, Run
+
+AUTO = "auto"
 
 
-def simulate(model: Net, until: float = math.inf, seed: Seed = None, sampler: str = "auto") -> Run:
-    rng = generator(seed)
-    if one_of("sampler", sampler, ["auto", "first_reaction"]) == "auto":
-        from workbench.simulation.engine.lives import run_lives
+def simulate(
+    model: Net | Process,
+    until: float | None = None,
+    seed: Seed = None,
+    sampler: str = "auto",
+    *,
+    stop: str | Callable[[State], Any] | None = None,
+    max_events: int | None = None,
+    max_tokens: int | None = None,
+) -> Any:
+    """Run a model exactly, from time 0 until the first of `until`, `stop`, `max_events`, or nothing more can fire.
 
-        log = run_lives(model, float(until), int(rng.integers(2**63)))
+    sampler: "auto" runs a net on the compiled engine. "first_reaction", "next_reaction", "anderson" and "direct" are
+        plain Python, and run any model.
+    stop: for a net, an expression such as "I == 0"; for a process, a function of the state.
+    max_tokens: growth past it is an error.
+
+    It returns a `Run`. That of a net also has `tokens`, and that of a process `substates`. If the run cannot go on,
+    the error's `run` holds it up to that point.
+    """
+    bounds = checked_limits(until, max_events, max_tokens)
+    ready = prepared(model, stop, sampler)
+    if isinstance(ready, Blueprint):
+        for doubt in findings(ready)[:5]:
+            warn(doubt)
+    run = run_once(ready, stop, sampler, bounds, new_key(seed))
+    if isinstance(run, NetRun):
+        _warn_past_the_data(run)
+    return run
+
+
+def new_key(seed: Seed) -> int:
+    return int(generator(seed).integers(2**63))
+
+
+def checked_limits(until: Any, max_events: Any, max_tokens: Any) -> Limits:
+    end = math.inf if until is None or (isinstance(until, float) and until == math.inf) else finite("until", until, 0)
+    return Limits(
+        end,
+        *(
+            None if n is None else whole(name, n, 1)
+            for name, n in (("max_events", max_events), ("max_tokens", max_tokens))
+        ),
+    )
+
+
+def prepared(model: Any, stop: Any, sampler: str) -> Blueprint | Process:
+    one_of("sampler", sampler, [AUTO, *SAMPLERS])
+    if isinstance(model, Net):
+        return bind(model, stop)
+    if not isinstance(model, Process):
+        raise InputError(
+            f"The model must be a Net or a Process, not a {type(model).__name__}. For a fit, use Net.from_fit."
+        )
+    if stop is not None and not callable(stop):
+        raise InputError("For a process, stop is a function of the state, such as lambda s: s['meals'] == 3.")
+    return model
+
+
+def run_once(model: Blueprint | Process, stop: Any, sampler: str, bounds: Limits, key: int) -> Run:
+    run: Run
+    if isinstance(model, Process):
+        process, sampler = RunningProcess(model, key), "next_reaction" if sampler == AUTO else sampler
+        stopped, error = _step(process, sampler, bounds, stop or (lambda state: False), key)
+        run = ProcessRun(_end(stopped, bounds, process.state._now, process.times), stopped, sampler, process, key)
+    elif sampler == AUTO:
+        from workbench.simulation.engine.driver import run_compiled
+
+        trace, path, stopped, now, error = run_compiled(model, bounds, key)
+        run = NetRun(_end(stopped, bounds, now, trace.times), stopped, path, trace)
     else:
-        log = _first_reaction(model, until, rng)
-    return Run(model, log, until if until < math.inf else float(log["time"].max(initial=0)))
+        net, ending = RunningNet(model, key), model.stop
+        stopped, error = _step(net, sampler, bounds, lambda state: net.value(ending) != 0, key)
+        trace = net.trace()
+        run = NetRun(_end(stopped, bounds, net.state._now, trace.times), stopped, sampler, trace)
+    if error is not None:
+        error.run = run
+        raise error
+    return run
 
 
-def _first_reaction(net: Net, until: float, rng: np.random.Generator) -> Array:
-    (places, ages), names, now = net._tokens(), list(net.places), 0.0
-    rows: list = []
-    arrived = -ages
-    while True:
-        draws: list = [(math.inf, -1, -1, -1)]
-        for index, rule in enumerate(net.transitions.values()):
-            tokens = np.flatnonzero(places == names.index(rule.source))
-            origins = (-ages if rule.forward else arrived)[tokens]
-            dues = origins + rule.hazard.sample(len(tokens), rng, now - origins)
-            target = -1 if rule.target is None else names.index(rule.target)
-            draws += [(due, index, token, target) for due, token in zip(dues, tokens)]
-        now, index, token, target = min(draws)
-        if now > until or now == math.inf:
-            return np.array(rows, MOVE)
-        rows.append((now, index, token, places[token], target))
-        places[token], arrived[token] = target, now
+def _step(subject: Subject, sampler: str, bounds: Limits, stop: Any, key: int) -> tuple[str, Fault | None]:
+    try:
+        with np.errstate(all="ignore"):
+            return Stepper(subject, SAMPLERS[sampler](np.random.default_rng([key, 3]))).run(bounds, stop), None
+    except Fault as error:
+        return limits.FAULT, error
+
+
+def _end(stopped: str, bounds: Limits, now: float, times: Any) -> float:
+    if stopped not in (limits.TIME, limits.ABSORBED):
+        return float(now)
+    return bounds.until if bounds.until < math.inf else float(times[-1]) if len(times) else 0.0
+
+
+def _warn_past_the_data(run: NetRun) -> None:
+    plan = run._trace.plan
+    limited = [step for step in plan.steps if step.rule.hazard._known_until < math.inf and step.routes]
+    oldest = run.end + max((np.max(marking.elapsed) for marking in plan.markings), default=0.0) if limited else 0.0
+    if not any(step.rule.hazard._known_until * (1 + 1e-9) < oldest for step in limited):
+        return
+    spells = run.observations()._spells
+    past = [
+        s
+        for s in limited
+        if (spells.exit[np.isin(spells.state, list(s.routes))] > s.rule.hazard._known_until * (1 + 1e-9)).any()
+    ]
+    if past:
+        warn(
+            f"The run takes {listed(step.name for step in past)} past the last observation, at age "
+            f"{past[0].rule.hazard._known_until:g}, where nothing is known. The tail there is assumed: for the "
+            "empirical "
+            "and Cox families, choose it with fit(..., tail='constant' or 'never')."
+        )

@@ -3,84 +3,150 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from workbench.common.arrays import Array, step_values
+from workbench.common.arrays import Array
 from workbench.common.progress import progress_bar
-from workbench.common.text import arrow
-from workbench.estimation import risk_sets
 from workbench.estimation.law import Law
-from workbench.hazards.piecewise import Empirical
 from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
-from workbench.validation.check import Check
 from workbench.validation.envelope import Envelope, deviation
+from workbench.validation.groups import groups_of
+from workbench.validation.models import Candidate
+from workbench.validation.panel_study import PanelStudy, visit_by_visit
 from workbench.validation.study import Study
+from workbench.validation.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Grids, Key, compare
 
 LEVEL, REPLICATES = 0.05, 199
-QUESTION = "Does the simulation look like the field data?"
+TRIALS = 9
 
 
 class Band(NamedTuple):
+    """One curve of the field data, and the simultaneous band in which the model's studies keep theirs."""
+
     times: Array
-    lower: Array
-    upper: Array
+    field: Array
+    centre: Array
+    half_width: Array
+    score: float  # the largest deviation, in scales
+    p_value: float  # NaN where it agrees by construction
+    stays: float  # behind the curve
+
+    @property
+    def gap(self) -> Array:
+        return self.field - self.centre
 
 
-def check_data(
-    obs: Observations, law: Law, refit: Callable[[Spells], Law] | None, rng: np.random.Generator
-) -> tuple[Check, dict[tuple[int, int], Band]]:
-    study = Study(obs._spells, obs.clock, law)
-    grids = {state: _grid(obs._spells.in_state(state)) for state in obs._exits if law.outcomes(state)}
-    rows: list = []
-    with progress_bar(REPLICATES, "Repeating the study") as bar:
-        for spells in itertools.chain([obs._spells], study.replicates(REPLICATES, rng)):
-            rows.append(_curves(spells, refit(spells) if refit and rows else law, grids))
+class Comparison(NamedTuple):
+    obs: Observations  # as compared
+    bands: dict[Key, Band]
+    groups: dict[str, Array]  # the rows of each
+    shown_groups: list[str]
+    strict_p: float  # with no tolerance
+    unit: float
+    whole_histories: bool
+    shifted: bool  # by taking rounded times as exact, the fit is noticeably off
+
+
+def compare_with_replicates(
+    candidate: Candidate, by: str | None, tolerance: float, count: int, rng: np.random.Generator
+) -> Comparison:
+    panel, own_fit = candidate.obs._arrivals_unseen, candidate.is_own_fit
+    if panel:
+        candidate = replace(candidate, obs=visit_by_visit(candidate.obs))
+        vars(candidate)["is_own_fit"] = own_fit  # the same data, only laid out otherwise
+    obs, law, labels = candidate.obs, candidate.law, len(candidate.obs._labels)
+    groups, shown, strata = groups_of(obs, by, candidate.covariates)
+    study: Any = (
+        PanelStudy(obs._spells, law, labels)
+        if panel
+        else Study(obs._spells, obs.clock, law, candidate.fit is not None, strata, labels)
+    )
+    states = [state for state in obs._exits if law.outcomes(state)]
+    whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
+    truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit else law
+    pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(obs), rng))))
+    grids = Grids.of(obs._spells, pilot, states, unit, occupancy=whole and len(states) > 1)
+    exact = {key for pair in candidate.stepwise for key in _by_construction(pair, law, candidate.stepwise)}
+    # Refitting would only pin such curves to each replicate's; where they are all there is, it is left out.
+    refit = len(groups) > 1 or grids.since_origin is not None or set(law.hazards) != candidate.stepwise
+
+    rows = []
+    with progress_bar(count, "Repeating the study") as bar:
+        for spells in itertools.chain([obs._spells], _replicates(study, candidate, truth, count, rng)):
+            rows.append(
+                (study.compare if panel else compare)(
+                    spells, candidate.refitted(spells) if refit else law, grids, groups, labels
+                )
+            )
             bar.update(len(rows) > 1)
-    exact = {pair for pair, hazard in law.hazards.items() if refit and isinstance(hazard, Empirical)}
-    deviations = {
-        key: deviation(
-            np.array([row[key][0] - row[key][1] for row in rows]) * ((key[1], key[2]) not in exact and not exact),
-            1.0 if key[0] == "events" else 1 / (obs._spells.state == key[1]).sum(),
-        )
-        for key in rows[0]
+
+    sizes = {key: _individuals(obs._spells, key, groups[key.group]) for key in rows[0]}
+    found = {
+        key: deviation(np.array([row[key][0] - row[key][1] for row in rows]), 1.0 if key.curve == EVENTS else 1 / size)
+        for key, size in sizes.items()
+        if size
     }
-    envelope = Envelope(list(deviations.values()))
-    table, bands = [], {}
-    for (kind, state, outcome), found in deviations.items():
-        if kind == "events":
-            continue
-        centre, width = rows[0][kind, state, outcome][0] - found.excess, envelope.half_width(LEVEL) * found.scale
-        bands[state, outcome] = Band(grids[state], centre - width, centre + width)
-        score = max(found.scores[0], deviations.get(("events", state, outcome), found).scores[0])
-        worst = np.abs(found.excess).argmax()
-        name = arrow(obs._labels[state], obs._labels[outcome] if outcome >= 0 else "any")
-        table.append((name, found.excess[worst], grids[state][worst], score, envelope.p_value(score)))
-    frame = pd.DataFrame(table, columns=["transition", "gap", "at", "score", "p_value"])
-    p_value, worst = float(frame.p_value.min()), frame.loc[frame.score.idxmax()]
-    notes = (f"Furthest off is {worst.transition}, by {worst.gap:.3f} at time {worst['at']:g}.",)
-    return Check(QUESTION, p_value > LEVEL, p_value, LEVEL, frame.assign(passed=frame.p_value > LEVEL), notes), bands
+    tested = [one for key, one in found.items() if key not in exact]
+    envelope, bands = Envelope(tested or list(found.values())), {}
+    for key, one in found.items():
+        allowance = tolerance * (sizes[key] if key.curve == EVENTS else 1.0)
+        score = float((np.maximum(np.abs(one.excess) - allowance, 0.0) / one.scale).max())
+        field, width = rows[0][key][0], envelope.half_width(LEVEL) * one.scale + allowance
+        tests = (0.0, np.nan) if key in exact else (score, envelope.p_value(score))
+        bands[key] = Band(
+            grids.times(key),
+            field,
+            field - one.excess * (key not in exact),
+            width * (key not in exact or not refit),
+            *tests,
+            sizes[key],
+        )
+    strict = envelope.p_value(max(one.scores[0] for one in tested)) if tested else 1.0
+    return Comparison(obs, bands, groups, shown, strict, unit, whole, truth is not law)
 
 
-def _grid(spells: Spells) -> Array:
-    return np.unique(np.quantile(spells.exit, np.linspace(0.01, 1, 60), method="nearest")) * (1 + 1e-9)
+def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generator) -> Law:
+    """A fit to rounded times already holds the rounding, so replicates of it would be rounded twice.
+
+    Where that matters, find by trial the parameters whose rounded replicates give back the fit.
+    """
+    assert candidate.fit is not None
+    fitted = truth = candidate.fit._model
+    errors = np.sqrt(np.diag(fitted.covariance))
+    for _ in range(3):
+        replicates = study.replicates(truth.law(candidate.data), TRIALS, rng)
+        points = [fitted.refitted(candidate.data.using(spells)).point for spells in replicates]
+        shift = fitted.point - np.median(points, axis=0)
+        for _, span in fitted.spans():
+            shift[span] *= (np.abs(shift[span]) > 1.5 * errors[span]).any()
+        if not shift.any():
+            break
+        truth = replace(truth, point=truth.point + np.clip(shift, -0.5, 0.5))
+    return candidate.law if truth is fitted else truth.law(candidate.data)
 
 
-def _curves(spells: Spells, law: Law, grids: dict[int, Array]) -> dict[tuple[str, int, int], tuple[Array, Array]]:
-    """Each curve as the data give it, and as the law does."""
-    curves = {}
-    for state, times in grids.items():
-        here, outcomes = spells.in_state(state), law.outcomes(state)
-        table = risk_sets.risk_table(here, outcomes)
-        survival, incidence = law.stay_curves(state, here.entry.min(initial=times[0]), times)
-        curves["survival", state, -1] = step_values(table.times, risk_sets.survival(table).value, times, 1.0), survival
-        seen = step_values(table.times, risk_sets.incidences(table).value, times)
-        counts = step_values(table.times, np.cumsum(table.events, axis=1), times)
-        for row, outcome in enumerate(outcomes):
-            curves["incidence", state, outcome] = seen[row], incidence[row]
-            curves["events", state, outcome] = counts[row], law.expected_events((state, outcome), here, times)
-    return curves
+def _replicates(study: Any, candidate: Candidate, truth: Law, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+    if candidate.fit is None or candidate.is_own_fit:
+        return study.replicates(truth, count, rng)
+    return (next(study.replicates(candidate.possible_truth(rng), 1, rng)) for _ in range(count))
+
+
+def _by_construction(pair: tuple[int, int], law: Law, stepwise: set[tuple[int, int]]) -> list[Key]:
+    whole_state = all((pair[0], outcome) in stepwise for outcome in law.outcomes(pair[0]))
+    return [Key(EVENTS, *pair), *([Key(INCIDENCE, *pair), Key(SURVIVAL, pair[0], group=POOLED)] if whole_state else [])]
+
+
+def _individuals(spells: Spells, key: Key, members: Array) -> float:
+    """The stays behind a curve."""
+    continued = spells.follows & ~np.roll(spells.ended, 1)
+    counted = (
+        spells.first
+        if key.curve == OCCUPANCY
+        else (spells.state == key.state) & members[spells.row] & ~(continued & members[np.roll(spells.row, 1)])
+    )
+    return float(spells.weight[counted].sum())

@@ -6,34 +6,92 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
+from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
-from workbench.hazards.base import Hazard
-from workbench.observations.observations import Observations
+from workbench.model.net import Net
+from workbench.model.process import Process
+from workbench.observations.observations import Observations, transition_key
+from workbench.simulation.exposure import exposure
+from workbench.simulation.run import Run
 from workbench.validation.check import Check
-from workbench.validation.models import lay_over
-from workbench.validation.rescaling import Rescaled
+from workbench.validation.event_tables import from_events
+from workbench.validation.mistakes import diagnoses
+from workbench.validation.models import Candidate
+from workbench.validation.rescaling import SHARES, Rescaled, Sample
 
 LEVEL = 0.001
 QUESTION = "Are the hazards that came out of the simulation those that went in?"
+MOST_WORK = 2e7
 
 
-def check_hazards(obs: Observations, hazards: Mapping[Any, Hazard]) -> Check:
-    """Test the level and the shape of each `(state, outcome)` hazard against simulated spells."""
-    obs, law = lay_over(obs, hazards)
-    tests = {arrow(obs._labels[pair[0]], obs._labels[pair[1]]): _rescale(obs, law, pair) for pair in law.hazards}
-    rows = [
-        (name, test.observed, test.expected, test.furthest_age, min(1.0, test.p_value * len(tests)))
-        for name, test in tests.items()
+def check_hazards(
+    obs: Observations | Run | pd.DataFrame,
+    hazards: Any = None,
+    *,
+    until: float | None = None,
+    start: Mapping[Any, int] | None = None,
+) -> Check:
+    """Test the level and the shape of hazards against a simulation's output, at level 0.001.
+
+    `check_hazards(run)` tests every transition of the run's own model, or of another given as `hazards`.
+    `check_hazards(obs, {(state, outcome): hazard})` tests anyone's simulator; a fit can stand for the hazards.
+    In place of `obs` it takes an event table with the columns time, token, source and target. If that run was cut
+    short, `until` says when, and `start` how many tokens began in each state.
+    """
+    if isinstance(obs, Run) and isinstance(hazards, Net | Process | None):
+        return _of_run(obs, hazards)
+    if isinstance(obs, pd.DataFrame) and isinstance(hazards, Mapping | Fit):
+        keys = hazards.hazards if isinstance(hazards, Fit) else hazards
+        obs = from_events(obs, {transition_key(key)[0] for key in keys}, until, start)
+    elif until is not None or start is not None:
+        raise InputError("until and start describe an event table. Observations and runs know their own end.")
+    if isinstance(obs, Run) and isinstance(hazards, Fit):
+        return check_law(*Candidate.of(hazards._obs, hazards).over_simulation(obs.observations()))
+    candidate = Candidate.of(obs.observations() if isinstance(obs, Run) else obs, hazards)
+    if candidate.obs._spells.between_visits.any() or (candidate.fit and candidate.fit._model.frailty[0]):
+        raise InputError(
+            "This check needs a simulator's exact times, and no unseen frailty. For field data, use roundtrip."
+        )
+    notes = (
+        [f"No hazard was given for {listed(candidate.uncovered)}, which was not tested."] if candidate.uncovered else []
+    )
+    return check_law(candidate.obs, candidate.law, notes)
+
+
+def check_law(obs: Observations, law: Law, notes: list[str] | None = None) -> Check:
+    names = {pair: arrow(obs._labels[pair[0]], obs._labels[pair[1]]) for pair in law.hazards}
+    table = _table({name: Sample.of_spells(obs._spells, law, pair) for pair, name in names.items()})
+    failed = [pair for pair, p_value in zip(names, table.p_value) if p_value <= LEVEL]
+    return Check._of(QUESTION, LEVEL, table, [*(diagnoses(obs, law, failed) if failed else ()), *(notes or ())])
+
+
+def _of_run(run: Run, model: Any) -> Check:
+    risks = run._risks if model is None else run._risks_under(model)
+    samples = {
+        name: Sample.of_exposure(exposure(pieces, risks.shared[name], MOST_WORK))
+        for name, pieces in risks.pieces.items()
+    }
+    for name in set(risks.impossible):
+        samples[name] = samples[name]._replace(impossible=risks.impossible.count(name))
+    notes = [
+        f"{name!r} fired where it could not, or failed to where it must, {one.impossible:,} times."
+        for name, one in samples.items()
+        if one.impossible
     ]
-    table = pd.DataFrame(rows, columns=["transition", "events", "expected", "furthest_at", "p_value"])
-    p_value = float(table.p_value.min())
-    return Check(QUESTION, p_value >= LEVEL, p_value, LEVEL, table.assign(passed=table.p_value >= LEVEL))
+    return Check._of(QUESTION, LEVEL, _table(samples), notes)
 
 
-def _rescale(obs: Observations, law: Law, pair: tuple[int, int]) -> Rescaled:
-    spells = obs._spells.in_state(pair[0])
-    events = spells.take(spells.outcome == pair[1])
-    events = events.take(np.argsort(events.exit))
-    positions = law.expected_events(pair, spells, np.append(events.exit, spells.exit.max(initial=0)))
-    return Rescaled(events.exit, positions[:-1], events.weight, float(positions[-1]))
+def _table(samples: Mapping[Any, Sample]) -> pd.DataFrame:
+    """Each row's p-value is Bonferroni's, over its three tests and over the rows."""
+    rows = []
+    for name, sample in samples.items():
+        test = Rescaled(sample)
+        second = test.lifelines_p()
+        p_value = min(1.0, len(samples) * np.fmin(test.p_value, second / SHARES["lifelines"]))
+        rows.append(
+            (name, test.observed, test.expected, test.furthest_age, test.level_p, test.shape_p, second, p_value)
+        )
+    columns = ["transition", "events", "expected", "furthest_at", "p_level", "p_shape", "p_lifelines", "p_value"]
+    return pd.DataFrame(rows, columns=columns)

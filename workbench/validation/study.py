@@ -1,106 +1,134 @@
-"""The field study itself, repeated on a model: the same entries and rounding, and dropout like the real one's."""
+"""The field study itself, repeated on a model: the same entries and covariates, watched in the same way."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio
+from workbench.common.arrays import Array, carry_forward
+from workbench.common.errors import InputError
+from workbench.estimation.frailty import unwatched_since
 from workbench.estimation.law import Law
-from workbench.estimation.risk_sets import risk_table
-from workbench.hazards.piecewise import CERTAIN, Empirical
 from workbench.observations.histories import on_clock
-from workbench.observations.spells import CENSORED, Spells, recording_unit
+from workbench.observations.spells import CENSORED, Spells
+from workbench.validation.watching import Dropout, Rounding, Visits
 
-BATCH_SPELLS = 400_000
-MOST_GROWTH = 50  # a replicate is cut off at this many times the study's spells; such a model fails anyway
-
-
-class Dropout(NamedTuple):
-    """The reverse Kaplan-Meier estimate of censoring in one state, in time since the individual's origin."""
-
-    times: Array
-    levels: Array
-
-    @classmethod
-    def estimate(cls, spells: Spells) -> Dropout:
-        entry, end = on_clock(np.stack([spells.entry, spells.exit]), -spells.zero)
-        table = risk_table(spells._replace(entry=entry, exit=end, outcome=spells.ended * 1), [0, 1])
-        lost, ended = table.events
-        with np.errstate(divide="ignore"):
-            jumps = np.minimum(-np.log1p(-np.minimum(ratio(lost, table.at_risk - ended), 1.0)), CERTAIN)
-        return cls(table.times[lost > 0], np.concatenate([[0.0], np.cumsum(jumps[lost > 0])]))
-
-    def draw(self, since: Array, rng: np.random.Generator) -> Array:
-        start = self.levels[np.searchsorted(self.times, since * (1 + 1e-9), side="right")]
-        return np.append(self.times, np.inf)[
-            np.searchsorted(self.levels, start + rng.standard_exponential(len(since))) - 1
-        ]
+BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
+MOST_GROWTH = 20  # a replicate is cut off at this many times the study's spells; such a model fails anyway
 
 
 class Study:
-    """Each unbroken watch of an individual starts again as it did in the field, and then follows the model."""
+    """Each unbroken watch of an individual starts again as it did in the field, and then follows the model.
 
-    def __init__(self, spells: Spells, clock: str, law: Law) -> None:
-        self.law, self.resets = law, clock == "reset"
-        self.starts = _one_each(spells.take(~spells.follows))
-        self.size = max(spells.size, self.starts.size)
-        self.dropout = {int(state): Dropout.estimate(spells.in_state(state)) for state in np.unique(spells.state)}
+    Where covariates change between spells, what they would have been after other events is unknown. Each spell is
+    then repeated by itself, and `whole_histories` is false. `strata` gives each row's group, whose dropout is its own.
+    """
+
+    def __init__(self, spells: Spells, clock: str, law: Law, fitted: bool, strata: Array, labels: int) -> None:
+        first_rows = carry_forward(spells.row, ~spells.follows)
+        columns = [*law.risks.values(), strata, *([] if law.groups is None else [law.groups])]
+        self.whole_histories = all(np.array_equal(column[spells.row], column[first_rows]) for column in columns)
+        self.resets, self.strata, self._field = clock == "reset", strata, spells
+        follows = spells.follows & self.whole_histories
+        if not self.whole_histories:
+            spells = spells._replace(zero=0 * spells.zero)
+        self.starts = one_each(spells.take(~follows))
+        self.size, self.moving = max(spells.size, self.starts.size), sorted({state for state, _ in law.hazards})
+        lost = ~spells.ended & ~np.append(follows[1:], False)
+        self.dropout = {
+            (state, stratum): Dropout.estimate(spells.take(here), lost[here])
+            for state, stratum in itertools.product(np.unique(spells.state).tolist(), range(strata.max() + 1))
+            if (here := (spells.state == state) & (strata[spells.row] == stratum)).any()
+        }
         self.horizon = 3 * float((spells.zero + spells.exit).max())
-        self.unit = recording_unit(spells.exit[spells.ended])
-        # Events at time 0 show that times were rounded to the nearest unit, and not up. An empirical hazard
-        # already holds each event in the span before its recorded time.
-        self.rounds_up = spells.exit.all() or any(isinstance(hazard, Empirical) for hazard in law.hazards.values())
+        self.rounding = Rounding.estimate(spells, law, fitted)
+        self.visits = Visits.estimate(spells, labels) if spells.between_visits.any() else None
 
-    def replicates(self, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+    def replicates(self, law: Law, count: int, rng: np.random.Generator) -> Iterator[Spells]:
         batch, each = max(1, BATCH_SPELLS // self.size), self.starts.size
         for done in range(0, count, batch):
             copies = min(batch, count - done)
             starts = self.starts.take(np.tile(np.arange(each), copies))._replace(individual=np.arange(each * copies))
-            spells = self._histories(starts, MOST_GROWTH * self.size * copies, rng)
+            spells = self._histories(
+                starts, law, self._frailties(law, copies, rng), MOST_GROWTH * self.size * copies, rng
+            )
             bounds = np.searchsorted(spells.individual, np.arange(copies + 1) * each)
             yield from (spells.take(slice(low, high)) for low, high in itertools.pairwise(bounds))
 
-    def _histories(self, current: Spells, most: int, rng: np.random.Generator) -> Spells:
+    def _frailties(self, law: Law, copies: int, rng: np.random.Generator) -> Array:
+        """For each individual of each copy, given that its group lived to be entered."""
+        if law.groups is None or law.frailty < 1e-12:
+            return np.ones(self.starts.size * copies)
+        spells, survived = self._field, np.zeros(law.groups.max() + 1)
+        since = unwatched_since(spells)
+        for pair in law.hazards:
+            here = (spells.state == pair[0]) & (since < spells.entry)
+            levels = law.exposure(pair, since[here], spells.entry[here], spells.row[here])
+            survived += np.bincount(law.groups[spells.row[here]], spells.weight[here] * levels, len(survived))
+        draws = rng.gamma(1 / law.frailty, 1 / (1 / law.frailty + survived), (copies, len(survived)))
+        return draws[:, law.groups[self.starts.row]].ravel()
+
+    def _histories(self, current: Spells, law: Law, frailties: Array, most: int, rng: np.random.Generator) -> Spells:
         rounds: list[Spells] = []
-        while current.size and most > 0:
-            rounds.append(self._finished(current, rng))
+        watched = [state for state, _ in self.dropout if self.whole_histories]
+        while current.size and most > 0 and len(rounds) < 20_000:
+            rounds.append(self._watched(current, *self._raced(current, law, frailties, rng), rng))
             most -= current.size
-            moved = rounds[-1].take(np.isin(rounds[-1].outcome, list(self.dropout)))
+            moved = rounds[-1].take(np.isin(rounds[-1].outcome, watched))
             zero, entry = (moved.zero + moved.exit, 0 * moved.exit) if self.resets else (moved.zero, moved.exit)
             current = moved._replace(state=moved.outcome, zero=zero, entry=entry)
         spells = Spells(*(np.concatenate(columns) for columns in zip(*rounds)))
         spells = spells.take((spells.exit > spells.entry) | (spells.ended & (spells.exit == 0)))
         return spells.take(np.argsort(spells.individual, kind="stable"))
 
-    def _finished(self, spells: Spells, rng: np.random.Generator) -> Spells:
-        """Race each spell's hazards against its dropout."""
-        end, outcome = np.full(spells.size, np.inf), np.full(spells.size, CENSORED)
-        lost = np.empty(spells.size)
-        for state, dropout in self.dropout.items():
-            here = np.flatnonzero(spells.state == state)
-            entry, zero = spells.entry[here], spells.zero[here]
-            lost[here] = np.minimum(dropout.draw(zero + entry, rng), self.horizon) - zero
-            for rival in rng.permutation(self.law.outcomes(state)):  # shuffled, so that ties favour no outcome
-                hazard = self.law.hazards[state, rival]
-                with np.errstate(divide="ignore"):
-                    rise = rng.standard_exponential(len(here)) / self.law.risk((state, rival), spells.row[here])
-                level = np.where(entry > 0, hazard.cumulative_hazard(entry), 0.0) + rise
-                due = np.maximum(hazard.inverse_cumulative_hazard(level), entry)
-                sooner = due < end[here]
-                end[here[sooner]], outcome[here[sooner]] = due[sooner], rival
-        if self.unit:
-            end = self.unit * (np.ceil(end / self.unit - 1e-6) if self.rounds_up else np.round(end / self.unit))
-            lost = self.unit * np.round(lost / self.unit)
-        outcome[end > lost] = CENSORED
-        entry, end = on_clock(np.stack([spells.entry, np.minimum(end, lost)]), np.zeros(1))
-        return spells._replace(entry=entry, last_seen=end, exit=end, outcome=outcome)
+    def _raced(self, spells: Spells, law: Law, frailties: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """When each spell truly ends, and how."""
+        end, outcome, rank = np.full(spells.size, np.inf), np.full(spells.size, CENSORED), np.ones(spells.size)
+        for pair, hazard in law.hazards.items():
+            here = np.flatnonzero(spells.state == pair[0])
+            entry, risk = spells.entry[here], law.risk(pair, spells.row[here]) * frailties[spells.individual[here]]
+            with np.errstate(divide="ignore", over="ignore"):
+                level = (
+                    np.where(entry > 0, hazard.cumulative_hazard(entry), 0.0)
+                    + rng.standard_exponential(len(here)) / risk
+                )
+            due, own = np.maximum(hazard.inverse_cumulative_hazard(level), entry), rng.random(len(here))
+            sooner = (due < end[here]) | ((due == end[here]) & (own < rank[here]))
+            end[here[sooner]], outcome[here[sooner]], rank[here[sooner]] = due[sooner], pair[1], own[sooner]
+        return end, outcome
+
+    def _watched(self, spells: Spells, end: Array, outcome: Array, rng: np.random.Generator) -> Spells:
+        """What the field would have recorded."""
+        lost = self.horizon - spells.zero
+        for (state, stratum), dropout in self.dropout.items():
+            here = np.flatnonzero((spells.state == state) & (self.strata[spells.row] == stratum))
+            lost[here] = (
+                np.minimum(dropout.draw((spells.zero + spells.entry)[here], rng), self.horizon) - spells.zero[here]
+            )
+        vague = (
+            np.zeros(spells.size, bool)
+            if self.visits is None
+            else rng.random(spells.size) < self.visits.shares[outcome]
+        )
+        recorded = np.where(vague, end, self.rounding.apply(end))
+        seen = recorded <= lost + 1e-9 * np.abs(lost + spells.zero)
+        last_seen = exit = np.where(seen, recorded, lost)
+        if self.visits is not None:
+            last_seen, vague = exit.copy(), vague & seen
+            last_seen[vague], found = self.visits.around(spells.entry[vague], end[vague], rng)
+            exit[vague] = np.maximum(np.minimum(found, lost[vague]), end[vague])
+        entry, last_seen, exit = on_clock(np.stack([spells.entry, last_seen, exit]), -0 * spells.zero)
+        return spells._replace(entry=entry, last_seen=last_seen, exit=exit, outcome=np.where(seen, outcome, CENSORED))
 
 
-def _one_each(starts: Spells) -> Spells:
+def one_each(spells: Spells) -> Spells:
     """A row that counts several individuals becomes that many, each with a fate of its own."""
-    copies = np.ceil(starts.weight).astype(int)
-    return starts._replace(weight=starts.weight / copies).take(np.repeat(np.arange(starts.size), copies))
+    copies = np.ceil(spells.weight * (1 - 1e-12)).astype(int)
+    if copies.sum() > MOST_INDIVIDUALS:
+        raise InputError(
+            f"The weights count {copies.sum():,} individuals, and a study of over {MOST_INDIVIDUALS:,} cannot be "
+            "repeated."
+        )
+    return spells._replace(weight=spells.weight / copies).take(np.repeat(np.arange(spells.size), copies))

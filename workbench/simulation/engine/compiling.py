@@ -13,6 +13,8 @@ from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, register_model
 
+from workbench.simulation.engine.linking import EntryCompiler, InnerCompiler
+
 # Kernels allocate nothing, so they need no reference counts, which would cost more than an event does.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -22,21 +24,36 @@ FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__)
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
+    return _compiled_once(numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **OPTIONS)(function))
 
 
 def small_kernel(function: Callable[..., Any]) -> Any:
     """A kernel on the hot path, which is copied into its callers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return _compiled_once(
+        numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, forceinline=True, **OPTIONS)(function)
+    )
+
+
+def _compiled_once(dispatcher: Any) -> Any:
+    """Numba would compile a kernel again for each width of integer and each literal that it is called with."""
+    template_for = getattr(dispatcher, "get_call_template", None)
+
+    def widened(kind: Any) -> Any:
+        kind = types.unliteral(kind)
+        return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
+
+    if template_for is not None:  # there is none when compilation is switched off for debugging
+        dispatcher.get_call_template = lambda args, keywords: template_for(tuple(map(widened, args)), keywords)
+    return dispatcher
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """A function that Python calls. It is cached beside the package, or else in the user's cache folder."""
     function.__qualname__ += "_" + FINGERPRINT[:12]
     try:
-        compiled = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
+        compiled = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
-        compiled = numba.njit(nogil=True, **OPTIONS)(function)
+        compiled = numba.njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
     event.register("numba:compile", _Announcer(compiled))
     return compiled
 

@@ -1,0 +1,99 @@
+"""Conversion, fitting and reading."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import workbench as wb
+from benchmarks.timing import best_times, peak_megabytes, report_rates, require
+
+CHANCES = [0.1, 0.15, 0.2, 0.25, 0.3]
+
+
+def report_seconds(title: str, seconds: dict[str, float]) -> None:
+    *_, peer = seconds.values()
+    print(title)
+    for name, value in seconds.items():
+        print(f"  {name:<34}{value:8.3f} s   {peer / value:6.2f} times as fast as the last")
+
+
+def conversion(size: int = 500_000) -> None:
+    def kernel() -> wb.Kernel:
+        stays = [wb.Gamma(2, 1), wb.Weibull(3, 5), wb.LogNormal(1, 0.5), wb.Gamma(0.7, 4), wb.Weibull(1.5, 2)]
+        return wb.Kernel.from_holding_times(dict(zip("abcde", zip(CHANCES, stays))))
+
+    seconds, _ = best_times({"five outcomes": lambda: [hazard.never for hazard in kernel().hazards.values()]})
+    print(f"Converting a kernel of five outcomes: {seconds['five outcomes']:.3f} s")
+    plain = wb.Kernel.from_hazards({name: wb.Weibull(1.5 + index / 2, 4) for index, name in enumerate("abcde")})
+    nets = {
+        name: wb.Net.from_kernels({"here": one}, n=size)
+        for name, one in (("converted", kernel()), ("five Weibulls", plain))
+    }
+    seconds, events = best_times({name: lambda net=net: wb.simulate(net, seed=1).events for name, net in nets.items()})
+    require("The share of the last outcome", (events["converted"].target == "e").mean(), CHANCES[-1], 2 / size**0.5)
+    report_rates("Simulating it", {name: size / seconds[name] for name in nets})
+
+
+def fitting(size: int = 10**6) -> None:
+    from lifelines import WeibullFitter
+    from statsmodels.duration.survfunc import CumIncidenceRight
+
+    rng = np.random.default_rng(1)
+    life, lost = 10 * rng.weibull(1.5, size), rng.exponential(25, size)
+    sheet = pd.DataFrame({"t": np.minimum(life, lost), "seen": life < lost})
+    sheet["cause"] = sheet.seen * rng.integers(1, 3, size)
+    one, two = wb.read_observations(sheet, event="seen"), wb.read_observations(sheet, outcome="cause", censored=[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the peers' own
+        fits = {name: lambda name=name: wb.fit(one, name).summary for name in ("weibull", "gamma")}
+        seconds, found = best_times(
+            fits | {"lifelines' Weibull": lambda: WeibullFitter().fit(sheet.t, sheet.seen).summary}, 2
+        )
+        require("Our shape", found["weibull"].estimate[0], found["lifelines' Weibull"].coef["rho_"], 1e-4)
+        report_seconds(f"Fits with standard errors, {size:,} rows", seconds)
+        rivals = {
+            "Aalen-Johansen": lambda: wb.aalen_johansen(two).table.estimate.iloc[-1],
+            "statsmodels": lambda: CumIncidenceRight(sheet.t, sheet.cause).cinc[1][-1],
+        }
+        seconds, found = best_times(rivals)
+    require("Our incidence", found["Aalen-Johansen"], found["statsmodels"], 1e-6)
+    report_seconds("Incidence with standard errors", seconds)
+
+
+def reading() -> None:
+    print("Reading a CSV file of five columns")
+    rng, size = np.random.default_rng(1), 10**6
+    entry = rng.uniform(0, 10, size).round(3)
+    columns = {
+        "entry": entry,
+        "exit": (entry + 0.01 + rng.exponential(20, size)).round(3),
+        "mass": rng.normal(9, 1, size).round(1),
+    }
+    lines = (
+        pd.DataFrame({**columns, "fate": rng.choice(["dead", "shot", "lost"], size)})
+        .to_csv(index=False, header=False)
+        .splitlines()
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for copies in (1, 10):
+            with (path := Path(folder, "sheet.csv")).open("w") as file:
+                file.write("id,entry,exit,mass,fate\n")
+                file.writelines(
+                    f"n{copy}-{index},{line}\n" for copy in range(copies) for index, line in enumerate(lines)
+                )
+            subprocess.run(
+                [sys.executable, "-c", f"from benchmarks.estimation import read_one; read_one({str(path)!r})"],
+                check=True,
+            )
+
+
+def read_one(path: str) -> None:
+    reader, start = wb.read_observations, time.perf_counter()
+    obs = reader(path, id="id", entry="entry", exit="exit", outcome="fate", censored=["lost"])
+    print(f"  {len(obs):>10,} rows {time.perf_counter() - start:8.1f} s, peak {peak_megabytes():,.0f} MB")

@@ -1,0 +1,1 @@
+"""Statistical studies that take minutes. The tests run small seeded versions of them."""

@@ -1,0 +1,131 @@
+"""Random nets that mix every feature. Each expression is paired with a plain function that means the same."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import workbench as wb
+
+PLACES = ["a", "b", "c"]
+AGE = 1.5  # the threshold in every rule on age
+HAZARDS = [
+    wb.Exponential(0.5),
+    wb.Exponential(1.0),
+    wb.Weibull(2.5, 2),
+    wb.Weibull(0.7, 2),
+    wb.Gamma(3, 0.5),
+    wb.LogNormal(0, 0.6).incomplete(0.3),
+    wb.Piecewise([0, 0.5, 1.5], [1, 0, 1.5]),
+]
+CALENDARS = [wb.Calendar([0, 1, 1.5], [2, 0, 0.5], period=2.5), wb.Calendar([0, 2], [0.3, 1.5])]
+
+
+def count(world, place, test=lambda token: True):
+    return sum(token["place"] == place and test(token) for token in world.tokens.values())
+
+
+def is_old(world, token):
+    return world.now - token["born"] >= AGE
+
+
+SHARED_FACTORS = {
+    "0.2 + 0.6 * b": lambda w, me: 0.2 + 0.6 * count(w, "b"),
+    "a * c / 4": lambda w, me: count(w, "a") * count(w, "c") / 4,
+    "0.3 + count(a, other.x > 0)": lambda w, me: 0.3 + count(w, "a", lambda t: t["x"] > 0),
+    f"0.3 + count(b, other.age >= {AGE})": lambda w, me: 0.3 + count(w, "b", lambda t: is_old(w, t)),
+}
+OWN_FACTORS = {
+    "0.5 + self.x": lambda w, me: 0.5 + me["x"],
+    "(0.5 + self.x) * (1 + c) / 3": lambda w, me: (0.5 + me["x"]) * (1 + count(w, "c")) / 3,
+    "0.4 * self.x + 0.3 * a": lambda w, me: 0.4 * me["x"] + 0.3 * count(w, "a"),
+    "0.2 + count(a, other.x == self.x)": lambda w, me: 0.2 + count(w, "a", lambda t: t["x"] == me["x"]),
+}
+SHARED_GUARDS = {
+    "b % 2 == 0": lambda w, me: count(w, "b") % 2 == 0,
+    "time < 2 or time >= 3": lambda w, me: not 2 <= w.now < 3,
+}
+OWN_GUARDS = {
+    "self.x != 1": lambda w, me: me["x"] != 1,
+    f"self.age >= {AGE}": is_old,
+    f"self.age < {AGE} or c > 1": lambda w, me: not is_old(w, me) or count(w, "c") > 1,
+}
+MEANINGS = SHARED_FACTORS | OWN_FACTORS | SHARED_GUARDS | OWN_GUARDS | {None: lambda w, me: 1}
+
+
+@dataclass
+class Spec:
+    name: str
+    verb: str
+    hazard: Any
+    sources: list = field(default_factory=list)
+    target: Any = None
+    by: str | None = None
+    edges: Any = None
+    partner: str | None = None
+    options: dict = field(default_factory=dict)
+
+
+def random_net(seed):
+    """The net, its rules, and its starting tokens. A fifth each are independent lives and plain counts."""
+    rng = np.random.default_rng(seed)
+    kind = ["independent", "counts", "any", "any", "any"][seed % 5]
+    table = pd.DataFrame({"place": sorted(rng.choice(PLACES, 6)), "x": rng.integers(0, 3, 6), "born": -rng.random(6)})
+    table["elapsed"] = rng.random(6) * (rng.random(6) < 0.5)
+    net = wb.Net()
+    for place in PLACES:
+        net.place(place, table[table.place == place].drop(columns="place"), elapsed="elapsed")
+    specs = [_random_rule(rng, index, kind) for index in range(12 if seed % 10 == 1 else 5)]
+    for spec in specs:
+        options = dict(spec.options)
+        if spec.partner:
+            options["partner"] = wb.Partner(spec.partner, str(rng.choice(PLACES)), "other.x")
+        if spec.verb == "reaction":
+            net.reaction(spec.name, options.pop("takes", {}), options.pop("gives", {}), spec.hazard, **options)
+        elif spec.verb == "contact":
+            net.contact(
+                spec.name, sparse.csr_array(spec.edges), spec.by, spec.sources, spec.target, spec.hazard, **options
+            )
+        else:
+            net.transition(spec.name, spec.sources, spec.target, spec.hazard, **options)
+    return net, specs, table
+
+
+def _random_rule(rng, index, kind):
+    def pick(choices, chance=1.0):
+        return list(choices)[rng.integers(len(choices))] if rng.random() < chance else None
+
+    here, there, third = PLACES[index % 3], pick(PLACES), pick(PLACES)
+    if kind == "counts":
+        options = {"factor": pick(list(SHARED_FACTORS)[:2], 0.6), "when": pick(["b % 2 == 0"], 0.3)}
+        if rng.random() < 0.4:
+            return Spec(f"r{index}", "reaction", HAZARDS[1], options=options | {"takes": {here: pick([1, 2])}})
+        return Spec(f"r{index}", "transition", HAZARDS[0], [here], there, options=options)
+    alone = kind == "independent"
+    verb = "transition" if alone or index < 3 else pick(["transition", "reaction", "contact"])
+    own, other = verb != "reaction", PLACES[(index + 1) % 3]
+    options = {
+        "factor": pick(list(OWN_FACTORS)[:1] if alone else SHARED_FACTORS | (OWN_FACTORS if own else {}), 0.6),
+        "when": pick(list(OWN_GUARDS)[:2] if alone else SHARED_GUARDS | (OWN_GUARDS if own else {}), 0.4),
+        "calendar": pick(CALENDARS, 0.25),
+        "pace": pick(CALENDARS, 0.2),
+        "sets": pick([{"x": "(self.x + 1) % 3"}, {"x": "floor(uniform(0, 3))"}], 0.4 * own),
+        "restarts": pick([f"r{(index + 1) % 5}"], 0.15),
+    }
+    if verb != "contact":
+        options |= (
+            pick([{"memory": "resume"}, {"memory": "resume"}, {"clock": "self.born" if own else "0"}], 0.45) or {}
+        )
+        options |= pick([{"takes": {third: 1}}], 0.15 if own and not alone else 0.7 * (not alone)) or {}
+        births = {"gives": {there: pick([1, "poisson(0.7)"])}, "offspring": {"x": "2 * bernoulli(0.5)"}}
+        options |= pick([births], 0.1 if own and not alone else 0.8 * (not alone)) or {}
+    spec = Spec(f"r{index}", verb, pick(HAZARDS), options=options)
+    if own:
+        spec.sources = pick([[here], [here], [here, other]])
+        spec.target = pick([other, other, there, spec.sources, {other: 2, here: "1 + self.x", None: 0.3}])
+        spec.partner = pick(PLACES, 0.2 * (verb == "transition" and not alone and "takes" not in options))
+    if verb == "contact":
+        spec.by, spec.edges = third, rng.choice([0, 0.5, 1.5], (6, 6)) * (1 - np.eye(6))
+    return spec

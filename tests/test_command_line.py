@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from support import epidemic
+
+import workbench as wb
+from workbench.cli import main
+
+ICU = [
+    wb.examples.data_path("icu_ventilation.csv"),
+    "--id",
+    "id",
+    "--state",
+    "from",
+    "--exit",
+    "time",
+    "--outcome",
+    "to",
+    "--censored",
+    "censored",
+]
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["workbench", *map(str, arguments)])
+        with pytest.raises(SystemExit) as caught:
+            main()
+        return caught.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.filterwarnings("always::workbench.common.errors.DataWarning")
+@pytest.mark.parametrize(("family", "code"), [("weibull", 0), ("exponential", 1)])
+def test_roundtrip(run, tmp_path, family, code):
+    pd.DataFrame({"Days": [*wb.Weibull(3, 10).sample(150, 1), "?"], "fate": "dead"}).to_csv("sheet.csv", index=False)
+    found, out, err = run(
+        "roundtrip", "sheet.csv", "--exit", "days", "--outcome", "fate", "--family", family, "--seed", 1, "--json"
+    )
+    result = json.loads(out)
+    assert (found, result["passed"], result["spells"], result["simulation"]["passed"]) == (code, not code, 150, True)
+    assert (result["data"]["p_value"] > 0.05) == (not code) and "Warning: 1 row of 151 set aside" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["roundtrip", "absent.csv"], "no file absent.csv"),
+        (["fit", ICU[0], "--exit", "tme"], "Did you mean 'time'"),
+        (["fit", *ICU, "--family", "a -> b=gamma"], "no transition 'a -> b'"),
+        (["simulate", ICU[0], "--until", 1], "not valid TOML"),
+        (["fit", ICU[0], "--exot", "time"], "--exit"),
+    ],
+)
+def test_bad_input(run, arguments, message):
+    code, out, err = run(*arguments)
+    assert code == 2 and not out and message in err and "Traceback" not in err
+
+
+def test_from_a_fit_to_its_simulation(run):
+    code, out, _ = run(
+        "fit", *ICU, "--family", "gamma", "--family", "ventilated->left ICU=exponential", "--out", "fit", "--json"
+    )
+    assert code == 0 and pd.DataFrame(json.loads(out)["summary"]).family.value_counts().to_dict() == {
+        "gamma": 6,
+        "exponential": 1,
+    }
+    assert run("simulate", "fit/model.toml", "--times", "0:10:5", "--individuals", 50, "--out", "run")[0] == 0
+    assert pd.read_csv("run/counts.csv").set_index(["run", "time"]).sum(axis=1).tolist() == [50] * 3
+    assert list(pd.read_csv("run/events.csv")) == ["time", "transition", "token", "source", "target"]
+    assert run("draw", "fit/model.toml", "--out", "fit/diagram.svg")[0] == 0
+
+
+def test_commands_on_a_net(run):
+    net = epidemic(50)
+    net.save("a.toml")
+    net.reaction("idle", {"R": 1, "nothing": 1}, {}, wb.Exponential(1))
+    net.place("nothing")
+    net.save("b.toml")
+    means = pd.DataFrame(
+        json.loads(
+            run(
+                "simulate",
+                "a.toml",
+                "--times",
+                40,
+                "--runs",
+                30,
+                "--parameter",
+                "beta=0,2",
+                "--seed",
+                1,
+                "--workers",
+                2,
+                "--json",
+            )[1]
+        )["mean"]
+    )
+    assert means.S[0] == 45 > 5 > means.S[1]
+    assert run("check", "a.toml", "--until", 10, "--seed", 1)[0] == 0 and run("diff", "a.toml", "a.toml")[0] == 0
+    assert run("check", "b.toml")[:2] == (1, "'idle' can never fire: no token can reach 'nothing'.\n")
+    code, out, _ = run("diff", "a.toml", "b.toml")
+    assert code == 1 and "+ transition 'idle'" in out and run("draw", "a.toml")[1].startswith("digraph")
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, workbench.cli; print({'numpy', 'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -1,0 +1,244 @@
+"""Saving and loading."""
+
+import re
+import warnings
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from support import ROOT, epidemic, quietly, spells
+
+import workbench as wb
+from studies.designs import DESIGNS
+from studies.random_nets import random_net
+from workbench.model.syntax import parse
+
+FORMATS = ROOT / "tests" / "formats"
+KERNEL = wb.Kernel.from_holding_times({"a": (0.3, wb.Gamma(2, 1)), "b": (0.5, wb.Fixed(1))})
+HAZARDS = [
+    *KERNEL.hazards.values(),
+    wb.Kernel.from_hazards({"a": wb.Weibull(2, 1), "b": wb.Uniform(0, 2)}).holding_times["a"],
+    wb.Kernel.from_waiting_time(wb.Gompertz(0.5, 1), {"a": 0.25, "b": 0.75}).hazards["b"],
+    wb.Mixture([wb.Triangular(0, 1, 2), wb.LogLogistic(2, 1).delayed(1).accelerated(2).proportional(3)], [0.5, 0.5]),
+    wb.from_scipy(stats.invgauss(0.5, scale=2)),
+    wb.fit(spells(wb.Gamma(2, 1).sample(6000, 1)), "empirical").hazards["alive", "1"],
+]
+
+
+def reloaded(model, folder):
+    model.save(folder / "model.toml")
+    return wb.load(folder / "model.toml")
+
+
+def assert_same(net, again, seed=1):
+    assert not wb.diff(net, again), wb.diff(net, again)
+    with quietly():
+        pd.testing.assert_frame_equal(*(wb.simulate(one, 5, seed, max_events=300).events for one in (net, again)))
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([None, *HAZARDS]),
+    st.text(min_size=1).filter(lambda s: s.strip() and not re.search(r"[`\x00-\x1f]", s)),
+)
+def test_any_net_survives(tmp_path, seed, hazard, name):
+    net = random_net(seed)[0]
+    net.place("~" + name, pd.DataFrame({"x": [1, 2], "~" + name: [name, None]}))
+    net.assign("luck", "normal(0, 1)", by="x")
+    if hazard:
+        net.transition(name + "~", "~" + name, None, hazard, factor=f"exp(self.luck) * `~{name.rstrip()}`")
+    assert_same(net, reloaded(net, tmp_path), seed)
+
+
+def test_large_tables_sit_beside_the_file(tmp_path):
+    net = epidemic(6000)
+    net.change("S", tokens=pd.DataFrame({"mass": np.linspace(1, 2, 5995), "sex": ["f", "m", None, "f", "m"] * 1199}))
+    net.contact("bite", nx.cycle_graph(6000), "I", "S", "I", wb.Weibull(2, 1))
+    assert_same(net, reloaded(net, tmp_path))
+    assert (tmp_path / "model.toml").stat().st_size < 2000
+    next(tmp_path.glob("*.zip")).write_bytes(b"other")
+    with pytest.raises(wb.InputError, match="damaged"):
+        wb.load(tmp_path / "model.toml")
+
+
+def test_a_python_function_is_saved_as_its_table(tmp_path):
+    net = epidemic(50, wb.from_function(lambda t: t / (1 + t)))
+    with pytest.warns(wb.DataWarning, match="'recover' is made from a Python function"):
+        again = reloaded(net, tmp_path)
+    assert_same(net, again)
+    hazard, ages = again._rules["recover"].hazard, np.array([0.1, 1, 30])
+    np.testing.assert_allclose(hazard.cumulative_hazard(ages), ages - np.log1p(ages), rtol=1e-8)
+    np.testing.assert_allclose(hazard.hazard(ages), ages / (1 + ages), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["covariates", "cox", "frailty", "holding times", "spline", "unseen arrivals", "clusters", "incomplete"]
+)
+def test_a_fit_survives(tmp_path, name):
+    fit = wb.fit(DESIGNS[name].make(np.random.default_rng(1)), **DESIGNS[name].options)
+    again = reloaded(fit, tmp_path)
+    assert again.hazards == fit.hazards and not wb.diff(fit, again)
+    pd.testing.assert_frame_equal(again.summary, fit.summary)
+    pd.testing.assert_frame_equal(again._obs.to_frame(), fit._obs.to_frame())
+    assert again.draw(1).hazards == fit.draw(1).hazards
+    assert_same(wb.Net.from_fit(fit), wb.Net.from_fit(again))
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    reloaded(epidemic(10), tmp_path)
+    monkeypatch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError(28, "No space left on device")))
+    with pytest.raises(wb.InputError, match="No space left"):
+        epidemic(20).save(tmp_path / "model.toml")
+    assert not wb.diff(wb.load(tmp_path / "model.toml"), epidemic(10)) and len(list(tmp_path.iterdir())) == 1
+
+
+class TestFormat1:
+    """These files are never changed: every release must open them."""
+
+    def test_a_net(self):
+        net = wb.load(FORMATS / "1-net.toml")
+        assert net.places.tokens.to_dict() == {"larva": 3, "adult": 2, "sick": 1, "food": 40}
+        assert net.transitions.verb.tolist() == ["transition"] * 3 + ["reaction", "contact"]
+        assert net._rules["mature"].hazard.hazard(3) == pytest.approx(0.0718359938)
+        assert net._rules["lay"].hazard == wb.Gamma(2, 1).delayed(1)
+        assert net._rules["infect"].graph.weights.tolist() == [2, 0.5]
+        assert net.check() == [] and wb.simulate(net, 10, 1).end == 10
+
+    def test_a_fit(self):
+        fit = wb.load(FORMATS / "1-fit.toml")
+        again = wb.fit(fit._obs, "weibull", ["mass", "sex"], cluster="brood")  # the data are simulated
+        np.testing.assert_allclose(fit.summary[["estimate", "se"]], again.summary[["estimate", "se"]], rtol=1e-3)
+        assert len(fit._obs) == 60 and fit.draw(1).hazards != fit.hazards
+
+    def test_arrays_beside_a_file(self):
+        assert wb.simulate(wb.load(FORMATS / "1-arrays.toml"), 0).tokens.site.value_counts().to_dict() == {
+            "a": 3000,
+            "b": 3000,
+        }
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format = 1", "format = 2", "format 2.*Upgrade"),
+        ("format = 1", "", "not a model file"),
+        ("[places]", "[place]", "no key 'place'. Did you mean 'places'"),
+        ("memory =", "memroy =", "at transitions.feed.*Did you mean 'memory'"),
+        ('"gamma"', '"gama"', "Did you mean 'gamma'"),
+        ("food = 40", "food = 40 40", r"not valid TOML.*line \d+"),
+        ("food = 40", "food = -1", "at places.*at least 0"),
+        ("food = 40", "food = " + "[" * 5000 + "]" * 5000, "nests more than"),
+        ("food = 40", "a." * 50_000 + "b = 1", "nests more than"),
+        ('kind = "net"', 'arrays = "../x.zip"', "same folder"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_file_says_where(tmp_path, old, new, message):
+    (tmp_path / "bad.toml").write_text((FORMATS / "1-net.toml").read_text().replace(old, new, 1))
+    with pytest.raises(wb.InputError, match=message):
+        wb.load(tmp_path / "bad.toml")
+
+
+def test_an_edited_fit_is_refused(tmp_path):
+    (tmp_path / "fit.toml").write_text(re.sub(r"shape = [\d.]+", "shape = 2.0", (FORMATS / "1-fit.toml").read_text()))
+    with pytest.raises(wb.InputError, match="has been edited"):
+        wb.load(tmp_path / "fit.toml")
+
+
+SPARES = [
+    "0",
+    "-1",
+    "1e400",
+    "nan",
+    "inf",
+    "true",
+    '""',
+    '"x"',
+    "[]",
+    "{}",
+    "[[1]]",
+    "2020-01-01",
+    "1" + "0" * 400,
+    "0.5",
+    '["adult", 1]',
+    '{ a = "b" }',
+]
+WORDS = [
+    *"()+-*/^<>=,[]'`. ",
+    "self.",
+    "other.",
+    "age",
+    "time",
+    "count(",
+    "max(",
+    "1e308",
+    "0",
+    "if",
+    "else",
+    "not",
+    "mass",
+    "adult",
+    "__class__",
+    "\N{SUPERSCRIPT TWO}",
+]
+
+
+def mutated(text, rng, pattern, spares):
+    for _ in range(rng.integers(1, 3)):
+        parts = list(re.finditer(pattern, text)) or [re.match("", text)]
+        part, other = (parts[index] for index in rng.integers(len(parts), size=2))
+        text = (
+            text[: part.start()]
+            + ["", other[0], *[spares[rng.integers(len(spares))]] * 3][rng.integers(5)]
+            + text[part.end() :]
+        )
+    return text
+
+
+def use(make):
+    """Whether it gave a model. Any exception but an InputError fails the test."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            model = make()
+            wb.simulate(
+                model if isinstance(model, wb.Net) else wb.Net.from_fit(model.draw(1), 20),
+                5,
+                1,
+                max_events=200,
+                max_tokens=10**4,
+            )
+            return bool(repr(model))
+    except wb.InputError:
+        return False
+
+
+@pytest.mark.parametrize(("name", "count"), [("1-net.toml", 600), ("1-fit.toml", 300)])
+def test_mutated_files_give_a_model_or_an_input_error(tmp_path, name, count):
+    rng, text, opened = np.random.default_rng(1), (FORMATS / name).read_text(), 0
+    for _ in range(count):
+        (tmp_path / name).write_text(
+            mutated(
+                text, rng, r'(?<== )(?:"[^"\n]*"|[\d.]+|\[[^][]*\]|\{[^{}]*\})|\w+(?= =)|(?<=[\[ ])[\d.]+(?=,)', SPARES
+            )
+        )
+        opened += use(lambda: wb.load(tmp_path / name))
+    assert 0 < opened < count
+
+
+def test_mutated_expressions_give_a_model_or_an_input_error():
+    rng, opened, net = np.random.default_rng(1), 0, wb.load(FORMATS / "1-net.toml")
+    for _ in range(600):
+        text = mutated(
+            "rate * (1 + count(adult, other.mass > 1) ^ 2) / max(food, 1) if time < 3 else 2", rng, r"[\w.]+|\S", WORDS
+        )
+        changed, option = net.copy(), str(rng.choice(["factor", "when", "clock"]))
+        if use(lambda net=changed, text=text, option=option: net.change("mature", **{option: text}) or net):
+            assert parse(str(parse(text))) == parse(text)
+            opened += 1
+    assert 0 < opened < 600

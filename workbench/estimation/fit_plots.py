@@ -1,0 +1,40 @@
+"""Figures of a fit."""
+
+from typing import Any
+
+import numpy as np
+
+from workbench.common import style
+from workbench.common.diagram import Edge, Node, draw_graph
+from workbench.common.text import arrow, counted
+from workbench.estimation.curves import CUMULATIVE_HAZARD, Curve, state_curves
+from workbench.estimation.model import Model
+from workbench.estimation.plots import draw_step
+
+
+def draw_fit(model: Model) -> Any:
+    obs, law = model.data.obs, model.law()
+    figure, panels = style.panels(len(law.hazards))
+    remaining = iter(panels)
+    for state in (state for state, outcomes in obs._exits.items() if outcomes):
+        spells, outcomes = obs._spells.in_state(state), law.outcomes(state)
+        grid = np.linspace(spells.entry.min(), spells.exit.max(), 300)
+        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD)
+        for outcome, value, error, fitted in zip(outcomes, values, errors, law.stay_curves(state, spells, grid)[2]):
+            ax, band = next(remaining), Curve({}, times, value, error).values(probability=False)
+            draw_step(ax, times, band, 0.0, color=style.GREY, label="field, with pointwise 95% band")
+            averaged = ", mean of those at risk" if law.risks or law.frailty else ""
+            ax.plot(grid, fitted, color=style.COLOURS[0], label="fitted" + averaged)
+            title = f"{arrow(obs._labels[state], obs._labels[outcome])}: {model.effects[state, outcome][0].family.name}"
+            style.finish(ax, obs._axis(obs._labels[state]), CUMULATIVE_HAZARD, title)
+            ax.set(xlim=(0, None), ylim=(0, 1.6 * value.max()))
+    style.shared_legend(figure)
+    return figure
+
+
+def draw_compartments(model: Model) -> Any:
+    obs, edges = model.data.obs, []
+    for (state, outcome), (term, _) in model.effects.items():
+        events = obs._spells.weight[(obs._spells.state == state) & (obs._spells.outcome == outcome)].sum()
+        edges.append(Edge(state, outcome, f"{term.family.name}\n{counted(events, 'event')}"))
+    return draw_graph({code: Node(name, "place") for code, name in enumerate(obs._labels)}, edges)

@@ -1,0 +1,142 @@
+"""`Model`: fitted parts at particular coordinates, from which hazards and relative risks follow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.conversion.kernel import Kernel
+from workbench.estimation.cox import RiskSets
+from workbench.estimation.empirical import empirical_hazards
+from workbench.estimation.law import Law, Pair
+from workbench.estimation.likelihood import objective, widen_instant_events
+from workbench.estimation.maximise import Maximum, polish
+from workbench.estimation.selection import event_count
+from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
+from workbench.hazards.base import Hazard
+from workbench.hazards.exponential import Exponential
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`point` holds the parts' coordinates end to end. Stepwise baselines come from `data`."""
+
+    parts: tuple[Part, ...]
+    point: Array
+    covariance: Array
+    data: Data
+    tail: str
+    influence: Array | None = None  # of each cluster on each coordinate, where the covariance is robust
+
+    def spans(self) -> Iterator[tuple[Part, slice]]:
+        edges = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
+        return zip(self.parts, map(slice, edges[:-1], edges[1:]))
+
+    @cached_property
+    def effects(self) -> dict[Pair, tuple[Term, Array]]:
+        """Each transition's term, with its standardised slopes."""
+        return {
+            term.pair: (term, term.slopes(self.point[span][part.span(index)]))
+            for part, span in self.spans()
+            for index, term in enumerate(part.terms)
+        }
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys(name for term, _ in self.effects.values() for name in term.design.covariates))
+
+    @property
+    def frailty(self) -> tuple[str | None, float]:
+        """The grouping column and the variance."""
+        name = self.parts[0].frailty
+        return name, float(self.point[-1] ** 2) if name else 0.0
+
+    def options(self) -> dict[str, Any]:
+        """Arguments of `fit` that give these terms."""
+        labels, terms = self.data.obs._labels, [term for term, _ in self.effects.values()]
+        keys = [(labels[term.state], labels[term.outcome]) for term in terms]
+        stayers = {part.terms[0].state for part in self.parts if part.stayers}
+        return {
+            "family": {key: term.family.name for key, term in zip(keys, terms)},
+            "covariates": {key: term.design.covariates for key, term in zip(keys, terms)} if self.covariates else None,
+            "incomplete": {key: True for key, term in zip(keys, terms) if term.incomplete or term.state in stayers},
+            "frailty": self.frailty[0],
+            "form": HOLDING if self.parts[0].form == HOLDING else HAZARD,
+        }
+
+    @cached_property
+    def kernels(self) -> dict[int, Kernel]:
+        """Of the states that were fitted in the holding form."""
+        labels, kernels = self.data.obs._labels, {}
+        for part, span in self.spans():
+            if part.form == HOLDING:
+                pairs = zip(np.exp(part.log_chances(self.point[span])), part.members(self.point[span]))
+                outcomes = {labels[t.outcome]: (min(p, 1.0), m.hazard) for t, (p, m) in zip(part.terms, pairs)}
+                kernels[part.terms[0].state] = Kernel.from_holding_times(outcomes)
+        return kernels
+
+    @cached_property
+    def centred(self) -> dict[Pair, Hazard]:
+        """Each hazard at the centre of its design."""
+        hazards: dict[Pair, Hazard] = {}
+        for part, span in self.spans():
+            hazards |= dict(zip((term.pair for term in part.terms), self._hazards_of(part, self.point[span])))
+        return dict(sorted(hazards.items()))
+
+    def _hazards_of(self, part: Part, free: Array) -> list[Hazard]:
+        term = part.terms[0]
+        if part.form == HOLDING:
+            return list(self.kernels[term.state].hazards.values())
+        if part.form not in (COX, EMPIRICAL):
+            return [member.hazard for member in part.members(free)]
+        spells, outcomes = self.data.spells.in_state(term.state), self.data.obs._exits[term.state]
+        if not (spells.outcome == term.outcome).any():
+            return [Exponential(0)]
+        if part.form == COX:
+            return [RiskSets(term, self.data).baseline(free, self.tail)]
+        return [empirical_hazards(spells, outcomes, self.tail)[outcomes.index(term.outcome)]]
+
+    def baselines(self) -> dict[Pair, Hazard]:
+        """Each hazard at covariates of zero and the reference levels."""
+        offsets = {pair: term.design.offset(slopes) for pair, (term, slopes) in self.effects.items()}
+        return {pair: hazard.proportional(float(np.exp(-offsets[pair]))) for pair, hazard in self.centred.items()}
+
+    def law(self, data: Data | None = None) -> Law:
+        """Laid over the fitted observations, or over others whose labels begin with the same."""
+        data, (column, variance) = data or self.data, self.frailty
+        return Law(self.centred, self.risks(data), variance, data.groups(column) if column else None)
+
+    def risks(self, data: Data) -> dict[Pair, Array]:
+        return {
+            pair: np.exp(data.matrix(term) @ slopes) for pair, (term, slopes) in self.effects.items() if len(slopes)
+        }
+
+    def refitted(self, data: Data) -> Model:
+        """The same terms, fitted to data much like the first."""
+        point, widened = self.point.copy(), data.using(widen_instant_events(data.spells))
+        for part, span in self.spans():
+            if part.form == COX:
+                point[span] = RiskSets(part.terms[0], data).improved(point[span])
+            elif part.form != EMPIRICAL:
+                near = Maximum(point[span], np.nan, np.linalg.pinv(self.covariance[span, span]), True)
+                point[span] = polish(objective(part, widened), near, event_count(part, data.spells))
+        return replace(self, point=point, data=data)
+
+    def drawn(self, rng: np.random.Generator) -> Model:
+        """Coordinates from their normal approximation, and stepwise baselines from a Bayesian bootstrap."""
+        spells, data = self.data.spells, self.data
+        point = (
+            rng.multivariate_normal(self.point, self.covariance, method="eigh", check_valid="ignore")
+            if len(self.point)
+            else self.point
+        )
+        if any(part.form in (COX, EMPIRICAL) for part in self.parts):
+            counts = spells.weight[spells.first]
+            luck = (rng.gamma(counts) / counts)[np.cumsum(spells.first) - 1]
+            data = data.using(spells._replace(weight=spells.weight * np.maximum(luck, 1e-6)))
+        return replace(self, point=point, data=data)

@@ -1,0 +1,174 @@
+"""From the arguments of `fit` to the parts to be solved, each with its candidate families."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, finite, listed, one_of, unknown
+from workbench.common.text import arrow, counted
+from workbench.estimation.covariates import design_for
+from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
+from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, PANEL, Data, Part, Term
+from workbench.observations.fates import as_list
+from workbench.observations.observations import Observations, transition_key
+from workbench.observations.spells import Spells
+
+FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
+PIECES, EVENTS_PER_PIECE = (1, 2, 3, 5, 8, 12), 8  # tried for a flexible family
+Transition = tuple[str, str]
+
+
+def by_transition(obs: Observations, value: Any, default: Any) -> dict[Transition, Any]:
+    """An argument that is one value for all transitions, or a mapping from some of them."""
+    values = dict.fromkeys(obs.transitions, default if isinstance(value, Mapping) else value)
+    written = {arrow(*key): key for key in values}
+    for key, own in value.items() if isinstance(value, Mapping) else ():
+        key = written.get(key, key)
+        if transition_key(key) not in values:
+            raise unknown("transition", transition_key(key), values)
+        values[transition_key(key)] = own
+    return values
+
+
+@dataclass
+class Plan:
+    data: Data
+    families: dict[Transition, Any]
+    covariates: dict[Transition, Any]
+    incomplete: dict[Transition, Any]
+    knots: dict[Transition, Any]
+    frailty: str | None
+    form: str
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        known = ["auto", *parametric_names(), *FLEXIBLE, *STEPWISE]
+        for key, asked in self.families.items():
+            names = [one_of("family", str(name).lower().replace("-", ""), known) for name in as_list(asked) or [asked]]
+            if len(names) > 1 and set(names) & set(STEPWISE):
+                raise InputError(
+                    f"AIC cannot compare {listed(STEPWISE)} with other families. Give such a family alone."
+                )
+            self.families[key] = tuple(dict.fromkeys(names))
+        self.covariates = {key: list(as_list(names)) for key, names in self.covariates.items()}
+        if self.data.obs._arrivals_unseen:
+            self._settle_panel()
+        for key, names in self.families.items():
+            self._refuse_misfits(key, max(names, key=FLEXIBLE.__contains__))
+
+    def parts(self) -> list[tuple[Part, list[list[Term]]]]:
+        """Terms are fitted apart unless something ties them: a frailty, unseen moves, a mixture or an interval."""
+        obs, found = self.data.obs, []
+        candidates = [self._candidates(state, outcome) for state, ends in obs._exits.items() for outcome in ends]
+        if self.frailty or self.form == PANEL:
+            return [(Part(tuple(terms[0] for terms in candidates), self.form, self.frailty), candidates)]
+        for state, group in itertools.groupby(candidates, lambda terms: terms[0].state):
+            rivals = list(group)
+            names = [terms[0].family.name for terms in rivals]
+            vague = obs._spells.in_state(state).between_visits.any()
+            if vague and COX in names:
+                raise InputError("The Cox model needs exact times, and these events lie between visits. Use 'spline'.")
+            if vague and EMPIRICAL in names and len(set(names)) > 1:
+                raise InputError(
+                    f"Events in {obs._labels[state]!r} lie between visits, so all its families must be empirical, or "
+                    "none."
+                )
+            stayers = self.form == HOLDING and any(self.incomplete[self._key(*terms[0].pair)] for terms in rivals)
+            smooth = [terms for terms, name in zip(rivals, names) if name not in STEPWISE]
+            joint = self.form == HOLDING or self.data.spells.in_state(state).between_visits.any()
+            for together in [smooth] if joint and smooth else [[terms] for terms in smooth]:
+                found.append((Part(tuple(terms[0] for terms in together), self.form, None, stayers), together))
+            found += [(Part((terms[0],), name), [terms]) for terms, name in zip(rivals, names) if name in STEPWISE]
+        return found
+
+    def _key(self, state: int, outcome: int) -> Transition:
+        return self.data.obs._labels[state], self.data.obs._labels[outcome]
+
+    def _settle_panel(self) -> None:
+        if (
+            any(not {"auto", "exponential"} & set(names) for names in self.families.values())
+            or self.frailty
+            or self.form != HAZARD
+            or any(self.incomplete.values())
+        ):
+            raise InputError(
+                "In these histories the arrival in a state lies between visits, so the time spent in it is unknown. "
+                "Only constant hazards can be fitted to that: use family='exponential', with no frailty, incomplete "
+                "or form."
+            )
+        if any(state == outcome for state, outcome in self.families):
+            raise InputError("A move from a state to itself cannot be seen between visits. Mark such rows as censored.")
+        self.form, self.families = PANEL, dict.fromkeys(self.families, ("exponential",))
+        self.notes.append(
+            "Arrivals lie between visits, so the hazards are constant, and allow for moves that went unseen."
+        )
+
+    def _refuse_misfits(self, key: Transition, name: str) -> None:
+        given = {"covariates": self.covariates[key], "frailty": self.frailty, "incomplete": self.incomplete[key]}
+        given |= {"form='holding'": self.form == HOLDING, "knots": self.knots[key] is not None}
+        refused = {EMPIRICAL: list(given), COX: list(given)[1:]}.get(name, [] if name in FLEXIBLE else ["knots"])
+        if clash := [option for option in refused if given[option]]:
+            remedy = "family='cox'" if clash == ["covariates"] else "family='spline' or 'piecewise'"
+            raise InputError(f"Family {name!r} of {arrow(*key)} cannot take {listed(clash)}. Try {remedy}.")
+        if self.form == HOLDING and (self.covariates[key] or self.frailty):
+            raise InputError(
+                "Covariates and frailty multiply hazards, so they need form='hazard'. Or fit each group apart."
+            )
+
+    def _candidates(self, state: int, outcome: int) -> list[Term]:
+        key, spells = self._key(state, outcome), self.data.spells.in_state(state)
+        asked, covariates, incomplete = self.families[key], self.covariates[key], bool(self.incomplete[key])
+        hit = spells.outcome == outcome
+        events = spells.weight[hit].sum()
+        names = [name for one in asked for name in (parametric_names() if one == "auto" else [one])]
+        if "auto" in asked and max(events, hit.sum()) < FEWEST_EVENTS:
+            plain = ", with no covariates" * bool(covariates) + ", and complete" * incomplete
+            self.notes.append(f"{arrow(*key)} has only {counted(events, 'event')}, so it is exponential{plain}.")
+            names, covariates, incomplete = ["exponential"], [], False
+        middle = (spells.last_seen + spells.exit) / 2
+        if self.form == HOLDING or incomplete:
+            unit = float(np.average(middle[hit], weights=spells.weight[hit]))
+        else:
+            unit = float(spells.weight @ (middle - spells.entry) / events)
+        plain_knots = [(0.0,) if self.form == PANEL else ()]
+        families = [
+            Family(name, unit, knots)
+            for name in dict.fromkeys(names)
+            for knots in (_knots(name, spells, hit, self.knots[key]) if name in FLEXIBLE else plain_knots)
+        ]
+        incomplete &= self.form != HOLDING
+        used, designs = self.data.obs._spells.state == state, {}
+        for centred in {family.takes_factors and not incomplete for family in families}:
+            designs[centred] = design_for(self.data.obs, covariates, used, hit, centred, arrow(*key))
+        return [Term(state, outcome, f, incomplete, designs[f.takes_factors and not incomplete]) for f in families]
+
+
+def _knots(name: str, spells: Spells, hit: Array, given: Sequence[float] | None) -> list[tuple[float, ...]]:
+    """The user's inner knots, or sets of several sizes at quantiles of the event times."""
+    start, end = float(spells.entry.min()), float(spells.exit.max())
+    ends = ([start], [end]) if name == "spline" else ([0.0], [])
+    if given is not None:
+        inner = sorted({finite("Each knot", knot, 0) for knot in as_list(given)} - {0.0})
+        if outside := [knot for knot in inner if not start < knot < end]:
+            raise InputError(
+                f"Knots must lie within the times watched, {start:g} to {end:g}, unlike {listed(outside)}."
+            )
+        sets = [inner]
+    else:
+        times, weights = spells.exit[hit], spells.weight[hit]
+        onset = float(spells.last_seen[hit].min()) * (1 - 1e-6)
+        sets = []
+        for pieces in (p for p in PIECES if p == 1 or p * EVENTS_PER_PIECE <= weights.sum()):
+            cuts = np.quantile(times, np.arange(1, pieces) / pieces, method="inverted_cdf", weights=weights)
+            inner = [cut for cut in np.unique(cuts).tolist() if start < cut < times.max()]
+            # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
+            sets += [inner, [onset, *inner]] if inner and onset - start > (end - onset) / 10 else [inner]
+    # An event at the end of a piece belongs to that piece.
+    nudge = 1 + 1e-12 * (name == "piecewise")
+    return list(dict.fromkeys((*ends[0], *(knot * nudge for knot in inner), *ends[1]) for inner in sets))

@@ -1,0 +1,134 @@
+"""A fit as a document."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from workbench.common.documents import Heading, Section, write_document
+from workbench.common.errors import InputError, finite, one_of, positive
+from workbench.common.files import PathLike
+from workbench.common.frozen import Frozen
+from workbench.conversion.storage import decode_hazard, encode_hazard
+from workbench.estimation.covariates import Column, Design
+from workbench.estimation.empirical import TAILS
+from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
+from workbench.estimation.fit import Fit
+from workbench.estimation.model import Model
+from workbench.estimation.summary import COLUMNS, COMPARED
+from workbench.estimation.terms import HAZARD, HOLDING, PANEL, Data, Part, Term
+from workbench.observations.storage import decode_observations, decode_table, encode_observations, encode_table
+
+
+def save_fit(fit: Fit, path: PathLike) -> None:
+    model, labels = fit._model, fit._obs._labels
+    parts = [
+        {
+            "form": p.form,
+            "frailty": p.frailty,
+            "stayers": p.stayers or None,
+            "terms": [_encode_term(t, labels) for t in p.terms],
+        }
+        for p in model.parts
+    ]
+    body = {
+        "log_likelihood": fit.log_likelihood,
+        "notes": list(fit.notes),
+        "hazards": [
+            {"state": state, "outcome": end, "hazard": encode_hazard(hazard)}
+            for (state, end), hazard in fit.hazards.items()
+        ],
+        "summary": encode_table(fit.summary),
+        "comparison": encode_table(fit.comparison),
+        "model": Heading(
+            tail=model.tail,
+            parts=parts,
+            point=model.point,
+            covariance=model.covariance.ravel(),
+            influence=None if model.influence is None else model.influence.ravel(),
+        ),
+        # A drawn fit's stepwise baselines rest on weights of their own.
+        "weights": None if model.data.spells is fit._obs._spells else model.data.spells.weight,
+        "observations": encode_observations(fit._obs),
+    }
+    write_document(path, "fit", body)
+
+
+def _encode_term(term: Term, labels: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "state": labels[term.state],
+        "outcome": labels[term.outcome],
+        "family": term.family.name,
+        "unit": term.family.unit,
+        "knots": term.family.knots or None,
+        "incomplete": term.incomplete or None,
+        "columns": [column._asdict() for column in term.design.columns] or None,
+        "references": dict(term.design.references) or None,
+    }
+
+
+def decode_fit(document: Section) -> Fit:
+    obs = decode_observations(document.inner("observations"))
+    weights = np.array(document.take("weights"), float).reshape(len(obs)) if "weights" in document else None
+    with document.inner("model") as section:
+        parts = tuple(_decode_part(inner, obs._labels) for inner in section.each("parts"))
+        size = sum(part.size for part in parts)
+        point, covariance = (
+            np.array(section.take("point"), float).reshape(size),
+            np.array(section.take("covariance"), float).reshape(size, size),
+        )
+        if not np.isfinite(point + covariance).all():
+            raise InputError("The point and its covariance must be finite.")
+        data = Data(obs, obs._spells if weights is None else obs._spells._replace(weight=weights))
+        influence = (
+            np.array(section.take("influence"), float).reshape(size, -1) if "influence" in section and size else None
+        )
+        model = Model(parts, point, covariance, data, one_of("tail", section.take("tail"), TAILS), influence)
+    hazards = {}
+    for entry in document.each("hazards"):
+        with entry:
+            hazards[entry.take("state"), entry.take("outcome")] = decode_hazard(entry.inner("hazard"))
+    with np.errstate(all="ignore"):
+        implied, ages = Fit._of(model, None, np.nan, ()), np.quantile(obs._spells.exit, [0.1, 0.5, 0.9])
+        same = list(hazards) == list(implied.hazards) == obs.transitions and all(
+            np.allclose(hazards[key].cumulative_hazard(ages), hazard.cumulative_hazard(ages), 1e-6, 0)
+            for key, hazard in implied.hazards.items()
+        )
+    summary, comparison = (
+        decode_table(document.inner(name))[columns]
+        for name, columns in (("summary", COLUMNS), ("comparison", COMPARED))
+    )
+    numbers = [table[COLUMNS[4:]].to_numpy(float) for table in (summary, implied.summary)]
+    if not same or not np.allclose(numbers[0], numbers[1], 1e-4, 0, equal_nan=True):
+        raise InputError(
+            "Its hazards or its summary disagree with its parameters, so it has been edited. To change a hazard, "
+            "edit a net made by Net.from_fit."
+        )
+    notes = tuple(map(str, document.take("notes", kind=list)))
+    return Fit(Frozen(hazards), summary, comparison, float(document.take("log_likelihood")), notes, model)
+
+
+def _decode_part(section: Section, labels: tuple[str, ...]) -> Part:
+    with section:
+        terms = tuple(_decode_term(inner, labels) for inner in section.each("terms"))
+        form = one_of("form", section.take("form"), [HAZARD, HOLDING, PANEL, *STEPWISE])
+        return Part(terms, form, section.take("frailty", None, str), section.take("stayers", False, bool))
+
+
+def _decode_term(section: Section, labels: tuple[str, ...]) -> Term:
+    with section:
+        state, outcome = (labels.index(one_of("state", section.take(key), labels)) for key in ("state", "outcome"))
+        name = one_of("family", section.take("family"), [*parametric_names(), *FLEXIBLE, *STEPWISE])
+        family = Family(
+            name,
+            finite("unit", section.take("unit"), 0),
+            tuple(finite("Each knot", k, 0) for k in section.take("knots", [])),
+        )
+        columns = []
+        for column in section.each("columns") if "columns" in section else ():
+            with column:
+                numbers = finite("centre", column.take("centre")), positive("spread", column.take("spread"))
+                columns.append(Column(column.take("covariate", kind=str), column.take("level", None, str), *numbers))
+        design = Design(tuple(columns), tuple(section.take("references", {}, dict).items()))
+        return Term(state, outcome, family, section.take("incomplete", False, bool), design)

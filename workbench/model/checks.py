@@ -1,0 +1,134 @@
+"""What is doubtful in a net that can run."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.common.errors import listed
+from workbench.model.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.formulas import NO, YES
+
+
+def findings(plan: Blueprint) -> list[str]:
+    return [*_never_firing(plan), *_collisions(plan), *_missing_properties(plan), *_outside_graphs(plan)]
+
+
+def _needs(plan: Blueprint, step: Step) -> list[set[int]]:
+    """Sets of places, each of which must hold a token somewhere."""
+    taken = [{plan.words.places[name]} for name, _ in step.rule.takes]
+    return [set(places) for places in (step.routes, step.by, step.partner, *taken) if places]
+
+
+def _never_firing(plan: Blueprint) -> Iterator[str]:
+    reached = set(np.flatnonzero(plan.counts).tolist()) | {NOWHERE}
+    needs, waiting = [_needs(plan, step) for step in plan.steps], defaultdict(list)
+    for index, sets in enumerate(needs):
+        for place in set().union(*sets):
+            waiting[place].append(index)
+    todo = list(range(len(plan.steps)))
+    while todo:
+        index = todo.pop()
+        if all(places & reached for places in needs[index]):
+            for target in {target for source, target in plan.steps[index].moves() if source in reached} - reached:
+                reached.add(target)
+                todo += waiting[target]
+    filled = {target for step in plan.steps for source, target in step.moves() if source != target}
+    for step, sets in zip(plan.steps, needs):
+        places = [(name, plan.words.places[name], count) for name, count in step.rule.takes]
+        if empty := [plan.places[place] for places in sets if not places & reached for place in sorted(places)]:
+            yield f"{step.name!r} can never fire: no token can reach {listed(empty)}."
+        elif short := [name for name, place, count in places if place not in filled and plan.counts[place] < count]:
+            yield f"{step.name!r} can never fire: {listed(short)} never holds as many as it takes."
+        elif NO in (step.gate, step.guard) and not step.rule.when.has(
+            "name"
+        ):  # a parameter may switch it off on purpose
+            yield f"{step.name!r} can never fire: its condition is never true."
+        elif step.rule.hazard._total == 0 or (step.shared == NO and not step.rule.factor.has("name")):
+            yield f"{step.name!r} can never fire: its hazard is always 0."
+
+
+def _collisions(plan: Blueprint) -> Iterator[str]:
+    rule = "Firings at one instant happen in random order."
+    fixed, users = [step for step in plan.steps if step.rule.hazard._atoms], defaultdict(list)
+    for step in fixed:
+        for place in set().union(*_needs(plan, step)):
+            users[place].append(step)
+        if step.routes and (step.takes or step.partner):
+            yield f"Tokens can reach the fixed time of {step.name!r} together, and compete for what it takes. {rule}"
+    pairs = {
+        (a.name, b.name) for steps in users.values() for a, b in itertools.combinations(steps, 2) if _can_tie(a, b)
+    }
+    for first, second in sorted(pairs):
+        yield f"The fixed times of {first!r} and {second!r} can collide. {rule}"
+
+
+def _can_tie(one: Step, other: Step) -> bool:
+    """Two clocks that always start together tie only at a common time; any others might."""
+
+    def starts_on_arrival(step: Step) -> bool:
+        stays = any(source == target for source, target in step.moves())
+        return (
+            len(step.routes) == 1
+            and step.gate == step.guard == YES
+            and not (step.clock or step.rule.pace or step.by or stays)
+        )
+
+    shared = set(one.rule.hazard._atoms) & set(other.rule.hazard._atoms)
+    return bool(shared) or not (starts_on_arrival(one) and starts_on_arrival(other))
+
+
+def _missing_properties(plan: Blueprint) -> Iterator[str]:
+    """A table's property is missing for tokens from elsewhere, and then fails every comparison."""
+    for name in sorted(plan.words.tabled - {"born"}):
+        index = plan.words.properties[name]
+        if any(index == assigned for assigned, *_ in plan.assigned):
+            continue
+        lacking = {
+            place
+            for place, m in enumerate(plan.markings)
+            if m.size and (m.properties is None or name not in m.properties or m.properties[name].isna().any())
+        }
+        lacking |= {
+            place
+            for step in plan.steps
+            if not step.routes and index not in dict(step.offspring)
+            for place, _ in step.gives
+        }
+        moves = {
+            move
+            for step in plan.steps
+            if all(index != own for _, own, _ in step.sets)
+            for move in step.moves()
+            if NOWHERE not in move
+        }
+        while more := {target for source, target in moves if source in lacking} - lacking:
+            lacking |= more
+        for step in plan.steps if lacking else ():
+            leaves = {(node.op, node.value) for expression in step.expressions() for node in expression.walk()}
+            counted = [plan.tallies[value] for op, value in leaves if op.endswith(("count", "total"))]
+            places = {
+                *(step.routes if ("self", index) in leaves or any(_reads(t.own_keys, index) for t in counted) else ())
+            }
+            places |= {*((*step.by, *step.partner) if ("other", index) in leaves else ())}
+            places |= {place for t in counted if _reads((t.value, *t.keys), index) for place in t.places}
+            if found := sorted(plan.places[place] for place in places & lacking):
+                yield f"{step.name!r} reads property {name!r}, which some tokens in {listed(found)} will not have."
+
+
+def _reads(expressions: tuple, index: int) -> bool:
+    return any(
+        node.op in ("self", "other") and node.value == index for expression in expressions for node in expression.walk()
+    )
+
+
+def _outside_graphs(plan: Blueprint) -> Iterator[str]:
+    for step in plan.steps:
+        if step.rule.graph and any(
+            plan.counts[p] and plan.first_ids[p + 1] > step.rule.graph.nodes for p in (*step.by, *step.routes)
+        ):
+            yield (
+                f"The graph of {step.name!r} has {step.rule.graph.nodes:,} nodes, so the tokens placed after those "
+                "have no contacts."
+            )

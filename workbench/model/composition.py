@@ -1,0 +1,207 @@
+"""Nets from nets: fusion of places and of transitions, and a net repeated over a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from workbench.common.errors import InputError, finite, unknown
+from workbench.common.text import label
+from workbench.hazards.exponential import Exponential
+from workbench.model.markings import Marking
+from workbench.model.net import Net
+from workbench.model.rules import REACTION, TRANSITION, Partner, Rule, checked_name, checked_names
+from workbench.model.syntax import ONE, Node, joined, number
+
+PASSIVE = Exponential(1)
+NEXT, WEIGHT = "next.", "weight"
+
+
+def compose(
+    parts: Sequence[Net] | Mapping[str, Net],
+    places: Mapping[str, Sequence[str]] | None = None,
+    transitions: Mapping[str, Sequence[str]] | None = None,
+) -> Net:
+    """Join nets. In a list, places and transitions of the same name are fused.
+
+    In a dictionary each net has a name space, as in "host.S", and only what `places` and `transitions` list is fused:
+    `{new name: [old names]}`. Parameters are shared, except that those with rival values get the name space too.
+
+    Fused places are one place, so at most one marking can be given for them. Fused transitions have one clock, whose
+    hazard is the one that is not `Exponential(1)`. Their factors multiply, and all their conditions and effects apply.
+    If two have a token of their own, the second's becomes the partner of the first's.
+    """
+    spaced = (
+        list(parts.items())
+        if isinstance(parts, Mapping)
+        else [("", net) for net in parts]
+        if isinstance(parts, Sequence)
+        else []
+    )
+    if not spaced or not all(isinstance(net, Net) for _, net in spaced):
+        raise InputError("compose needs a list of nets, or a dictionary from name spaces to nets.")
+    prefixes = [checked_name(space, "a name space") + "." if isinstance(parts, Mapping) else "" for space, _ in spaced]
+    nets, whole = [net for _, net in spaced], Net()
+    new_places = _fusions("place", places, [p + name for p, net in zip(prefixes, nets) for name in net._places])
+    new_rules = _fusions("transition", transitions, [p + name for p, net in zip(prefixes, nets) for name in net._rules])
+    values: dict[str, set[float]] = {}
+    for name, value in (item for net in nets for item in net.parameters.items()):
+        values.setdefault(name, set()).add(value)
+    for prefix, net in zip(prefixes, nets):
+        names = {name: prefix + name for name in net.parameters if len(values[name]) > 1}
+        names |= {name: new_places.get(prefix + name, prefix + name) for name in net._places}
+        add_renamed(whole, net, names, {name: new_rules.get(prefix + name, prefix + name) for name in net._rules})
+    return whole
+
+
+def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[str] = ()) -> Net:
+    """Repeat a net at each node, as "frog.3" for place "frog" at node 3. Places in `shared` exist once.
+
+    `nodes` is a number, a list or a NetworkX graph. A node's attributes replace the tokens of places and the values
+    of parameters. The transitions of `link` are repeated along each edge, both ways if it has no direction; there
+    "frog" is at the edge's start, "next.frog" at its end, and `weight` is the edge's.
+    """
+    import networkx as nx
+
+    if not isinstance(net, Net) or not isinstance(link, Net | None) or not isinstance(nodes, int | Iterable):
+        raise InputError(
+            "replicate needs a net; a number, a list or a NetworkX graph of nodes; and perhaps a net of links."
+        )
+    graph = nodes if isinstance(nodes, nx.Graph) else nx.empty_graph(nodes)
+    titles = {
+        node: checked_name("_".join(map(label, node)) if isinstance(node, tuple) else label(node), "a node")
+        for node in graph
+    }
+    if len(set(titles.values())) < len(titles) or graph.is_multigraph():
+        raise InputError("The nodes need distinct names, and at most one edge from each to each.")
+    for name in set(checked_names(shared, "a shared place")) - net._places.keys():
+        raise unknown("place", name, net._places)
+    whole, local = Net(), {}
+    for node, given in graph.nodes.items():
+        part, title = net.copy(), titles[node]
+        for name in given.keys() & net._places.keys():
+            part.change(name, tokens=given[name])
+        own = given.keys() & net.parameters.keys()
+        part.parameters |= {name: finite(f"Parameter {name!r} at node {title}", given[name]) for name in own}
+        local[node] = {
+            name: f"{name}.{title}" for name in (net._places.keys() - set(checked_names(shared, "a place"))) | own
+        }
+        add_renamed(whole, part, local[node], {name: f"{name}.{title}" for name in net._rules})
+    for start, end, weight in graph.to_directed(as_view=True).edges(data=WEIGHT, default=1) if link else ():
+        assert link is not None
+        names: dict[str, Any] = {
+            NEXT + name: local[end].get(name, name) for name in (*net._places, *net.parameters)
+        } | local[start]
+        names[WEIGHT] = number(finite(f"The weight of the edge from {titles[start]} to {titles[end]}", weight))
+        rules = {name: f"{name}.{titles[start]}" for name in net._rules} | {
+            name: f"{name}.{titles[start]}.{titles[end]}" for name in link._rules
+        }
+        add_renamed(whole, link, names, rules)
+    return whole
+
+
+def add_renamed(whole: Net, part: Net, names: Mapping[str, Any], rules: Mapping[str, str]) -> None:
+    """`names` renames places and parameters, or replaces a name by an expression. Other names are left alone."""
+
+    def renamed(node: Node) -> Node:
+        if node.op == "name" and node.value in names:
+            new = names[node.value]
+            return new if isinstance(new, Node) else Node("name", (), new)
+        if isinstance(node.value, tuple):
+            return node._replace(value=tuple(dict.fromkeys(names.get(name, name) for name in node.value)))
+        return node
+
+    for name, value in part.parameters.items():
+        if not isinstance(new := names.get(name, name), Node):
+            merge(whole.parameters, new, value, "values of parameter")
+    for name, marking in part._places.items():
+        merge_place(whole, names.get(name, name), marking)
+    for name, (expression, by) in part._assigned.items():
+        merge(whole._assigned, name, (expression.mapped(renamed), by), "assignments of")
+    for name, rule in part._rules.items():
+        new, rule = (
+            rules.get(name, name),
+            rule.rewritten(lambda p: names.get(p, p), lambda e: e.mapped(renamed), lambda r: rules.get(r, r)),
+        )
+        whole._rules[new] = _fused(new, whole._rules[new], rule) if new in whole._rules else rule
+
+
+def merge(table: dict[str, Any], name: str, value: Any, what: str) -> None:
+    if table.setdefault(name, value) != value:
+        raise InputError(
+            f"The parts give different {what} {name!r}: {table[name]} and {value}. Give it in one part only."
+        )
+
+
+def merge_place(whole: Net, name: str, marking: Marking) -> None:
+    if name not in whole._places or not whole._places[name].size:
+        whole._places[name] = marking
+    elif marking.size:
+        merge(whole._places, name, marking, "markings of place")
+
+
+def _fusions(kind: str, fusions: Any, known: list[str]) -> dict[str, str]:
+    if not isinstance(fusions, Mapping | None):
+        raise InputError(f"Give the {kind}s to fuse as {{new name: [old names]}}, not {fusions!r}.")
+    names: dict[str, str] = {}
+    for new, olds in (fusions or {}).items():
+        for old in checked_names(olds, f"a {kind}"):
+            if old not in known:
+                raise unknown(kind, old, known)
+            merge(names, old, checked_name(new, f"a {kind}"), "new names for")
+    return names
+
+
+def _fused(name: str, one: Rule, other: Rule) -> Rule:
+    if one == other:
+        return one
+    if one.verb == REACTION and other.verb != REACTION:
+        one, other = other, one
+    if other.verb != REACTION and (one.route, one.by, one.graph) != (other.route, other.by, other.graph):
+        other = _as_partner(name, one, other)
+    single: dict[str, Any] = {}
+    for option, idle in {
+        "hazard": PASSIVE,
+        "clock": None,
+        "memory": "restart",
+        "calendar": None,
+        "pace": None,
+        "partner": None,
+    }.items():
+        for value in (value for rule in (one, other) if (value := getattr(rule, option)) != idle):
+            merge(single, option, value, f"settings for {name!r} of")
+    for option in ("sets", "offspring"):
+        single[option] = dict(getattr(one, option))
+        for key, value in getattr(other, option):
+            merge(single[option], key, value, f"values in {name!r} for")
+    both = {
+        option: joined(op, [getattr(one, option), getattr(other, option)])
+        for option, op in (("factor", "*"), ("risk", "*"), ("when", "and"))
+    }
+    summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
+    return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
+
+
+def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
+    if (
+        (one.verb, other.verb) != (TRANSITION, TRANSITION)
+        or one.partner
+        or other.partner
+        or any(e.has("self", "self.at") for e in (other.factor, other.risk, other.clock or ONE))
+    ):
+        raise InputError(
+            f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "
+            "properties can bear on its rate."
+        )
+    turned = other.rewritten(
+        str, lambda e: e.mapped(lambda node: node._replace(op=node.op.replace("self", "other"))), str
+    )
+    personal = turned.when.has("other", "other.at")
+    partner = Partner(*turned.route.arguments(), turned.when if personal else ONE)
+    return replace(
+        turned,
+        partner=partner,
+        when=ONE if personal else turned.when,
+        sets=tuple((f"other.{key}", value) for key, value in turned.sets),
+    )

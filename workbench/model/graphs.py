@@ -1,0 +1,76 @@
+"""Who can contact whom."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """Directed edges in compressed rows: those of node `i` are at `first[i]:first[i + 1]`. No weights means all 1."""
+
+    first: Array
+    receivers: Array
+    weights: Array | None
+
+    @classmethod
+    def of(cls, graph: Any) -> Graph:
+        """From NetworkX or a SciPy sparse matrix, whose row is the sender. Parallel edges add; loops are dropped."""
+        from scipy import sparse
+
+        if isinstance(graph, Graph):
+            return graph
+        try:
+            matrix = sparse.csr_array(_from_networkx(graph) if hasattr(graph, "adjacency") else graph, copy=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"A contact needs a NetworkX graph or a SciPy sparse matrix with numeric weights: {error}"
+            ) from None
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[-1]:
+            raise InputError(f"The matrix of a contact must be square, not of shape {matrix.shape}.")
+        if matrix.dtype.kind not in "biuf" or not ((matrix.data >= 0) & (matrix.data < np.inf)).all():
+            raise InputError("The weights of a contact graph must be finite and not negative.")
+        matrix.sum_duplicates()
+        if matrix.diagonal().any():
+            matrix = sparse.csr_array(sparse.triu(matrix, 1) + sparse.tril(matrix, -1)).sorted_indices()
+        matrix.eliminate_zeros()
+        weights = None if (matrix.data == 1).all() else matrix.data.astype(float)
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), weights)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.first) - 1
+
+    @property
+    def senders(self) -> Array:
+        return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Graph) and all(
+            np.array_equal(a, b) for a, b in zip(vars(self).values(), vars(other).values())
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.nodes, len(self.receivers)))
+
+    def __repr__(self) -> str:
+        return f"a graph of {self.nodes:,} nodes and {len(self.receivers):,} directed edges"
+
+
+def _from_networkx(graph: Any) -> Any:
+    """Nodes numbered from 0 are taken by number, in whatever order they were added; any others, in that order."""
+    import networkx as nx
+
+    nodes = list(graph)
+    if nodes and all(isinstance(node, numbers.Integral) for node in nodes):
+        if sorted(nodes) != list(range(len(nodes))):
+            raise ValueError("numbered nodes must run from 0 with none missing, since node i is the i-th token placed")
+        nodes.sort()
+    return nx.to_scipy_sparse_array(graph, nodes, dtype=float)

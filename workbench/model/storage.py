@@ -1,0 +1,157 @@
+"""A net as a document, and `load`, which opens whatever `.save` wrote."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.documents import Heading, Section, read_document, write_document
+from workbench.common.errors import InputError, one_of, whole
+from workbench.common.files import PathLike
+from workbench.conversion.storage import decode_hazard, encode_hazard
+from workbench.estimation.storage import decode_fit
+from workbench.model.calendar import Calendar
+from workbench.model.graphs import Graph
+from workbench.model.markings import Marking
+from workbench.model.net import Net, checked_parameters
+from workbench.model.rules import CONTACT, REACTION, TRANSITION, Partner, Rule
+
+NEEDED = {TRANSITION: ("source", "target"), REACTION: (), CONTACT: ("graph", "by", "source", "target")}
+REMOVED = ""  # TOML has no None
+MOST_NODES = 100_000_000
+
+
+def load(path: PathLike) -> Any:
+    """Open the net or the fit that `.save` wrote, or a net written by hand. Nothing in the file is ever run."""
+    with read_document(path) as document:
+        kind = one_of("kind of model", document.take("kind", "net"), ["net", "fit"])
+        return _decode_net(document) if kind == "net" else decode_fit(document)
+
+
+def save_net(net: Net, path: PathLike) -> None:
+    body = {
+        "parameters": Heading(checked_parameters(net.parameters)),
+        "places": Heading({name: _encode_marking(marking) for name, marking in net._places.items()}),
+        "assign": Heading({name: {"value": str(value), "by": by} for name, (value, by) in net._assigned.items()}),
+        "transitions": Heading({name: _encode_rule(name, rule) for name, rule in net._rules.items()}),
+    }
+    write_document(path, "net", body)
+
+
+def _decode_net(document: Section) -> Net:
+    with document.inner("parameters", {}) as section:
+        net = Net(section.rest())
+    with document.inner("places", {}) as places:
+        for name, value in places.rest().items():
+            if not isinstance(value, dict):
+                net.place(name, places.take(name, kind=int))
+                continue
+            with places.inner(name) as section:
+                net.place(
+                    name, _decode_tokens(section), elapsed=section.take("elapsed", 0.0, int | float | list | np.ndarray)
+                )
+    with document.inner("assign", {}) as assigned:
+        for name in assigned.rest():
+            with assigned.inner(name) as section:
+                net.assign(name, section.take("value"), section.take("by", None, str))
+    with document.inner("transitions", {}) as transitions:
+        for name in transitions.rest():
+            with transitions.inner(name) as section:
+                net._add(name, *_decode_rule(section))
+    return net
+
+
+def _encode_marking(marking: Marking) -> Any:
+    if marking.is_plain:
+        return marking.size
+    columns = {name: cells.where(cells.notna(), np.nan).to_numpy() for name, cells in marking.table().items()}
+    return {
+        "tokens": marking.size,
+        "elapsed": marking.elapsed if np.any(marking.elapsed) else None,
+        "properties": columns or None,
+    }
+
+
+def _decode_tokens(section: Section) -> Any:
+    if "properties" not in section:
+        return section.take("tokens", kind=int)
+    table = pd.DataFrame({name: pd.Series(values) for name, values in section.take("properties", kind=dict).items()})
+    lengths = {len(values) for values in section.take("properties").values()} | {
+        section.take("tokens", len(table), int)
+    }
+    if len(lengths) > 1 or not all(
+        isinstance(values, list | np.ndarray) for values in section.take("properties").values()
+    ):
+        raise InputError("Each property must be a list with a value for every token.")
+    return table
+
+
+def _target(target: Any, old: Any, new: Any) -> Any:
+    """With one spelling of removal changed for the other."""
+    if isinstance(target, list):
+        return [_target(item, old, new) for item in target]
+    if isinstance(target, dict):
+        return {new if place == old else place: weight for place, weight in target.items()}
+    return new if target == old else target
+
+
+def _encode_rule(name: str, rule: Rule) -> Heading:
+    table = Heading(verb=None if rule.verb == TRANSITION else rule.verb, **rule.options())
+    table["hazard"] = encode_hazard(rule.hazard, name)
+    if "target" in table:
+        table["target"] = _target(table["target"], None, REMOVED)
+    for option in {"calendar", "pace"} & table.keys():
+        table[option] = asdict(table[option])
+    if rule.partner:
+        source, target = rule.partner._route.arguments()
+        table["partner"] = {
+            "source": source,
+            "target": _target(target, None, REMOVED),
+            "weight": str(rule.partner._weight),
+        }
+    if graph := rule.graph:
+        table["graph"] = {
+            "nodes": graph.nodes,
+            "senders": graph.senders,
+            "receivers": graph.receivers,
+            "weights": graph.weights,
+        }
+    return table
+
+
+def _decode_rule(section: Section) -> tuple[Rule, dict[str, Any]]:
+    verb = one_of("verb", section.take("verb", TRANSITION), NEEDED)
+    options = {key: section.take(key) for key in NEEDED[verb]}
+    hazard = decode_hazard(section.inner("hazard"))
+    if "target" in options:
+        options["target"] = _target(options["target"], REMOVED, None)
+    for option in ("calendar", "pace"):
+        if option in section:
+            with section.inner(option) as inner:
+                options[option] = Calendar(inner.take("starts"), inner.take("factors"), inner.take("period", None))
+    if "partner" in section:
+        with section.inner("partner") as inner:
+            source = inner.take("source")
+            options["partner"] = Partner(
+                source, _target(inner.take("target", source), REMOVED, None), inner.take("weight", 1)
+            )
+    if "graph" in options:
+        options["graph"] = _decode_graph(section.inner("graph"))
+    return Rule(verb, hazard), options | section.rest()
+
+
+def _decode_graph(section: Section) -> Graph:
+    from scipy import sparse
+
+    with section:
+        nodes, ends = (
+            whole("nodes", section.take("nodes")),
+            [np.asarray(section.take(key)) for key in ("senders", "receivers")],
+        )
+        if nodes > MOST_NODES or any(end.size and end.dtype.kind != "i" for end in ends):
+            raise InputError(f"A graph has at most {MOST_NODES:,} nodes, which senders and receivers number from 0.")
+        weights = np.asarray(section.take("weights", np.ones(len(ends[0]))), float)
+        return Graph.of(sparse.coo_array((weights, tuple(end.astype(np.int64) for end in ends)), shape=(nodes, nodes)))

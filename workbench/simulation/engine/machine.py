@@ -1,0 +1,112 @@
+"""The flat arrays that the kernels read: a net's tables, and the state of one run.
+
+An actor is whatever holds clocks and has a place in the queue. The first actors stand for the rules, and hold the
+clocks of reactions and of pooled transitions. The rest are tokens. `m` is always the `Machine`, and `m.s[0]` its
+`STATUS`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.common.arrays import Array
+
+EACH, SINGLE, POOLED, EDGES = range(4)  # a clock for each token, one in all, one for a whole place, one for each edge
+RUNNING, PAUSED, NEEDS_ROOM, FAULTED, DONE = range(5)
+TIME, CONDITION, EVENTS, ABSORBED = range(4)
+NONE = -1  # for a program, the constant 1
+
+
+def record(**fields: str) -> np.dtype:
+    """A record type from the names of the fields of each NumPy type."""
+    return np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
+
+
+SPANS = (
+    "routes partners takes gives sets offspring restarts candidates holders changes "
+    "affects"
+)  # each is `items[first_x:last_x]`
+RULE = record(
+    # its change in the population; the shared factor's sign and size, and the bound that it is thinned against
+    f8="growth sign value bound",
+    u8="salt",
+    i8="nodes first_node first_edge first_weight first_sender rejected",
+    i4="kind gate guard shared own clock calendar pace slot weight tally pool carry_source carry_target most_effects "
+    + " ".join(f"first_{span} last_{span}" for span in SPANS.split()),
+    b1="resumes fixed thinned mixed hears scans open dirty stale",
+)
+ITEM = record(i4="a b program")
+PLACE = record(i8="start room initial", i4="first_reader last_reader first_share last_share", b1="tracked listed")
+TALLY = record(i4="value first_key last_key first_own_key first_reader last_reader")
+CALENDAR = record(f8="period whole peak", i4="first last")
+SEASON = record(f8="start factor sum")
+INSTRUCTION = record(i4="op index", f8="value")
+TERM = record(f8="coefficient", u4="a b c", b1="general")  # a rate that is a product of counts
+
+TOKEN = record(f8="wake", u8="stream", i4="id member slot", b1="touched")
+CLOCK = record(f8="origin rate due", i8="edge", f4="rank", i4="rule", b1="on spent")
+ENTRY = record(f8="time", f4="rank", i4="actor")
+CELL = record(f8="total count peak", u8="key", i4="tally next watcher")
+SHARE = record(f8="value", i4="cell previous next", b1="watches")
+STATUS = record(
+    f8="until now wake instant population most_tokens most_tracked fault_value",
+    u8="stream key",
+    i8="run events most_events at_instant allowed work logged effects sample next_id first_id next_token wanted queued "
+    "actors free reusable touched dirty stale cells arena arena_margin stop code stopped fault fault_rule actor "
+    "slots shares",
+    b1="started starting alone logging limit_stated relink",
+)
+
+
+class Machine(NamedTuple):
+    s: Array
+    rules: Array
+    items: Array
+    places: Array
+    slot_rules: Array  # by place and slot; the last row is for removed tokens
+    tallies: Array
+    calendars: Array
+    seasons: Array
+    code: Array
+    terms: Array
+    hazards: Array
+    knots: Array
+    guides: Array
+    defaults: Array
+    # Graphs, end to end. `inward` lists the edges that lead to each node, where some rule needs that.
+    first_out: Array
+    receivers: Array
+    weights: Array
+    first_in: Array
+    inward: Array
+    senders: Array
+    start_ids: Array
+    start_places: Array
+    start_elapsed: Array
+    start_properties: Array
+    keys: Array  # one for each run
+    times: Array
+    # What follows changes.
+    counts: Array  # with a last entry of 1
+    sums: Array
+    stack: Array
+    scratch: Array
+    dirty: Array
+    stale: Array
+    edge_due: Array
+    tokens: Array
+    where: Array
+    position: Array
+    properties: Array
+    clocks: Array
+    shares: Array
+    queue: Array
+    touched: Array
+    free: Array
+    newborn: Array
+    members: Array
+    cells: Array
+    buckets: Array
+    firings: Array
+    effects: Array
+    samples: Array  # by run, time and place

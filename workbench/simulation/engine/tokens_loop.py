@@ -1,0 +1,145 @@
+"""The main loop where tokens are told apart: through one queue, or one life after another where they cannot meet."""
+
+import math
+from typing import Any
+
+from workbench.simulation import limits
+from workbench.simulation.engine.clocks import settle
+from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.firing import attempt, has_room, prepare
+from workbench.simulation.engine.machine import (
+    ABSORBED,
+    CONDITION,
+    DONE,
+    EVENTS,
+    NEEDS_ROOM,
+    NONE,
+    PAUSED,
+    RUNNING,
+    TIME,
+    Machine,
+)
+from workbench.simulation.engine.marking import check_growth, clear_cell, enlist, fail, find_sample, link_cell, touch
+from workbench.simulation.engine.programs import evaluate
+from workbench.simulation.engine.randomness import substream
+
+WORK_PER_CALL = 500_000  # then Python gets a turn, and with it Ctrl-C
+
+
+@entry_point
+def advance_tokens(machine: Machine) -> None:
+    """Go on with the runs until all are done, or `code` asks Python for something."""
+    m = by_reference(machine)
+    s = m.s[0]
+    s.code, s.work = RUNNING, 0
+    for position in range(len(m.tallies), s.cells if s.relink else 0):
+        link_cell(m, position)
+    s.relink = False
+    while s.code == RUNNING:
+        if s.run == len(m.keys):
+            s.code = DONE
+        elif s.work > WORK_PER_CALL:
+            s.code = PAUSED
+        elif not s.started:
+            _start(m)
+        elif not has_room(m, 0, 0):
+            s.code = NEEDS_ROOM
+        else:
+            _step(m)
+
+
+@small_kernel
+def _step(m: Any) -> None:
+    s = m.s[0]
+    time, actor = m.queue[0].time, m.queue[0].actor
+    if s.stop != NONE and evaluate(m, s.stop, actor, actor) != 0:
+        return _finish(m, CONDITION)
+    if s.limit_stated and s.events == s.most_events:
+        return _finish(m, EVENTS)
+    if time > s.until or time == math.inf:
+        s.stopped = TIME if time < math.inf else s.stopped
+        s.next_token += 1
+        return _next_life(m) if s.alone and s.next_token < len(m.start_ids) else _finish(m, s.stopped)
+    s.now, s.work, index = time, s.work + 1, NONE
+    if len(m.times) > 0:
+        find_sample(m)
+    if time != s.instant:
+        s.instant, s.at_instant, s.allowed = time, 0, limits.AT_ONE_INSTANT + limits.PER_TOKEN * s.population
+    if m.tokens[actor].slot == NONE:
+        touch(m, actor)
+    else:
+        index = attempt(m, actor)
+    if s.code == RUNNING:
+        settle(m)
+    if index != NONE:
+        s.events, s.at_instant = s.events + 1, s.at_instant + 1
+        if s.at_instant > s.allowed:
+            fail(m, limits.CYCLE, index, 0.0)
+        check_growth(m, index)
+    return None
+
+
+@small_kernel
+def _finish(m: Any, why: Any) -> None:
+    s = m.s[0]
+    s.stopped, s.run, s.started = why, s.run + 1, False
+
+
+@kernel
+def _start(m: Any) -> None:
+    s = m.s[0]
+    _clear(m)
+    s.key, s.stopped, s.started, s.starting = m.keys[s.run], ABSORBED, True, True
+    for index in range(len(m.rules)):
+        rule = m.rules[index]
+        rule.bound, rule.rejected, rule.dirty, rule.stale, m.dirty[index] = 0.0, 0, True, False, index
+        prepare(m, index, NONE, substream(s.key ^ rule.salt, 0))
+        touch(m, index)
+    s.dirty, s.actors = len(m.rules), len(m.rules) + (1 if s.alone else len(m.start_ids))
+    for row in range(0 if s.alone else len(m.start_ids)):
+        token, place = len(m.rules) + row, m.start_places[row]
+        _place(m, token, row)
+        if m.places[place].listed:
+            enlist(m, token, place)
+        m.counts[place] += 1
+    settle(m)
+    s.starting = False
+    if s.alone and len(m.start_ids) > 0:
+        _next_life(m)
+
+
+@kernel
+def _clear(m: Any) -> None:
+    s = m.s[0]
+    for position in range(s.queued + 1):
+        m.queue[position].time = math.inf
+    s.now = s.population = 0.0
+    s.events = s.sample = s.next_token = s.queued = s.free = s.touched = s.stale = s.arena = 0
+    s.instant, s.next_id, s.cells = -1.0, s.first_id, len(m.tallies)
+    for index in range(len(m.places) - 1):
+        place = m.places[index]
+        m.counts[index], place.start = 0 if place.tracked else place.initial, s.arena
+        place.room = place.initial if place.listed else 0
+        s.arena, s.population = s.arena + place.room, s.population + place.initial
+    for index in range(len(m.tallies)):
+        clear_cell(m, index, index)
+    for index in range(len(m.buckets)):
+        m.buckets[index] = NONE
+
+
+@kernel
+def _place(m: Any, token: int, row: int) -> None:
+    prepare(m, token, m.start_ids[row], substream(m.s[0].key, m.start_ids[row]))
+    m.where[token] = m.start_places[row]
+    for key in range(len(m.defaults)):
+        m.properties[token, key] = m.start_properties[row, key]
+    touch(m, token)
+
+
+@kernel
+def _next_life(m: Any) -> None:
+    s = m.s[0]
+    s.now, s.instant, s.starting, s.free = 0.0, -1.0, True, 0
+    _place(m, len(m.rules), s.next_token)
+    settle(m)
+    s.starting = False

@@ -1,0 +1,1 @@
+"""The plain-Python reference: slow, short and plainly right."""

@@ -1,0 +1,74 @@
+"""A net's run as observations: each token's stays in places."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array, carry_forward, starts_of_runs
+from workbench.model.blueprint import NOWHERE, Blueprint
+from workbench.model.rules import TRANSITION
+from workbench.model.syntax import Node
+from workbench.model.vocabulary import BORN
+from workbench.observations.observations import Observations
+from workbench.observations.spells import CENSORED, Spells
+from workbench.simulation.trace import Trace
+
+
+def stays_of(trace: Trace, end: float) -> Observations:
+    plan, start = trace.plan, trace.plan.tokens(trace.key)
+    token, event, source, state = trace.arrivals()
+    rule = np.append(trace.rules, NOWHERE)[event]
+    acted = np.append(trace.firings["token"], NOWHERE)[event] == token
+    kept = (source != state) | (acted & _renewals(plan)[rule, source])
+    token, event, state, rule = token[kept], event[kept], state[kept], rule[kept]
+    first, last = starts_of_runs(token), starts_of_runs(token[::-1])[::-1]
+    begin = np.append(trace.times, 0.0)[event]
+    stop = np.where(last, end, np.roll(begin, -1))
+    # A removal leads to no place, so it takes the name of its transition.
+    labels = list(
+        dict.fromkeys([*plan.places, *(plan.steps[index].name for index in np.unique(rule[state == NOWHERE]))])
+    )
+    codes = {name: code for code, name in enumerate(labels)}
+    reached = np.where(state == NOWHERE, np.array([codes.get(step.name, 0) for step in plan.steps] + [0])[rule], state)
+    outcome = np.where(last, CENSORED, np.roll(reached, -1))
+
+    properties, zero = trace.properties(token, event), begin.copy()
+    zero[event < 0] -= start.elapsed[np.searchsorted(start.ids, token[event < 0])]
+    clocks = {step.clock for step in plan.steps if step.rule.verb == TRANSITION}
+    forward = clocks in ({Node("self", (), BORN)}, {Node("constant", (), 0.0)})
+    if forward:
+        zero = np.minimum(properties[:, BORN], begin) if Node("self", (), BORN) in clocks else np.zeros(len(token))
+    entry, exit, origin = begin - zero, stop - zero, carry_forward(zero, first)
+    left = [source for step in plan.steps for source, _ in step.moves() if source != NOWHERE]
+    watched = np.isin(state, left) & ((exit > entry) | ((exit == 0) & (outcome != CENSORED)))
+    rows = np.arange(watched.sum())
+    columns = (np.cumsum(first) - 1, state, outcome, entry, exit, exit, zero - origin, np.ones(len(token)))
+    spells = Spells._make([*(column[watched] for column in columns), rows])
+    table = property_table(plan, properties[watched]).drop(columns="born")
+    return Observations(
+        spells, tuple(labels), token[first], table, "forward" if forward else "reset", _calendar=origin[first]
+    )
+
+
+def _renewals(plan: Blueprint) -> Array:
+    """By rule and place: whether a firing that stays there restarts every clock of the place, and so ends the stay."""
+    renews = np.zeros((len(plan.steps) + 1, len(plan.places) + 1), dtype=bool)
+    rivals: dict[int, set[int]] = {}
+    for index, step in enumerate(plan.steps):
+        for place in step.routes if step.rule.verb == TRANSITION else ():
+            rivals.setdefault(place, set()).add(index)
+    for place, indices in rivals.items():
+        for index in indices:
+            step = plan.steps[index]
+            renews[index, place] = indices <= {index, *step.restarts} or all(plan.steps[i].clock for i in indices)
+    return renews
+
+
+def property_table(plan: Blueprint, values: Array) -> pd.DataFrame:
+    texts = np.array([*plan.words.texts, None], dtype=object)
+    columns = zip(plan.words.properties, values.T)
+    return pd.DataFrame(
+        {
+            name: texts[np.nan_to_num(own, nan=-1).astype(int)] if name in plan.words.textual else own
+            for name, own in columns
+        }
+    )

@@ -1,0 +1,105 @@
+"""The study of histories seen only at visits, repeated: from each sighting, the next is drawn afresh."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError
+from workbench.conversion.race import exponentials
+from workbench.estimation.law import Law
+from workbench.hazards.exponential import Exponential
+from workbench.observations.observations import Observations
+from workbench.observations.spells import CENSORED, Spells
+from workbench.validation.study import one_each
+from workbench.validation.summaries import (
+    OCCUPANCY,
+    POOLED,
+    Grids,
+    Key,
+    Pairs,
+    counted_moves,
+    shares_from,
+    stay_curves,
+    stay_keys,
+)
+
+
+def visit_by_visit(obs: Observations) -> Observations:
+    """A spell for each interval, on the time since the origin. Unrecorded visits are put in at the usual spacing."""
+    spells = obs._spells
+    gap = float(np.median((spells.exit - spells.last_seen)[spells.between_visits]))
+    quiet = (
+        np.zeros(spells.size, int)
+        if obs._visits
+        else np.ceil((spells.last_seen - spells.entry) / gap - 1e-9).astype(int)
+    )
+    counts = np.maximum(quiet + spells.between_visits, 1)
+    source = np.repeat(np.arange(spells.size), counts)
+    step, parts = np.arange(len(source)) - np.searchsorted(source, source), spells.take(source)
+    width, last = (parts.last_seen - parts.entry) / np.maximum(quiet[source], 1), step == counts[source] - 1
+    entry, exit = (
+        parts.zero + parts.entry + step * width,
+        parts.zero + np.where(last, parts.exit, parts.entry + (step + 1) * width),
+    )
+    parts = _found(
+        parts._replace(entry=entry, exit=exit, zero=0 * entry), np.where(last & parts.ended, parts.outcome, parts.state)
+    )
+    return replace(obs, _spells=parts.take(parts.exit > parts.entry), _visits=True)
+
+
+def _found(spells: Spells, states: Array) -> Spells:
+    stayed = states == spells.state
+    return spells._replace(
+        outcome=np.where(stayed, CENSORED, states), last_seen=np.where(stayed, spells.exit, spells.entry)
+    )
+
+
+class PanelStudy:
+    """Moves are dated at the visit that finds them, in the field's curves and in the expected ones alike."""
+
+    def __init__(self, spells: Spells, law: Law, labels: int) -> None:
+        if not all(isinstance(hazard, Exponential) for hazard in law.hazards.values()):
+            raise InputError("Arrivals in these histories lie between visits, so only constant hazards can be checked.")
+        self.starts, self.labels = one_each(spells), labels
+
+    def replicates(self, law: Law, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+        below = np.cumsum(self._chances(self.starts, law), axis=1)[:, :-1]
+        for _ in range(count):
+            yield _found(self.starts, (rng.random((self.starts.size, 1)) > below).sum(axis=1))
+
+    def compare(self, spells: Spells, law: Law, grids: Grids, groups: Mapping[str, Array], labels: int) -> Pairs:
+        chances = self._chances(spells, law)
+        rows, states = np.nonzero(chances > 1e-9)
+        expected = _found(spells.take(rows), states)._replace(weight=spells.weight[rows] * chances[rows, states])
+        pairs = Pairs()
+        for group, members in groups.items():
+            both = [one.take(members[one.row]) for one in (spells, expected)]
+            for state, times in grids.stays.items():
+                outcomes = [end for end in range(labels) if end != state]
+                curves = zip(
+                    stay_keys(state, outcomes, group),
+                    *(stay_curves(one.in_state(state), outcomes, times) for one in both),
+                )
+                pairs |= {
+                    key: (seen, due) for key, seen, due in curves if key.outcome in (CENSORED, *law.outcomes(state))
+                }
+            if grids.since_origin is not None and group == POOLED:
+                seen, due = (
+                    shares_from(spells, counted_moves(one, grids.since_origin, labels), grids.since_origin)
+                    for one in both
+                )
+                pairs |= {Key(OCCUPANCY, state): (seen[state], due[state]) for state in range(labels)}
+        return pairs
+
+    def _chances(self, spells: Spells, law: Law) -> Array:
+        """Of each state at each spell's exit."""
+        table = np.column_stack([spells.exit - spells.entry, *(risks[spells.row] for risks in law.risks.values())])
+        _, first, slot = np.unique(table if law.risks else table[:, 0], True, True, axis=0)
+        rates = np.zeros((len(first), self.labels, self.labels))
+        for pair, hazard in law.hazards.items():
+            rates[:, *pair] = hazard.hazard(0) * law.risk(pair, spells.row[first]) * table[first, 0]
+        return exponentials(rates - rates.sum(axis=2)[:, :, None] * np.eye(self.labels))[slot.ravel(), spells.state]
