@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint wheel bench studies notebooks
 
-demo: .venv/with-test
+demo: .venv/installed
 	$(BIN)/workbench demo --out demo-output
 
 test: .venv/with-test
@@ -15,11 +15,24 @@ lint: .venv/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+wheel: .venv/with-test
+	.ci/check-wheel
+
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
+studies: .venv/installed
+	$(BIN)/python -m studies $(ONLY)
+
+notebooks: .venv/with-test
+	$(BIN)/python tests/test_notebooks.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
 
 .PRECIOUS: .venv/with-%
 .venv/with-%: pyproject.toml | $(BIN)/python

@@ -121,6 +121,13 @@ def panel(rng):
     return wb.read_observations(pd.concat(rows), id="id", time="year", state="state", visits=True, final=["dead"])
 
 
+def inspected_once(rng):
+    visit = rng.uniform(1, 15, 400).round()
+    found = weibull(rng, 1.5, 10, np.ones(400)) < visit
+    sheet = pd.DataFrame({"seen": np.where(found, 0, visit), "exit": visit, "fate": np.where(found, "a", "")})
+    return wb.read_observations(sheet, last_seen="seen", exit="exit", outcome="fate")
+
+
 def illness(rng, size=150):
     """Falling ill and recovering, until death or the end of watching."""
     who, now, end, ill, rows = np.arange(size), np.zeros(size), rng.uniform(5, 30, size), False, []
@@ -148,6 +155,7 @@ DESIGNS = {
     "rounding": Design(competing(late=4, rounded=True), WEIBULL, {}),
     "visits": Design(of_family(stats.weibull_min(1.5, scale=10), 250, gap=3), WEIBULL, BASELINE),
     "visits, competing": Design(competing(late=4, gap=3), WEIBULL, TWO),
+    "one visit": Design(inspected_once, WEIBULL, BASELINE),
     "gamma": Design(of_family(stats.gamma(2, scale=4)), {"family": "gamma"}, {("a", "shape"): 2, ("a", "scale"): 4}),
     "lognormal": Design(
         of_family(stats.lognorm(0.7, scale=np.exp(2))), {"family": "lognormal"}, {("a", "mu"): 2, ("a", "sigma"): 0.7}

@@ -13,6 +13,7 @@ LEVELS = [
     "late entry and dropout",
     "rounding",
     "visits",
+    "one visit",
     "covariates",
     "changing covariate",
     "frailty",

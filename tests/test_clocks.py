@@ -285,3 +285,38 @@ class TestOneSystemAsSeveralNets:
         )
         for number, chance in enumerate(self.exact(0.8)):
             assert_share((runs.summaries if summary else runs.counts.east) == number, chance)
+
+
+@pytest.mark.parametrize("step", [0.1, 1 / 7])
+def test_rounding_neither_loses_a_fixed_time_nor_breaks_its_tie(sampler, step):
+    net = wb.Net()
+    for place, tokens in {"I": 1, "S": 1, "ticks": 0}.items():
+        net.place(place, tokens)
+    net.contact("bite", nx.path_graph(2), "I", "S", None, wb.Fixed(8 * step), factor="1 / (1 + ticks)")
+    net.transition("tick", "I", "I", wb.Fixed(step), gives={"ticks": 1})
+    with quietly():
+        before = wb.ensemble(
+            net, 200, [9.5 * step], 1, sampler=sampler, summary=lambda run: list(run.events.transition).index("bite")
+        )
+    assert set(before.summaries) <= {7, 8}
+    if step == 0.1:
+        assert_share(before.summaries == 7, 0.5)
+
+
+@pytest.mark.parametrize("partner", [None, wb.Partner("b", "a")])
+def test_a_firing_never_takes_its_own_tokens(sampler, partner):
+    net = wb.Net()
+    net.place("a", 2)
+    net.place("b", 1)
+    net.transition("eat", "a", "a", wb.Exponential(1), takes={"a": 1}, partner=partner)
+    for seed in range(20):
+        run = wb.simulate(net, seed=seed, sampler=sampler)
+        assert run.events.token[0] in run.tokens.index and (partner is None or 2 in run.tokens.index)
+
+
+def test_births_that_reuse_the_room_of_the_dead(sampler):
+    net = wb.Net()
+    net.place("alive", 10)
+    net.transition("die", "alive", None, wb.Exponential(1))
+    net.reaction("arrive", {}, {"alive": 1}, wb.Gamma(2, 0.25))
+    assert_mean(wb.ensemble(net, 200, [12], 1, sampler=sampler).counts.alive, 2)

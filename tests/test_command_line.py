@@ -54,7 +54,7 @@ def test_roundtrip(run, tmp_path, family, code):
     [
         (["roundtrip", "absent.csv"], "no file absent.csv"),
         (["fit", ICU[0], "--exit", "tme"], "Did you mean 'time'"),
-        (["fit", *ICU, "--family", "a -> b=gamma"], "no transition 'a -> b'"),
+        (["fit", *ICU, "--family", "a -> b=gamma"], "no transition ('a', 'b')"),
         (["simulate", ICU[0], "--until", 1], "not valid TOML"),
         (["fit", ICU[0], "--exot", "time"], "--exit"),
     ],

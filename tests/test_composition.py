@@ -180,3 +180,22 @@ def test_sbml_concentrations_and_refusals(tmp_path):
     ]:
         with pytest.raises(wb.InputError, match=message):
             read(DECAY.replace(old, new))
+
+
+def test_contacts_stay_with_their_own_tokens():
+    chain = net_of(I=1, S=4)
+    chain.contact("bite", nx.path_graph(5), by="I", source="S", target="I", hazard=ONE)
+    fed = wb.compose([net_of(food=10), chain])
+    for whole, ill in (
+        (wb.replicate(chain, 2), 10),
+        (fed, 5),
+        (wb.product(fed, net_of(young=0, old=0), shared=["food"]), 5),
+    ):
+        assert len(wb.simulate(whole, seed=1).events) == ill * 4 / 5
+
+
+def test_one_parts_assignment_cannot_overwrite_anothers_table():
+    lucky = net_of(a=1)
+    lucky.assign("q", "uniform(0, 1)")
+    with pytest.raises(wb.InputError, match="assigns 'q'"):
+        wb.compose([lucky, net_of(b=pd.DataFrame({"q": [5]}))])

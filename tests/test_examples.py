@@ -46,8 +46,7 @@ def test_the_ant_diffuses_and_stores_only_its_square():
 
 
 def test_the_dairy_herd():
-    with quietly():
-        runs = [wb.simulate(examples.dairy_herd(), 1500, seed) for seed in range(10)]
+    runs = [wb.simulate(examples.dairy_herd(), 1500, seed) for seed in range(10)]
     events = pd.concat([run.events.assign(run=number) for number, run in enumerate(runs)])
     cycle = events[events.transition.isin(["conceive", "calve"])]
     waits = cycle.groupby(["run", "token"]).time.diff()[cycle.transition == "calve"]
@@ -61,9 +60,10 @@ def test_the_dairy_herd():
 def test_the_wasp_and_the_scale():
     events = wb.simulate(examples.wasp_and_scale(), 24 * 30, 1).events
     assert events.query("transition in ['feed', 'lay']").time.mod(24).between(6, 18).all()
-    alone = wb.simulate(examples.wasp_and_scale(wasps=0), 24 * 40, 1).events.query(
-        "transition == 'instar3 ends' and 300 <= token < 360"
-    )
+    with quietly():  # of the wasp stages that nothing reaches
+        alone = wb.simulate(examples.wasp_and_scale(wasps=0), 24 * 40, 1).events.query(
+            "transition == 'instar3 ends' and 300 <= token < 360"
+        )
     warmth = examples.wasp_and_scale()._rules["bear"].pace
     assert len(alone) == 60 and warmth._integral(24) == pytest.approx(13)
     assert_mean(warmth._integral(alone.time.to_numpy()), 205)

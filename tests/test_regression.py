@@ -258,3 +258,51 @@ def test_a_run_past_the_data_says_so_and_the_tail_can_be_chosen():
     with pytest.warns(wb.DataWarning, match="past the last observation, at age 4"):
         assert len(wb.simulate(wb.Net.from_fit(wb.fit(obs, "empirical"), 100), seed=1).events) == 100
     assert wb.fit(obs, "empirical", tail="never").hazards["alive", "1"].never == pytest.approx(0.5)
+
+
+class TestTiedTimes:
+    """Whole days, with most events on the first. Expected values are from R's coxph and cox.zph."""
+
+    @staticmethod
+    def table():
+        counts = {(0, 1): 30, (0, 2): 14, (0, 3): 9, (0, 5): 7, (1, 1): 44, (1, 2): 12, (1, 3): 2, (1, 5): 2}
+        return pd.DataFrame([(*key, n) for key, n in counts.items()], columns=["x", "t", "n"])
+
+    def test_cox(self):
+        table = self.table()
+        rows = table.loc[table.index.repeat(table.n)]
+        with pytest.warns(wb.DataWarning, match="Breslow's baseline puts survival"):
+            fit = wb.fit(spells(rows.t.to_numpy(), x=rows.x.to_numpy()), "cox", ["x"], cluster="id")
+            counted = wb.fit(spells(table.t, x=table.x, weight=table.n), "cox", ["x"])
+        assert (parameter(fit, "x").estimate, parameter(fit, "x").se) == pytest.approx((0.5293232, 0.1833753), rel=1e-5)
+        assert (parameter(counted, "x").estimate, parameter(counted, "x").se) == pytest.approx(
+            (0.5293232, 0.1873287), rel=1e-5
+        )
+        assert fit.proportionality().statistic.item() == pytest.approx(0.459949, rel=1e-4)
+
+    def test_a_baseline_that_is_off_is_not_taken_on_trust(self):
+        with quietly():
+            assert not wb.roundtrip(
+                spells(np.ceil(wb.Exponential(1).sample(2000, 1))), family="cox", seed=1, replicates=39
+            ).passed
+
+
+def test_a_later_start_within_intervals():
+    rng = np.random.default_rng(1)
+    times, phase = rng.exponential(5, 1500), rng.integers(0, 4, 1500)
+    found = phase + 4 * np.ceil((times - phase) / 4)
+    row = wb.kaplan_meier(spells(found, last_seen=np.maximum(found - 4, 0)), start=5).at([8]).iloc[0]
+    assert abs(row.estimate - np.exp(-0.6)) < SIGMAS * row.se < 0.3
+
+
+def test_occupancy_averages_over_frailty():
+    _, fit = made("frailty")
+    variance, level = parameter(fit, "frailty").estimate, fit.hazards["alive", "a"].cumulative_hazard(25)
+    assert fit.occupancy([25]).alive.item() == pytest.approx((1 + variance * level) ** (-1 / variance), abs=1e-3)
+
+
+def test_a_covariate_far_from_zero():
+    obs = spells(wb.Gamma(2, 3).sample(300, 1), year=2010 + np.arange(300) % 10)
+    assert abs(parameter(wb.fit(obs, "weibull", ["year"]), "year").estimate) < 0.1
+    with pytest.raises((wb.DataWarning, wb.InputError), match="Subtract a typical value"):
+        wb.fit(obs, "gamma", ["year"])

@@ -105,7 +105,7 @@ def written(tmp_path, content):
         ("sep=;\nt;x\n1,125;a\n", [1.125]),
         ('"t" "x"\n"1" 4 "a b"\n"2" 5 "c"\n', [4, 5]),
         ("x   t\na   4\nbb 15\n", [4, 15]),
-        ("t,вид\n3,волк серый\n".encode("cp1251"), [3]),
+        ("t,x\n\N{FULLWIDTH DIGIT THREE},a\0b\n", [3]),
     ],
 )
 def test_ordinary_files(tmp_path, content, exits):
@@ -116,6 +116,7 @@ def test_ordinary_files(tmp_path, content, exits):
     ("content", "message"),
     [
         ("", "empty"),
+        ("t,x\n1,Nügü-Luç\n2,".encode() + b"\xe9\n", "line 3 has a byte from another"),
         ("t,x\n", "no usable row"),
         ('t,x\n1,"open\n2,b\n3,c\n', "Row 2 opens a quotation mark"),
         ("t,T ,t\n1,2,3\n", "2 columns are named"),
@@ -126,6 +127,13 @@ def test_ordinary_files(tmp_path, content, exits):
 def test_bad_files(tmp_path, content, message):
     with pytest.raises(wb.InputError, match=message):
         wb.read_observations(written(tmp_path, content), exit="t")
+
+
+def test_a_guessed_code_page_is_said(tmp_path):
+    path = written(tmp_path, "t,x\n3,волк серый\n".encode("cp1251"))
+    with pytest.warns(wb.DataWarning, match="give encoding="):
+        wb.read_observations(path)
+    assert wb.read_observations(path, encoding="cp1251").to_frame().x.item() == "волк серый"
 
 
 def test_rows_are_numbered_as_in_a_spreadsheet(tmp_path):

@@ -11,7 +11,6 @@ import typer
 
 import workbench as wb
 from workbench.cli.shared import AsJson, Seed, numbers, pairs, records, show, verdict, written
-from workbench.common.errors import unknown
 
 Text = str | None
 Several = list[str] | None
@@ -98,12 +97,8 @@ def _fit_options(obs: Any, options: dict[str, Any]) -> dict[str, Any]:
     if "knots" in options:
         options["knots"] = numbers("--knots", options["knots"])
     if "family" in options:
-        names = {f"{state} -> {outcome}": (state, outcome) for state, outcome in obs.transitions}
-        general, own = [text for text in options["family"] if "=" not in text] or ["auto"], {}
-        for name, _, family in (text.rpartition("=") for text in options["family"] if "=" in text):
-            if (name := " -> ".join(part.strip() for part in name.split("->"))) not in names:
-                raise unknown("transition", name, names)
-            own[names[name]] = family
+        general = [text for text in options["family"] if "=" not in text] or ["auto"]
+        own = dict(text.rsplit("=", 1) for text in options["family"] if "=" in text)
         options["family"] = (
             dict.fromkeys(obs.transitions, general) | own if own else general[0] if len(general) == 1 else general
         )
@@ -167,7 +162,10 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run the round trip on real data that ship with the package."""
-    _report(wb.roundtrip(wb.examples.pregnancies(), family=["auto", "spline"], seed=seed), out, as_json)
+    early, term = [8, 12, 16, 24], [24, 32, 36, 38, 40]
+    obs = wb.examples.pregnancies()
+    knots = {key: term if key[1] == "live birth" else early for key in obs.transitions}
+    _report(wb.roundtrip(obs, family="spline", knots=knots, seed=seed), out, as_json)
 
 
 def _counts(obs: Any) -> dict[str, int]:

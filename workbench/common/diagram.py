@@ -37,7 +37,8 @@ def draw_graph(nodes: Mapping[Any, Node], edges: Sequence[Edge]) -> Any:
     ax.set_axis_off()
     at, boxes = dict(zip(nodes, spots)), {}
     for key, (text, kind) in nodes.items():
-        wrapped = "\n".join(textwrap.fill(line, 15) for line in style.plain(text).split("\n"))
+        lines = [line.replace(".", ".\n", len(line) > 15) for line in style.plain(text).split("\n")]
+        wrapped = "\n".join(textwrap.fill(line, 18).center(3) for line in "\n".join(lines).split("\n"))
         boxes[key] = ax.text(
             *at[key], wrapped, ha="center", va="center", fontsize=8, bbox=BOXES[kind], zorder=4
         ).get_bbox_patch()

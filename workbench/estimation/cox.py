@@ -15,12 +15,21 @@ from workbench.estimation.terms import Data, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.piecewise import spread
 
+TOO_TIED = 0.02  # a loss to ties that the user is told of
+MOST_TIED = 2000  # steps of Efron's method at one time; more are sampled evenly
+
 
 class Moments(NamedTuple):
-    """At each distinct event time: Breslow's jump, and the mean covariates of those at risk."""
+    """At each distinct event time, by Efron's method: tied events leave the risk set by equal parts.
+
+    A `jump` holds the baseline's step, then that step times the mean covariates. Those who have the event then
+    are exposed only to `own_jumps`.
+    """
 
     jumps: Array
+    own_jumps: Array
     means: Array
+    squared_means: Array  # summed over the events
     risks: Array  # of each spell
 
 
@@ -47,28 +56,53 @@ class RiskSets:
         return np.cumsum(changes[::-1], axis=0)[::-1][1:]
 
     def moments(self, slopes: Array) -> Moments:
-        risks = np.exp(self.matrix @ slopes)
-        sums = self.at_risk(np.column_stack([risks, self.matrix * risks[:, None]]))
-        return Moments(ratio(self.events, sums[:, 0]), ratio(sums[:, 1:], sums[:, :1]), risks)
+        risks, counts = np.exp(self.matrix @ slopes), np.clip(np.round(self.events), 1, MOST_TIED).astype(int)
+        time, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        weight = (self.events / counts)[time, None]
+        gone = (
+            (np.arange(len(time)) - firsts[time])[:, None]
+            + 0.5
+            - 0.5 / np.maximum(weight, 1) ** (counts[time, None] == MOST_TIED)
+        ) / counts[time, None]
+        values = np.column_stack([risks, self.matrix * risks[:, None]])
+        sums = self.at_risk(values)[time] - gone * self.at_events(values)[time]
+        means = ratio(sums, sums[:, :1])
+        steps, squares = (
+            ratio(weight * means, sums[:, :1]),
+            weight[:, :, None] * means[:, 1:, None] * means[:, None, 1:],
+        )
+        jumps, own, total, squared = (
+            np.add.reduceat(part, firsts) for part in (steps, steps * (1 - gone), weight * means[:, 1:], squares)
+        )
+        return Moments(jumps, own, total / self.events[:, None], squared, risks)
 
     def scores(self, slopes: Array) -> Array:
         """Each spell's part in the score, before weighting."""
-        jumps, means, risks = self.moments(slopes)
-        running = np.cumsum(np.pad(np.column_stack([jumps, jumps[:, None] * means]), ((1, 0), (0, 0))), axis=0)
+        jumps, own_jumps, means, _, risks = self.moments(slopes)
+        running, last = np.cumsum(np.pad(jumps, ((1, 0), (0, 0))), axis=0), self.stop[self.hit] - 1
         spent = running[self.stop] - running[self.first]
+        spent[self.hit] += (own_jumps - jumps)[last]
         scores = -risks[:, None] * (self.matrix * spent[:, :1] - spent[:, 1:])
-        scores[self.hit] += self.matrix[self.hit] - means[self.stop[self.hit] - 1]
+        scores[self.hit] += self.matrix[self.hit] - means[last]
         return scores
 
     def informations(self, slopes: Array) -> Array:
         """The information in the events at each time."""
-        (jumps, means, risks), size = self.moments(slopes), len(slopes)
-        products = (self.matrix[:, :, None] * self.matrix[:, None, :]).reshape(-1, size * size)
-        squares = (self.at_risk(products * risks[:, None]) * jumps[:, None]).reshape(-1, size, size)
-        return squares - self.events[:, None, None] * means[:, :, None] * means[:, None, :]
+        (jumps, own_jumps, _, squared_means, risks), size = self.moments(slopes), len(slopes)
+        products = (self.matrix[:, :, None] * self.matrix[:, None, :]).reshape(-1, size * size) * risks[:, None]
+        squares = self.at_risk(products) * jumps[:, :1] - self.at_events(products) * (jumps - own_jumps)[:, :1]
+        return squares.reshape(-1, size, size) - squared_means
+
+    def breslow(self, slopes: Array) -> Array:
+        return ratio(self.events, self.at_risk(np.exp(self.matrix @ slopes)[:, None])[:, 0])
+
+    def loss_to_ties(self, slopes: Array) -> float:
+        """How much too high Breslow's baseline puts survival, by counting tied events as at risk throughout."""
+        levels = np.cumsum([self.breslow(slopes), self.moments(slopes).jumps[:, 0]], axis=1)
+        return float(np.ptp(np.exp(-levels), axis=0).max())
 
     def improved(self, slopes: Array) -> Array:
-        """Newton's method on Breslow's partial likelihood, from slopes that are nearly right."""
+        """Newton's method on the partial likelihood, from slopes that are nearly right."""
         for _ in range(12 if len(slopes) and len(self.times) else 0):
             step = np.linalg.pinv(self.informations(slopes).sum(axis=0)) @ (self.spells.weight @ self.scores(slopes))
             slopes = slopes + np.clip(step, -0.5, 0.5)
@@ -79,8 +113,8 @@ class RiskSets:
     def baseline(self, slopes: Array, tail: str) -> Hazard:
         """Breslow's estimate, spread over the span before each jump as the empirical family is."""
         spells, times = self.spells, np.unique(self.spells.exit)
-        jumps, (steps, _, risks) = np.zeros(len(times)), self.moments(slopes)
-        jumps[np.searchsorted(times, self.times)] = steps
+        jumps, risks = np.zeros(len(times)), np.exp(self.matrix @ slopes)
+        jumps[np.searchsorted(times, self.times)] = self.breslow(slopes)
         rate = tail_rates(self.events.sum(keepdims=True), spells._replace(weight=spells.weight * risks), tail)
         return spread(times, jumps[None], spells.entry, rate)[0]
 
@@ -111,7 +145,9 @@ def cox_maximum(term: Term, data: Data) -> Maximum:
             fitter = CoxPHFitter().fit(
                 frame, "exit", "event", weights_col="weight", entry_col=entry, fit_options=options
             )
-        slopes, information = fitter.params_.to_numpy(), np.linalg.inv(fitter.variance_matrix_.to_numpy())
+            # lifelines counts tied rows, where a weight here counts individuals. Without weights this changes nothing.
+            slopes = sets.improved(fitter.params_.to_numpy())
+            information = sets.informations(slopes).sum(axis=0)
     except (ConvergenceError, np.linalg.LinAlgError, ZeroDivisionError):
         return Maximum(np.zeros(size), np.nan, np.zeros((size, size)), False)
     found = np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 1e-3 * min(sets.events.sum(), 1)

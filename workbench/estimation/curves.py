@@ -127,8 +127,12 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
             spells, keys = _from(part._spells.in_state(state), start), {**group, "state": obs._labels[state]}
             if not spells.size:
                 continue
-            warn_of_holes(spells, ", ".join(f"{key} {value!r}" for key, value in keys.items()), quantity)
-            times, values, errors = state_curves(spells, outcomes, quantity)
+            warn_of_holes(
+                spells.take(spells.exit > start) if start else spells,
+                ", ".join(f"{key} {value!r}" for key, value in keys.items()),
+                quantity,
+            )
+            times, values, errors = state_curves(spells, outcomes, quantity, start)
             names = [ANY_OUTCOME] if quantity == SURVIVAL else [obs._labels[outcome] for outcome in outcomes]
             for name, value, error in zip(names, values, errors):
                 curves.append(Curve({**keys, "outcome": name}, times, value, error, float(quantity == SURVIVAL)))
@@ -142,7 +146,7 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
     return Curves(tuple(curves), quantity, method, obs._axis("the state"))
 
 
-def state_curves(spells: Spells, outcomes: list[int], quantity: str) -> tuple[Array, Array, Array]:
+def state_curves(spells: Spells, outcomes: list[int], quantity: str, start: float = 0.0) -> tuple[Array, Array, Array]:
     """Times, then estimates and standard errors with a row for each curve."""
     estimators = {SURVIVAL: risk_sets.survival, INCIDENCE: risk_sets.incidences}
     estimator = estimators.get(quantity, risk_sets.cumulative_hazards)
@@ -150,8 +154,10 @@ def state_curves(spells: Spells, outcomes: list[int], quantity: str) -> tuple[Ar
         # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
         spells, rng = spells.pooled(), np.random.default_rng(0)
         turnbull = Turnbull(spells, outcomes)
-        table = turnbull.table(spells.weight)
-        resampled = [estimator(turnbull.table(rng.gamma(spells.weight), 1e-4)).value for _ in range(RESAMPLES)]
+        table = turnbull.table(spells.weight).after(start)
+        resampled = [
+            estimator(turnbull.table(rng.gamma(spells.weight), 1e-4).after(start)).value for _ in range(RESAMPLES)
+        ]
         value, variance = estimator(table).value, np.var(resampled, axis=0, ddof=1)
     else:
         table = risk_sets.risk_table(spells, outcomes)
@@ -160,10 +166,13 @@ def state_curves(spells: Spells, outcomes: list[int], quantity: str) -> tuple[Ar
 
 
 def _from(spells: Spells, start: float) -> Spells:
+    """An interval that holds `start` keeps its beginning, since its event may lie on either side."""
     if not start:
         return spells
-    spells = spells.take((spells.exit > start) & (spells.last_seen >= start))
-    return spells._replace(entry=np.maximum(spells.entry, start), last_seen=np.maximum(spells.last_seen, start))
+    if spells.between_visits.any() and spells.exit.max() > start:
+        return spells
+    spells = spells.take(spells.exit > start)
+    return spells._replace(entry=np.maximum(spells.entry, start))
 
 
 def warn_of_holes(spells: Spells, where: str, quantity: str) -> None:

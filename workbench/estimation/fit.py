@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from workbench.common.arrays import Seed, generator
 from workbench.common.errors import one_of, unknown
@@ -55,7 +56,7 @@ class Fit(Readable):
         return 2 * len(self._model.point) - 2 * self.log_likelihood
 
     def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
-        """The outcomes and lengths of stays in `state`, by default the first. `at` gives the covariates' values."""
+        """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1."""
         labels, states = self._obs._labels, list(dict.fromkeys(source for source, _ in self.hazards))
         code = labels.index(states[0] if state is None else one_of("state", label(state), states))
         for name in at or {}:
@@ -71,13 +72,27 @@ class Fit(Readable):
         return self._model.kernels.get(code) or Kernel.from_hazards(hazards)
 
     def occupancy(self, times: ArrayLike, start: Any = None, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """The exact share in each state at `times`. `start` is a state or shares by state; by default, as observed."""
+        """The share in each state at `times`, with no simulation. It averages over any frailty, to about 1e-3.
+
+        `start` is a state or shares by state; by default, as observed.
+        """
         kernels = {state: self.kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
         if start is None:
             first = self._obs._spells.take(self._obs._spells.first)
             shares = dict(zip(self._obs._labels, np.bincount(first.state, first.weight)))
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
-        return (exact_occupancy if self._obs.clock == "reset" else forward_occupancy)(kernels, times, start)
+        solve, variance = exact_occupancy if self._obs.clock == "reset" else forward_occupancy, self._model.frailty[1]
+        if variance < 1e-6:
+            return solve(kernels, times, start)
+        scores, weights = np.polynomial.hermite_e.hermegauss(20)
+        frailties = variance * special.gammainccinv(1 / variance, special.ndtr(scores))
+        return sum(
+            weight
+            / weights.sum()
+            * solve({s: k.proportional(dict.fromkeys(k.outcomes, z)) for s, k in kernels.items()}, times, start)
+            for z, weight in zip(frailties, weights)
+            if weight > 1e-6
+        )
 
     def proportionality(self) -> pd.DataFrame:
         """For each covariate, Grambsch and Therneau's test of whether its effect drifts over the stay."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,10 +20,11 @@ from workbench.estimation.model import Model
 from workbench.estimation.plan import Plan, by_transition
 from workbench.estimation.selection import Solved, solve
 from workbench.estimation.summary import comparison_table
-from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
+from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Term
 from workbench.observations.observations import Observations, require_observations
 
 FEWEST_CLUSTERS = 30
+CENTRE = "Subtract a typical value from it, as in year - 2000"
 
 
 def fit(
@@ -83,12 +84,39 @@ def fit(
         influence = _influence(model, widened, cluster)
         model = replace(model, covariance=influence @ influence.T, influence=influence)
         notes.append(f"Standard errors are robust to clustering by {cluster!r}.")
-    if frailty and model.frailty[1] < 1e-6:
-        notes.append(
-            f"The groups of {frailty!r} differ no more than chance, so the frailty variance is at its edge of 0."
-        )
-        warn(notes[-1])
+    for doubt in _doubts(model):
+        notes.append(doubt)
+        warn(doubt)
     return Fit._of(model, comparison_table(solved, obs._labels), float(sum(top.value for top in tops)), tuple(notes))
+
+
+def _doubts(model: Model) -> Iterator[str]:
+    labels, (frailty, variance) = model.data.obs._labels, model.frailty
+    if frailty and variance < 1e-6:
+        yield f"The groups of {frailty!r} differ no more than chance, so the frailty variance is at its edge of 0."
+    for (state, outcome), loss in model.too_tied.items():
+        yield (
+            f"So many events of {arrow(labels[state], labels[outcome])} are tied that Breslow's baseline puts "
+            "survival up to "
+            f"{loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
+        )
+    far = {name: term for term, _ in model.effects.values() for name in _far_from_zero(term, model.data.obs)}
+    for name, term in far.items():
+        yield (
+            f"The {term.family.name} shape holds where {name!r} is 0, far from its values, and that distorts its "
+            f"effect. {CENTRE}."
+        )
+
+
+def _far_from_zero(term: Term, obs: Observations) -> list[str]:
+    """Only a family that a factor takes out of itself is fitted without centring."""
+    here = obs._spells.state == term.state
+    columns = {
+        c.covariate: obs._column(c.covariate)[here].astype(float)
+        for c in term.design.columns
+        if c.level is None and not c.centre
+    }
+    return [name for name, cells in columns.items() if abs(cells.mean()) > 8 * cells.std()]
 
 
 def _checked(solved: Solved, obs: Observations) -> Solved:
@@ -115,6 +143,8 @@ def _checked(solved: Solved, obs: Observations) -> Solved:
         why = "the data do not pin down " + (
             "the frailty. Fit without it" if part.frailty else "the outcomes' probabilities. Fit form='hazard'"
         )
+    elif far := _far_from_zero(term, obs):
+        why = f"its shape must hold where {far[0]!r} is 0, far from its values. {CENTRE}"
     elif slope >= 0:
         why = (
             f"the effect of {term.design.columns[slope].name!r} grows without limit, as when it separates those with "

@@ -92,12 +92,13 @@ def _holding_terms(part: Part, spells: Spells) -> Callable[[Array], Array]:
     return log_terms
 
 
-def widen_instant_events(spells: Spells) -> Spells:
+def widen_instant_events(spells: Spells, field: Spells | None = None) -> Spells:
     """An event at time 0 has no finite density in most families; it happened within the first unit of recording."""
     instant = spells.exit == 0
     if not instant.any():
         return spells
-    if instant.all():
+    times = (spells if field is None or not instant.all() else field).exit  # a replicate may have no other times
+    if not times.any():
         raise InputError("Every spell ends at time 0, so there is no time at risk to fit. Check the exit column.")
-    unit = min(recording_unit(spells.exit) or np.inf, spells.exit[~instant].min())
+    unit = min(recording_unit(times) or np.inf, times[times > 0].min())
     return spells._replace(exit=np.where(instant, unit, spells.exit))

@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.cox import RiskSets
+from workbench.estimation.cox import TOO_TIED, RiskSets
 from workbench.estimation.empirical import empirical_hazards
 from workbench.estimation.law import Law, Pair
 from workbench.estimation.likelihood import objective, widen_instant_events
@@ -70,6 +70,13 @@ class Model:
         }
 
     @cached_property
+    def too_tied(self) -> dict[Pair, float]:
+        """The Cox baselines that ties put noticeably too low, and the gap in survival."""
+        terms = [self.effects[part.terms[0].pair] for part in self.parts if part.form == COX]
+        losses = {term.pair: RiskSets(term, self.data).loss_to_ties(slopes) for term, slopes in terms}
+        return {pair: loss for pair, loss in losses.items() if loss > TOO_TIED}
+
+    @cached_property
     def kernels(self) -> dict[int, Kernel]:
         """Of the states that were fitted in the holding form."""
         labels, kernels = self.data.obs._labels, {}
@@ -118,7 +125,7 @@ class Model:
 
     def refitted(self, data: Data) -> Model:
         """The same terms, fitted to data much like the first."""
-        point, widened = self.point.copy(), data.using(widen_instant_events(data.spells))
+        point, widened = self.point.copy(), data.using(widen_instant_events(data.spells, self.data.spells))
         for part, span in self.spans():
             if part.form == COX:
                 point[span] = RiskSets(part.terms[0], data).improved(point[span])

@@ -27,9 +27,7 @@ Transition = tuple[str, str]
 def by_transition(obs: Observations, value: Any, default: Any) -> dict[Transition, Any]:
     """An argument that is one value for all transitions, or a mapping from some of them."""
     values = dict.fromkeys(obs.transitions, default if isinstance(value, Mapping) else value)
-    written = {arrow(*key): key for key in values}
     for key, own in value.items() if isinstance(value, Mapping) else ():
-        key = written.get(key, key)
         if transition_key(key) not in values:
             raise unknown("transition", transition_key(key), values)
         values[transition_key(key)] = own
@@ -132,13 +130,14 @@ class Plan:
             self.notes.append(f"{arrow(*key)} has only {counted(events, 'event')}, so it is exponential{plain}.")
             names, covariates, incomplete = ["exponential"], [], False
         middle = (spells.last_seen + spells.exit) / 2
-        if self.form == HOLDING or incomplete:
-            unit = float(np.average(middle[hit], weights=spells.weight[hit]))
-        else:
-            unit = float(spells.weight @ (middle - spells.entry) / events)
+        # A shape is found best on the scale of the event times, and a rate on that of the time at risk per event.
+        typical = float(np.average(middle[hit], weights=spells.weight[hit]))
+        per_event = (
+            typical if self.form == HOLDING or incomplete else float(spells.weight @ (middle - spells.entry) / events)
+        )
         plain_knots = [(0.0,) if self.form == PANEL else ()]
         families = [
-            Family(name, unit, knots)
+            Family(name, per_event if knots or name == "exponential" else typical, knots)
             for name in dict.fromkeys(names)
             for knots in (_knots(name, spells, hit, self.knots[key]) if name in FLEXIBLE else plain_knots)
         ]

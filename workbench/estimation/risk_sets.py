@@ -17,6 +17,10 @@ class RiskTable(NamedTuple):
     def total(self) -> Array:
         return self.events.sum(axis=0)
 
+    def after(self, start: float) -> "RiskTable":
+        kept = self.times > start if start else slice(None)
+        return RiskTable(self.times[kept], self.at_risk[kept], self.events[:, kept])
+
 
 class Estimate(NamedTuple):
     value: Array

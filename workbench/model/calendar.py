@@ -78,3 +78,10 @@ class Calendar:
         index = np.maximum(np.searchsorted(sums, within) - 1, 0)
         time = cycles * (self.period or 0.0) + starts[index] + ratio(within - sums[index], factors[index])
         return np.where(np.isfinite(amount) & ((factors[index] > 0) | (within <= 0)), time, np.inf)
+
+
+def snapped(time: Any) -> Any:
+    """A time that is a short decimal but for rounding becomes that decimal, so that 0.1 + 0.2 ties with 0.3."""
+    scale = 10.0 ** (10 - np.floor(np.log10(np.minimum(np.maximum(time, 1e-10), 1e10))))
+    nearest = np.rint(np.minimum(time, 1e10) * scale) / scale
+    return time + (nearest - np.minimum(time, 1e10)) * (np.abs(nearest - time) <= 4e-15 * nearest)

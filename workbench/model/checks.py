@@ -8,7 +8,8 @@ import numpy as np
 
 from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
-from workbench.model.formulas import NO, YES
+from workbench.model.formulas import NO, YES, conjuncts
+from workbench.model.syntax import Node
 
 
 def findings(plan: Blueprint) -> list[str]:
@@ -75,6 +76,12 @@ def _can_tie(one: Step, other: Step) -> bool:
             and not (step.clock or step.rule.pace or step.by or stays)
         )
 
+    def required(step: Step) -> dict[Node, float]:
+        tests = [test.args for test in conjuncts(step.guard) if test.op == "=="]
+        return {left: right.value for left, right in tests if right.op == "constant"}
+
+    if any(required(other).get(key, value) != value for key, value in required(one).items()):
+        return False  # no token has both enabled
     shared = set(one.rule.hazard._atoms) & set(other.rule.hazard._atoms)
     return bool(shared) or not (starts_on_arrival(one) and starts_on_arrival(other))
 

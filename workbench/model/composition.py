@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from workbench.common.errors import InputError, finite, unknown
+import numpy as np
+
+from workbench.common.errors import InputError, finite, listed, unknown
 from workbench.common.text import label
 from workbench.hazards.exponential import Exponential
 from workbench.model.markings import Marking
@@ -14,6 +17,7 @@ from workbench.model.net import Net
 from workbench.model.rules import REACTION, TRANSITION, Partner, Rule, checked_name, checked_names
 from workbench.model.syntax import ONE, Node, joined, number
 
+Added = tuple[Net, Mapping[str, Any], Mapping[str, str]]  # a part, and the new names of its places and transitions
 PASSIVE = Exponential(1)
 NEXT, WEIGHT = "next.", "weight"
 
@@ -48,11 +52,15 @@ def compose(
     values: dict[str, set[float]] = {}
     for name, value in (item for net in nets for item in net.parameters.items()):
         values.setdefault(name, set()).add(value)
+    _refuse_rival_properties(nets)
+    added = []
     for prefix, net in zip(prefixes, nets):
         names = {name: prefix + name for name in net.parameters if len(values[name]) > 1}
         names |= {name: new_places.get(prefix + name, prefix + name) for name in net._places}
-        add_renamed(whole, net, names, {name: new_rules.get(prefix + name, prefix + name) for name in net._rules})
-    return whole
+        added.append(
+            _add_renamed(whole, net, names, {name: new_rules.get(prefix + name, prefix + name) for name in net._rules})
+        )
+    return keep_contacts(whole, added)
 
 
 def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[str] = ()) -> Net:
@@ -77,7 +85,7 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
         raise InputError("The nodes need distinct names, and at most one edge from each to each.")
     for name in set(checked_names(shared, "a shared place")) - net._places.keys():
         raise unknown("place", name, net._places)
-    whole, local = Net(), {}
+    whole, local, added = Net(), {}, []
     for node, given in graph.nodes.items():
         part, title = net.copy(), titles[node]
         for name in given.keys() & net._places.keys():
@@ -87,7 +95,7 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
         local[node] = {
             name: f"{name}.{title}" for name in (net._places.keys() - set(checked_names(shared, "a place"))) | own
         }
-        add_renamed(whole, part, local[node], {name: f"{name}.{title}" for name in net._rules})
+        added.append(_add_renamed(whole, part, local[node], {name: f"{name}.{title}" for name in net._rules}))
     for start, end, weight in graph.to_directed(as_view=True).edges(data=WEIGHT, default=1) if link else ():
         assert link is not None
         names: dict[str, Any] = {
@@ -97,11 +105,38 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
         rules = {name: f"{name}.{titles[start]}" for name in net._rules} | {
             name: f"{name}.{titles[start]}.{titles[end]}" for name in link._rules
         }
-        add_renamed(whole, link, names, rules)
+        _add_renamed(whole, link, names, rules)
+    return keep_contacts(whole, added)
+
+
+def keep_contacts(whole: Net, parts: Iterable[Added]) -> Net:
+    """Node `i` of a part's graph was that part's `i`-th token, and must stay so among the tokens of the whole."""
+    sizes = {name: marking.size for name, marking in whole._places.items()}
+    first, total = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0))), sum(sizes.values())
+    for part, names, rules in parts:
+        for name, graph in ((name, rule.graph) for name, rule in part._rules.items() if rule.graph):
+            # A part with too few tokens of its own counts on those that its places are given.
+            enough = graph.nodes <= sum(marking.size for marking in part._places.values())
+            spans = [(names.get(place, place), marking.size) for place, marking in part._places.items()]
+            numbers = [first[new] + index for new, size in spans for index in range(size if enough else sizes[new])]
+            if len(numbers) >= graph.nodes:
+                whole.change(rules.get(name, name), graph=graph.renumbered(np.array(numbers), total))
     return whole
 
 
-def add_renamed(whole: Net, part: Net, names: Mapping[str, Any], rules: Mapping[str, str]) -> None:
+def _refuse_rival_properties(nets: Sequence[Net]) -> None:
+    """An assignment reaches every token of the whole."""
+    assigned = {name for net in nets for name in net._assigned}
+    for net in nets:
+        own = {name for marking in net._places.values() for name in marking.table()}
+        own |= {name for rule in net._rules.values() for name, _ in rule.sets}
+        if rivals := sorted(own & assigned - net._assigned.keys()):
+            raise InputError(
+                f"One part assigns {listed(rivals)} to every token, and another has its own. Rename it in one."
+            )
+
+
+def _add_renamed(whole: Net, part: Net, names: Mapping[str, Any], rules: Mapping[str, str]) -> Added:
     """`names` renames places and parameters, or replaces a name by an expression. Other names are left alone."""
 
     def renamed(node: Node) -> Node:
@@ -125,6 +160,7 @@ def add_renamed(whole: Net, part: Net, names: Mapping[str, Any], rules: Mapping[
             rule.rewritten(lambda p: names.get(p, p), lambda e: e.mapped(renamed), lambda r: rules.get(r, r)),
         )
         whole._rules[new] = _fused(new, whole._rules[new], rule) if new in whole._rules else rule
+    return part, names, rules
 
 
 def merge(table: dict[str, Any], name: str, value: Any, what: str) -> None:

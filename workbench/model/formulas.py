@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from workbench.common.errors import InputError
+from workbench.model.calendar import snapped
 from workbench.model.syntax import DRAWS, Node
 
 PERSONAL = ("self", "other", "self.at", "other.at", "own count", "own total")
@@ -36,7 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": lambda *tests: 1.0 * functools.reduce(operator.and_, [test != 0 for test in tests]),
     "or": lambda *tests: 1.0 * functools.reduce(operator.or_, [test != 0 for test in tests]),
     "not": lambda test: 1.0 * (test == 0),
-    "if": lambda test, yes, no: np.where(test != 0, yes, no)[()],
+    "if": lambda test, yes, no: np.asarray(np.where(test != 0, yes, no))[()],
     "min": lambda *values: functools.reduce(np.minimum, values),
     "max": lambda *values: functools.reduce(np.maximum, values),
     **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos")},
@@ -160,7 +161,7 @@ def as_function(node: Node) -> Formula:
 def _timed(scope: Scope, slope: float, intercept: float, or_equal: bool) -> float:
     if not slope or np.isnan(slope + intercept):
         return float(slope == 0 and (intercept >= 0 if or_equal else intercept > 0))
-    return float(scope.after(-intercept / slope) == (slope > 0))
+    return float(scope.after(float(snapped(-intercept / slope))) == (slope > 0))
 
 
 def _drawn(rng: np.random.Generator, name: str, args: list[Any], shape: tuple[int, ...]) -> Any:

@@ -52,6 +52,14 @@ class Graph:
     def senders(self) -> Array:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
 
+    def renumbered(self, numbers: Array, nodes: int) -> Graph:
+        from scipy import sparse
+
+        weights = np.ones(len(self.receivers)) if self.weights is None else self.weights
+        return Graph.of(
+            sparse.coo_array((weights, (numbers[self.senders], numbers[self.receivers])), shape=(nodes, nodes))
+        )
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graph) and all(
             np.array_equal(a, b) for a, b in zip(vars(self).values(), vars(other).values())

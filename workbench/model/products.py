@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from workbench.common.errors import InputError, listed, unknown
-from workbench.model.composition import merge, merge_place
+from workbench.model.composition import keep_contacts, merge, merge_place
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.rules import Partner, Route, Rule, checked_names
@@ -19,7 +19,7 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
     running.
 
     tokens: the marking, by such names. Without it the first net's tokens all start in one place of the second: that
-        which holds its tokens, or else its first.
+        which holds its tokens, or else its first. With it, a contact's nodes number the product's tokens.
     shared: places that are not states of an individual, such as food.
 
     Expressions may use either net's places, which count across the other's, or a pair's own name. A newborn enters
@@ -51,7 +51,14 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
         for name, (expression, by) in net._assigned.items():
             merge(whole._assigned, name, (_across(expression, pairs), by), "assignments of")
         whole._rules |= {name: _lifted(name, rule, pairs) for name, rule in net._rules.items()}
-    return whole
+    if tokens is not None:
+        return whole
+    start = next((name for name in columns if second._places[name].size), columns[0])
+    keep_contacts(whole, [(first, {name: f"{name}.{start}" for name in rows}, {})])
+    # The second net's individuals are the first's, in their order.
+    individuals = Net()
+    individuals._places, individuals._rules = {f"{name}.{start}": first._places[name] for name in rows}, second._rules
+    return keep_contacts(whole, [(individuals, {}, {})])
 
 
 def _markings(first: Net, second: Net, rows: list[str], columns: list[str]) -> dict[str, Marking]:

@@ -99,30 +99,31 @@ def places_read(plan: Blueprint, step: Step) -> set[int]:
 
 
 def bipartite_graph(net: Net) -> Any:
-    """Each edge has a `kind`: "takes", "gives", or "reads" for a place that only bears on the rate."""
+    """Each edge has a `kind`: "takes", "gives", or "reads" for a place that only bears on the rate.
+
+    It needs no binding, so a part that speaks of another net's places can be drawn too.
+    """
     import networkx as nx
 
-    plan, graph = bind(net), nx.DiGraph()
-    graph.add_nodes_from(
-        (("place", name), {"bipartite": 0, "tokens": int(n)}) for name, n in zip(plan.places, plan.counts)
-    )
-    for step in plan.steps:
-        node, amounts = ("transition", step.name), {place: n.value for place, n in step.gives}
-        graph.add_node(node, bipartite=1, hazard=step.rule.hazard)
-        for place in sorted(places_read(plan, step)):
-            graph.add_edge(("place", plan.places[place]), node, kind="reads")
-        for source, target in step.moves():
-            if source != NOWHERE:
-                graph.add_edge(
-                    ("place", plan.places[source]), node, kind="takes", number=dict(step.takes).get(source, 1)
-                )
-            if target != NOWHERE:
-                given = (
-                    amounts.get(target, 1)
-                    if dict(step.gives).get(target, step.own).op == "constant" or target not in amounts
-                    else math.nan
-                )
-                graph.add_edge(node, ("place", plan.places[target]), kind="gives", number=given)
+    graph = nx.DiGraph()
+    graph.add_nodes_from((("place", name), {"bipartite": 0, "tokens": m.size}) for name, m in net._places.items())
+    for name, rule in net._rules.items():
+        node, leaves = ("transition", name), [leaf for e in (rule.factor, rule.risk, rule.when) for leaf in e.walk()]
+        read = [
+            place
+            for leaf in leaves
+            for place in {"name": [leaf.value], "count": leaf.value, "total": leaf.value}.get(leaf.op, ())
+        ]
+        taken, given = Counter(dict(rule.takes)), defaultdict[str, float](float)
+        for route in (rule.route, *([rule.partner._route] if rule.partner else [])):
+            taken.update(route.sources)
+            given |= {target: 1 for _, target in route.moves() if target}
+        for place, amount in rule.gives:
+            given[place] += amount.value if amount.op == "number" else math.nan
+        graph.add_node(node, bipartite=1, hazard=rule.hazard)
+        graph.add_edges_from(((("place", p), node) for p in (*rule.by, *read) if p in net._places), kind="reads")
+        graph.add_edges_from((("place", p), node, {"kind": "takes", "number": n}) for p, n in taken.items())
+        graph.add_edges_from((node, ("place", p), {"kind": "gives", "number": n}) for p, n in given.items())
     return graph
 
 

@@ -15,6 +15,7 @@ from workbench.common.text import label
 MISSING = {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#nv", "#null!", ".", "?"}
 MISSING |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
 MISSING_NUMBER = MISSING | {"none", "nd", "n.d.", "missing", "unknown", "unk"}  # these words can be real categories
+MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 NUMBER = {
     mark: re.compile(rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)?(\{mark}\d*)?(e[+-]?\d+)?", re.IGNORECASE)
     for mark, other in (".,", ",.")
@@ -31,7 +32,8 @@ def tidy(cell: Any) -> str:
 
 
 def folded(cell: Any) -> str:
-    return tidy(cell).casefold()
+    text = tidy(cell)
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
 
 
 def is_number(text: str) -> bool:

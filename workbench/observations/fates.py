@@ -123,7 +123,7 @@ def as_list(values: Any) -> Sequence[Any]:
 
 
 def _key(name: Any) -> str:
-    return code_text(name).casefold()
+    return folded(code_text(name))
 
 
 def _near(one: str, other: str) -> bool:

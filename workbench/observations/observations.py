@@ -179,6 +179,8 @@ def require_filled(column: pd.Series) -> None:
 
 
 def transition_key(key: Any) -> tuple[str, str]:
+    if isinstance(key, str) and key.count("->") == 1:
+        key = tuple(key.split("->"))
     if not isinstance(key, tuple) or len(key) != 2:
         raise InputError(f"Name a transition as (state, outcome), such as ('alive', 'dead'), not {key!r}.")
     return label(key[0]), label(key[1])

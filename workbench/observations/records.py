@@ -47,7 +47,7 @@ class Ledger:
     def usable(self) -> Array:
         return self._reason < 0
 
-    def set_aside(self, positions: Array, reason: str) -> None:
+    def set_aside(self, positions: Any, reason: str) -> None:
         """`positions` is a mask over the rows, or a list of their positions."""
         positions = np.flatnonzero(positions) if positions.dtype == bool else positions
         fresh = positions[self._reason[positions] < 0]

@@ -16,7 +16,8 @@ from workbench.common.errors import InputError, listed
 from workbench.observations.grids import HEAD_ROWS, Grid, find_header, require_size
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk"]
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
+FOREIGN_WORD = rb"[\x80-\xff]{3}|([\x81-\x9f].){3}"  # of a script whose code page only a guess can tell
 CHUNK_ROWS = 20_000
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,11 +29,14 @@ MARKS = {
 
 
 def read_text(content: bytes, wanted: Sequence[str], encoding: str | None) -> Grid:
-    notes: list[str] = []
+    notes, doubts = list[str](), list[str]()
     if encoding is None:
         encoding = _encoding(content, wanted)
         if not encoding.startswith("utf"):
-            notes.append(f"The text was read as {encoding}. If letters look wrong, give encoding=.")
+            plain = not re.search(FOREIGN_WORD, content)
+            (notes if plain else doubts).append(
+                f"The text was taken to be {encoding}. If letters look wrong, give encoding=."
+            )
     try:
         separator, head = _dialect(content, encoding, wanted)
         top = find_header(head, wanted)[0]
@@ -41,7 +45,9 @@ def read_text(content: bytes, wanted: Sequence[str], encoding: str | None) -> Gr
         raise InputError(f"The file is not {encoding} text ({error}). Give encoding=, or save it as UTF-8.") from None
     except csv.Error as error:
         raise InputError(f"The file is not a readable table ({error}). A quotation mark may be left open.") from None
-    return grid._replace(notes=notes, decimal_hint="," if separator == ";" else None)
+    return grid._replace(
+        notes=notes, warnings=[*doubts, *grid.warnings], decimal_hint="," if separator == ";" else None
+    )
 
 
 def _encoding(content: bytes, wanted: Sequence[str]) -> str:
@@ -49,7 +55,7 @@ def _encoding(content: bytes, wanted: Sequence[str]) -> str:
         if content.startswith(mark):
             return name
     start = content[:4000]
-    if b"\0" in start.rstrip(b"\0"):
+    if start.rstrip(b"\0").count(0) > max(len(start) / 100, 2):
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < max(len(start) / 8, 10 * min(even, odd)):
             raise InputError("This is not a text file or a workbook. Save the sheet as CSV or xlsx.")
@@ -58,23 +64,26 @@ def _encoding(content: bytes, wanted: Sequence[str]) -> str:
         return "utf-8"
     from charset_normalizer import from_bytes
 
-    foreign = b"\n".join(match[0] for match in itertools.islice(re.finditer(rb".{0,20}[\x80-\xff]+.*", content), 500))
-    if _decodes(foreign.split(b"\n")[0], "utf-8") and len(foreign.split(b"\n")[0].decode()) < len(
-        foreign.split(b"\n")[0]
-    ):
-        raise InputError("The file mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    foreign = b"\n".join(line[0] for line in itertools.islice(re.finditer(rb".{0,20}[\x80-\xff].*", content), 500))
+    as_utf8 = foreign.decode("utf-8", "replace")
+    if sum(not letter.isascii() for letter in as_utf8) >= 3 * as_utf8.count("\ufffd"):
+        line = content.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            f"The file is UTF-8, but line {line} has a byte from another encoding. Correct it, or give encoding=."
+        )
     disorder = {match.encoding: match.chaos for match in from_bytes(foreign, cp_isolation=CODE_PAGES, threshold=1.0)}
-    # On a few words the guess is weak, so the commonest code page wins unless another is clearly better.
+    # On a few words the guess is weak, so the commonest code page wins wherever accents stand among plain letters.
+    western = not re.search(FOREIGN_WORD, foreign)
     plausible = [page for page in CODE_PAGES if _decodes(content, page)] or ["latin-1"]
-    western = not re.search(rb"[\xc0-\xff]{4}", foreign)
-    return max(
-        plausible,
-        key=lambda page: (
+
+    def merit(page: str) -> tuple[int, bool, float]:
+        return (
             sum(name in start.decode(page, "replace") for name in wanted),
             western and page == "cp1252",
             -disorder.get(page, 1.0),
-        ),
-    )
+        )
+
+    return max(plausible, key=merit)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

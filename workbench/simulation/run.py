@@ -241,7 +241,8 @@ class ProcessRun(Run):
     def _counts(self, times: Array) -> pd.DataFrame:
         history = self._running.history
         values = np.reshape(
-            [step_values(np.array(when), np.array(what), times) for when, what in history.values()], (-1, len(times))
+            [step_values(np.array(when), np.array(what), times) for when, what in history.values()],
+            (len(history), len(times)),
         ).T
         whole = np.array_equal(values, np.round(values.clip(-1e15, 1e15)))
         return pd.DataFrame(

@@ -78,7 +78,8 @@ class Candidate:
     def stepwise(self) -> set[tuple[int, int]]:
         """The transitions whose pooled curves were made to equal these very data's."""
         parts = self.fit._model.parts if self.fit and self.is_own_fit else ()
-        return {part.terms[0].pair for part in parts if part.form in (COX, EMPIRICAL)}
+        copied = {part.terms[0].pair for part in parts if part.form in (COX, EMPIRICAL)}
+        return copied - set(self.fit._model.too_tied if self.fit else ())
 
     def refitted(self, spells: Spells) -> Law:
         return self.fit._model.refitted(self.data.using(spells)).law() if self.fit and self.is_own_fit else self.law

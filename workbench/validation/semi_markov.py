@@ -103,7 +103,7 @@ def _histories(obs: Observations, here: Array, sets: RiskSets, slopes: Array) ->
         yield "previous state", np.column_stack([_centred(came == s, np.isin(came, common)) for s in common[1:]])
     yield "previous stay", _ranked(carry_forward(previous(spells.exit, 0.0), begins)[here], came >= 0)[:, None]
 
-    jumps, _, risks = sets.moments(slopes)
+    jumps, risks = sets.breslow(slopes), np.exp(sets.matrix @ slopes)
     levels, owner = np.append(0.0, np.cumsum(jumps)), sets.spells.individual
     own = pd.DataFrame({"seen": sets.hit * 1.0, "due": risks * (levels[sets.stop] - levels[sets.first])})
     earlier = own.groupby(owner).cumsum() - own

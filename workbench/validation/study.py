@@ -45,6 +45,7 @@ class Study:
         self.horizon = 3 * float((spells.zero + spells.exit).max())
         self.rounding = Rounding.estimate(spells, law, fitted)
         self.visits = Visits.estimate(spells, labels) if spells.between_visits.any() else None
+        self.inspected_once = not follows.any() and bool((spells.last_seen == spells.entry)[spells.ended].all())
 
     def replicates(self, law: Law, count: int, rng: np.random.Generator) -> Iterator[Spells]:
         batch, each = max(1, BATCH_SPELLS // self.size), self.starts.size
@@ -101,6 +102,11 @@ class Study:
 
     def _watched(self, spells: Spells, end: Array, outcome: Array, rng: np.random.Generator) -> Spells:
         """What the field would have recorded."""
+        if self.visits is not None and self.inspected_once:  # so each one's only visit is known, whatever its fate
+            seen = end <= spells.exit
+            return spells._replace(
+                last_seen=np.where(seen, spells.entry, spells.exit), outcome=np.where(seen, outcome, CENSORED)
+            )
         lost = self.horizon - spells.zero
         for (state, stratum), dropout in self.dropout.items():
             here = np.flatnonzero((spells.state == state) & (self.strata[spells.row] == stratum))

@@ -13,6 +13,7 @@ from workbench.simulation.engine.marking import fail, touch, update_shares
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.queue import schedule
 from workbench.simulation.engine.randomness import rank_of, substream, uniform
+from workbench.simulation.plain.clocks import TOGETHER
 
 HEADROOM = 1.25  # of the bound over a shared factor: more means fewer renewals, and more rejections
 WAKE_RANK = np.float32(-1)  # a threshold acts before any firing at the same instant
@@ -179,7 +180,7 @@ def _tend(m: Any, actor: int, clock: Any) -> None:
     if rule.kind == EDGES:
         return _send(m, actor, clock, fresh)
     rate = _own_factor(m, index, actor, actor) * crowd
-    if fresh or (rate != clock.rate and (clock.due > s.now or rate == 0)):
+    if fresh or (rate != clock.rate and (clock.due > s.now * TOGETHER or rate == 0)):
         clock.rate = rate
         redraw(m, actor, clock, fresh)
     clock.rate = rate
@@ -211,7 +212,7 @@ def draw_edge(m: Any, sender: int, clock: Any, edge: int, fresh: bool) -> None:
         rate = _own_factor(m, index, receiver, sender) * weight
     if rate == 0:
         m.edge_due[edge] = math.inf
-    elif fresh or m.edge_due[edge] != m.s[0].now:
+    elif fresh or m.edge_due[edge] > m.s[0].now * TOGETHER:
         m.edge_due[edge] = next_due(m, index, m.tokens[sender], clock.origin, rate, fresh, rule.kind == EDGES)
 
 
@@ -251,6 +252,6 @@ def _hear(m: Any, receiver: int) -> None:
             clock = clock_of(m, sender, rule.slot)
             if clock.rule == index and clock.on and not m.tokens[sender].touched:
                 s.wake, edge = m.tokens[sender].wake, m.inward[position]
-                draw_edge(m, sender, clock, edge, m.edge_due[edge] != s.now)
+                draw_edge(m, sender, clock, edge, m.edge_due[edge] > s.now * TOGETHER)
                 soonest_edge(m, sender, clock)
                 requeue(m, sender)

@@ -19,7 +19,16 @@ from workbench.simulation.engine.linking import EntryCompiler, InnerCompiler
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba's cache watches only the file of the function that is called, not the files that it calls into.
-FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()
+PACKAGE = Path(__file__).parents[2]
+BORROWED = [
+    "hazards/table.py",
+    "model/calendar.py",
+    "simulation/limits.py",
+    "simulation/plain/clocks.py",
+    "simulation/trace.py",
+]
+SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), *(PACKAGE / name for name in BORROWED)]
+FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, SOURCES))).hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.hazards import age_at, level_at
 from workbench.simulation.engine.machine import NONE
+from workbench.simulation.engine.programs import snap
 from workbench.simulation.engine.randomness import exponential, uniform
 from workbench.simulation.plain.clocks import NUDGE
 
@@ -82,7 +83,8 @@ def _level(m: Any, index: int, origin: float, time: float, fresh: bool) -> float
 @small_kernel
 def _reaching(m: Any, index: int, origin: float, level: float) -> float:
     reading, rule = origin + age_at(m, m.hazards[index], level), m.rules[index]
-    return reading if rule.pace == NONE else _time_of(m, m.calendars[rule.pace], reading)
+    time = reading if rule.pace == NONE else _time_of(m, m.calendars[rule.pace], reading)
+    return snap(time) if rule.fixed else time
 
 
 @kernel

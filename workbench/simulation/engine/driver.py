@@ -148,7 +148,7 @@ def _with_room(m: Machine) -> Machine:
     sizes = dict.fromkeys(["tokens", "where", "position", "properties", "touched", "free", "newborn"], actors)
     sizes |= {"clocks": actors * s["slots"], "shares": actors * s["shares"], "queue": actors + 5}
     needed = {"cells": s["cells"] + s["shares"] * (births + 3)}
-    needed["members"] = s["arena"] + 4 * actors + s["arena_margin"] if s["arena_margin"] else 0
+    needed["members"] = s["arena"] + 4 * (s["actors"] + births) + s["arena_margin"] if s["arena_margin"] else 0
     if s["logging"]:
         most = int(m.rules["most_effects"].max(initial=0))
         needed |= {"firings": s["logged"] + 1, "effects": s["effects"] + most + births * (1 + len(m.defaults))}
@@ -158,6 +158,7 @@ def _with_room(m: Machine) -> Machine:
     grown = {
         name: _enlarged(getattr(m, name), int(size)) for name, size in sizes.items() if size > len(getattr(m, name))
     }
+    assert grown, "a kernel asked for room that it already has"
     if "queue" in grown:
         grown["queue"]["time"][len(m.queue) :] = math.inf
     if "cells" in grown:

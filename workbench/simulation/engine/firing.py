@@ -217,7 +217,7 @@ def _side_effects(m: Any, index: int, me: int, other: int) -> None:
         m.properties[token, item.a] = value
         touch(m, token)
         _log(m, SET, token, item.a, NONE, value)
-    _exchange(m, index, me)
+    _exchange(m, index, me, other)
 
 
 @kernel
@@ -275,7 +275,7 @@ def prepare(m: Any, actor: int, identity: Any, stream: Any) -> None:
 
 
 @kernel
-def _exchange(m: Any, index: int, me: int) -> None:
+def _exchange(m: Any, index: int, me: int, other: int) -> None:
     """Take and give."""
     rule, births = m.rules[index], 0
     for position in range(rule.first_takes, rule.last_takes):
@@ -283,7 +283,7 @@ def _exchange(m: Any, index: int, me: int) -> None:
         tracked = m.places[place].tracked
         for _ in range(np.int64(amount) if tracked else 1):
             token = any_member(m, place, m.tokens[m.s[0].actor]) if tracked else NONE
-            while tracked and token == me:
+            while tracked and token in (me, other):
                 token = any_member(m, place, m.tokens[m.s[0].actor])
             _log(m, MOVED, token, place, NONE, 1.0 if tracked else amount)
             move(m, token, place, NONE, 1.0 if tracked else amount)

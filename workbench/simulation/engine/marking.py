@@ -143,7 +143,7 @@ def _cell(m: Any, index: int, token: int, own: bool) -> int:
         if math.isnan(value):
             return NONE
         key = hashed(key, value)
-    found = np.int64(m.buckets[key % np.uint64(len(m.buckets))])
+    found = m.buckets[key % np.uint64(len(m.buckets))]
     while found != NONE and m.cells[found].key != key:
         found = m.cells[found].next
     if found == NONE:

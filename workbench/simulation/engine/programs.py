@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.model.calendar import snapped
 from workbench.model.formulas import YES
 from workbench.model.syntax import Node
 from workbench.simulation.engine import randomness
@@ -39,6 +40,8 @@ NAMES = [
 (ADD, MUL, DIV, MOD, POW, LT, LE, GT, GE, EQ, NE, AND, OR, MIN, MAX, TIMED) = range(25, 41)
 (UNIFORM, NORMAL, LOGNORMAL, GAMMA, IF, END) = range(41, 47)
 STACK = 1024  # the parser's limit on nesting keeps every program well within it
+
+snap = kernel(snapped)
 
 
 class Assembler:
@@ -168,9 +171,10 @@ def _of_two(m: Any, op: int, a: float, b: float, or_equal: int) -> float:
     if op == TIMED:
         if a == 0 or math.isnan(a + b):
             return 1.0 if a == 0 and (b > 0 or (b == 0 and or_equal != 0)) else 0.0
-        if s.now < -b / a < s.wake:
-            s.wake = -b / a
-        return 1.0 if (s.now >= -b / a) == (a > 0) else 0.0
+        threshold = snap(-b / a)
+        if s.now < threshold < s.wake:
+            s.wake = threshold
+        return 1.0 if (s.now >= threshold) == (a > 0) else 0.0
     luck = m.tokens[s.actor]
     if not math.isfinite(a + b) or (a > b if op == UNIFORM else b < 0) or (op == GAMMA and a <= 0):
         return math.nan

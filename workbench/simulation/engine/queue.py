@@ -58,7 +58,7 @@ def _least_child(m: Any, first: int) -> int:
     a, b = m.queue[at].time, m.queue[at + np.uint64(1)].time
     c, d = m.queue[at + np.uint64(2)].time, m.queue[at + np.uint64(3)].time
     left, right = min(a, b), min(c, d)
-    least = first + (2 + np.int64(d < c) if right < left else np.int64(b < a))
+    least: Any = first + (2 + np.int64(d < c) if right < left else np.int64(b < a))
     if left == right or (a == b if left < right else c == d):
         for child in range(first, first + 4):
             if _before(m.queue[child].time, m.queue[child].rank, m.queue[least]):

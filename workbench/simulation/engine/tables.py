@@ -67,6 +67,8 @@ def _is_plain(plan: Blueprint, step: Step) -> bool:
         n.op == "constant" and n.value < 1e6 and not (plan.tracked[p] and len(plan.defaults) > 1) for p, n in step.gives
     )
     one_way = all(len(choices) == 1 for choices in step.routes.values()) and all(n < 1e6 for _, n in step.takes)
+    # Tokens are named afterwards, move by move, so one that has just arrived could be taken.
+    one_way &= not any(target in dict(step.takes) for _, target in step.moves())
     return (
         _can_pool(step)
         and fixed

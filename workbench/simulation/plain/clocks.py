@@ -8,10 +8,11 @@ import numpy as np
 
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
-from workbench.model.calendar import Calendar
+from workbench.model.calendar import Calendar, snapped
 from workbench.model.state import Clock
 
 NUDGE = 1e-13  # relative; it carries an age across a fixed time that rounding would leave it just short of
+TOGETHER = 1 + 4 * NUDGE  # a clock due this soon is due already, since a fresh draw would start past its fixed time
 
 
 def paced(pace: Calendar | None, time: Any) -> Any:
@@ -55,7 +56,8 @@ class Ticking(NamedTuple):
             if isinstance(hazard, Exponential)
             else hazard.inverse_cumulative_hazard(level)
         )
-        return np.maximum(reading if self.pace is None else self.pace._time_of(reading), now)
+        time = reading if self.pace is None else self.pace._time_of(reading)
+        return np.maximum(snapped(time) if hazard._atoms else time, now)
 
 
 class Clocks:

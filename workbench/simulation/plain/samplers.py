@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.simulation.plain.clocks import Ticking
+from workbench.simulation.plain.clocks import TOGETHER, Ticking
 
 Soonest = tuple[float, list[Any]]
 
@@ -63,7 +63,9 @@ class FirstReaction(Sampler):
     def _first(self, batches: list[tuple[list[Any], Ticking]], now: float) -> Soonest:
         times = [clocks.due(now, self.rng.standard_exponential(len(names))) for names, clocks in batches]
         least = min((float(own.min()) for own in times), default=math.inf)
-        return least, [names[i] for (names, _), own in zip(batches, times) for i in np.flatnonzero(own == least)]
+        return least, [
+            names[i] for (names, _), own in zip(batches, times) for i in np.flatnonzero(own <= least * TOGETHER)
+        ]
 
 
 class Direct(FirstReaction):
@@ -133,7 +135,7 @@ class Queued(Sampler):
 
     def soonest(self, now: float) -> Soonest:
         due: list[tuple[float, int, Any]] = []
-        while self._heap and (not due or self._heap[0][0] == due[0][0] < math.inf):
+        while self._heap and (not due or self._heap[0][0] <= due[0][0] * TOGETHER < math.inf):
             if self._entries.get((entry := heapq.heappop(self._heap))[2]) is entry:
                 due.append(entry)
         for entry in due:

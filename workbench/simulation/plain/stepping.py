@@ -14,7 +14,7 @@ import numpy as np
 from workbench.model.state import Clock, State
 from workbench.simulation import limits
 from workbench.simulation.limits import Limits, fault
-from workbench.simulation.plain.clocks import Clocks, Ticking
+from workbench.simulation.plain.clocks import TOGETHER, Clocks, Ticking
 from workbench.simulation.plain.samplers import Sampler
 
 MOST_IDLE = 1_000_000  # changes of a calendar or a threshold in a row, with no firing
@@ -85,7 +85,7 @@ class Stepper:
         if now > until or now == math.inf:
             return limits.TIME if now < math.inf else limits.ABSORBED
         self.state._advance(now)
-        for name in names if time == now else ():
+        for name in names if time <= now * TOGETHER else ():
             self._make_due(name)
         while self._turns and self._turns[0][0] <= now:
             turn, _, name = heapq.heappop(self._turns)
