@@ -66,3 +66,17 @@ def test_empirical_hazards_give_the_product_limit_curves(last_cause):
     with quietly():
         np.testing.assert_allclose(survival[1:], wb.kaplan_meier(obs).at(times).estimate, atol=1e-12)
         np.testing.assert_allclose(incidence, wb.aalen_johansen(obs).at(times).query("outcome == '1'").estimate)
+
+
+@pytest.mark.parametrize(("form", "sigma"), [("hazard", 0.5), ("holding", 0.5), ("hazard", 0.002)])
+def test_large_data_are_condensed_without_changing_the_fit(form, sigma, monkeypatch):
+    rng = np.random.default_rng(1)
+    life, lost = rng.lognormal(1, sigma, 20_000), rng.exponential(9, 20_000)
+    exit = np.minimum(life, lost)
+    obs = spells(exit, (life < lost) * rng.integers(1, 3, 20_000), np.where(exit > 1, 1.0, 0.0) * rng.random(20_000))
+    quick = wb.fit(obs, "lognormal", form=form)
+    monkeypatch.setattr("workbench.estimation.terms.CONDENSED_FROM", 10**9)
+    plain = wb.fit(obs, "lognormal", form=form)
+    assert quick.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-4)
+    assert (abs(quick.summary.estimate - plain.summary.estimate) < 0.01 * plain.summary.se).all()
+    np.testing.assert_allclose(quick.summary.se, plain.summary.se, rtol=1e-3)

@@ -131,7 +131,9 @@ class Model:
                 point[span] = RiskSets(part.terms[0], data).improved(point[span])
             elif part.form != EMPIRICAL:
                 near = Maximum(point[span], np.nan, np.linalg.pinv(self.covariance[span, span]), True)
-                point[span] = polish(objective(part, widened), near, event_count(part, data.spells))
+                point[span] = polish(
+                    objective(part, widened.condensed(part) or widened), near, event_count(part, data.spells)
+                )
         return replace(self, point=point, data=data)
 
     def drawn(self, rng: np.random.Generator) -> Model:

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.estimation.cox import cox_maximum
 from workbench.estimation.likelihood import objective
-from workbench.estimation.maximise import Maximum, maximise
+from workbench.estimation.maximise import Maximum, Objective, maximise
 from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
 from workbench.observations.spells import Spells
 
@@ -63,23 +63,33 @@ def _attempt(part: Part, free: Array, index: int, term: Term, data: Data) -> tup
 
 
 def _climb(part: Part, free: Array, moving: Array, data: Data) -> Maximum:
-    """Maximise over the `moving` coordinates. On large data most of the way is made on a sample."""
+    """Maximise over the `moving` coordinates. On large data most of the way, or all, is made on a stand-in."""
     start, spells = free[moving], data.spells
-    if spells.size > 3 * WARM_UP_SPELLS and not part.frailty:
+
+    def over(source: Data) -> Objective:
+        log_likelihood = objective(part, source)
+
+        def of_moving(values: Array) -> float:
+            point = free.copy()
+            point[moving] = values
+            return log_likelihood(point)
+
+        return of_moving
+
+    exact = over(data)
+    if (small := data.condensed(part)) is not None:
+        rough = maximise(over(small), start, event_count(part, small.spells))
+        if rough.found and abs((value := exact(rough.point)) - rough.value) < 1e-3:
+            return rough._replace(value=value)
+        start = rough.point if rough.found else start
+    elif spells.size > 3 * WARM_UP_SPELLS and not part.frailty:
         sampled = spells.individual % (spells.size // WARM_UP_SPELLS) == 0
         if (
             sampled.sum() <= 3 * WARM_UP_SPELLS
             and (rough := _climb(part, free, moving, data.using(spells.take(sampled)))).found
         ):
             start = rough.point
-    log_likelihood = objective(part, data)
-
-    def of_moving(values: Array) -> float:
-        point = free.copy()
-        point[moving] = values
-        return log_likelihood(point)
-
-    return maximise(of_moving, start, event_count(part, spells))
+    return maximise(exact, start, event_count(part, spells))
 
 
 def event_count(part: Part, spells: Spells) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, log_sum
 from workbench.common.errors import InputError
+from workbench.estimation.condensing import condensed
 from workbench.estimation.covariates import Design
 from workbench.estimation.families import IDENTITY, SQUARE_ODDS, Family, Parameter
 from workbench.hazards.base import Hazard
@@ -17,6 +18,7 @@ from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
 
 HAZARD, HOLDING, PANEL, COX, EMPIRICAL = "hazard", "holding", "panel", "cox", "empirical"
+CONDENSED_FROM = 15_000  # spells
 
 
 class Member(NamedTuple):
@@ -125,9 +127,20 @@ class Data:
 
     def __init__(self, obs: Observations, spells: Spells, memo: dict[object, Array] | None = None) -> None:
         self.obs, self.spells, self._memo = obs, spells, {} if memo is None else memo
+        self._condensed: dict[int, Spells] = {}
 
     def using(self, spells: Spells) -> Data:
         return Data(self.obs, spells, self._memo)
+
+    def condensed(self, part: Part) -> Data | None:
+        """A small stand-in for large data, where the part's likelihood is smooth in the times alone."""
+        smooth = not any(term.design.columns or term.family.knots for term in part.terms)
+        if not smooth or part.frailty or self.spells.size < CONDENSED_FROM:
+            return None
+        if (state := part.terms[0].state) not in self._condensed:
+            spells = self.spells.in_state(state)
+            self._condensed[state] = condensed(spells) if spells.size >= CONDENSED_FROM else spells
+        return self.using(self._condensed[state])
 
     def matrix(self, term: Term) -> Array:
         """The term's standardised covariates, by row; NaN for other states' rows where some of those lack them."""

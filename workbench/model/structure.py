@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from workbench.common.arrays import Array
 from workbench.model.binding import bind
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 
@@ -54,11 +55,16 @@ def changes(plan: Blueprint) -> dict[str, dict[int, float]]:
     return dict(way for step in plan.steps for way in _ways(plan, step))
 
 
-def stoichiometry(net: Net) -> pd.DataFrame:
-    ways = changes(plan := bind(net))
+def change_matrix(plan: Blueprint) -> Array:
+    ways = changes(plan)
     matrix = np.zeros((len(plan.places), len(ways)))
     for column, change in enumerate(ways.values()):
         matrix[list(change), column] = list(change.values())
+    return matrix
+
+
+def stoichiometry(net: Net) -> pd.DataFrame:
+    matrix, ways = change_matrix(plan := bind(net)), changes(plan)
     whole = matrix if np.isnan(matrix).any() else matrix.astype(np.int64)
     return pd.DataFrame(whole, pd.Index(plan.places, name="place"), pd.Index(list(ways), name="transition"))
 

@@ -56,7 +56,8 @@ class Spells(NamedTuple):
         return Spells(*(column[which] for column in self))
 
     def in_state(self, state: int) -> Spells:
-        return self.take(self.state == state)
+        here = self.state == state
+        return self if here.all() else self.take(here)
 
     def pooled(self) -> Spells:
         """One weighted spell for each distinct record, in an order that does not depend on the sheet's."""

@@ -55,7 +55,7 @@ def _encoding(content: bytes, wanted: Sequence[str]) -> str:
         if content.startswith(mark):
             return name
     start = content[:4000]
-    if start.rstrip(b"\0").count(0) > max(len(start) / 100, 2):
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start.rstrip(b"\0"))) > max(len(start) / 50, 2):
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < max(len(start) / 8, 10 * min(even, odd)):
             raise InputError("This is not a text file or a workbook. Save the sheet as CSV or xlsx.")

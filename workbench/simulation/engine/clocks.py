@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import kernel, small_kernel
+from workbench.simulation.engine.compiling import kernel, prefetch, small_kernel
 from workbench.simulation.engine.drawing import next_due, paced
 from workbench.simulation.engine.machine import EACH, EDGES, NONE, POOLED
 from workbench.simulation.engine.marking import fail, touch, update_shares
@@ -220,7 +220,10 @@ def draw_edge(m: Any, sender: int, clock: Any, edge: int, fresh: bool) -> None:
 def _send(m: Any, sender: int, clock: Any, fresh: bool) -> None:
     rule, node = m.rules[clock.rule], sender - len(m.rules)
     if node < rule.nodes:
-        for edge in range(m.first_out[rule.first_node + node], m.first_out[rule.first_node + node + 1]):
+        first, last = m.first_out[rule.first_node + node], m.first_out[rule.first_node + node + 1]
+        for edge in range(first, last):
+            prefetch(m.where, len(m.rules) + m.receivers[edge])
+        for edge in range(first, last):
             draw_edge(m, sender, clock, edge, fresh)
         soonest_edge(m, sender, clock)
 
@@ -235,7 +238,7 @@ def soonest_edge(m: Any, sender: int, clock: Any) -> None:
         if due <= clock.due and due < math.inf:
             rank = np.float32(rank_of(substream(m.s[0].key, edge), due) if rule.fixed else 0.5)
             if due < clock.due or rank < clock.rank:
-                clock.due, clock.rank, clock.edge = due, rank, edge
+                clock.due, clock.rank, clock.edge, clock.receiver = due, rank, edge, m.receivers[edge]
     m.s[0].work += (m.first_out[node + 1] - m.first_out[node]) >> 4
 
 

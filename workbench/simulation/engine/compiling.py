@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.core.datamodel import models
 from numba.core.imputils import lower_getattr_generic
@@ -118,3 +119,20 @@ def by_reference(typing_context: Any, fields: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return Reference(fields)(fields), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to fetch an element that will soon be needed. An index out of range does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(
+            builder.gep(data, [context.cast(builder, arguments[1], index, types.intp)]), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])  # to read; keep close; data
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate

@@ -118,12 +118,50 @@ def _chosen(m: Any, share: float) -> int:
 
 
 @kernel
+def _quick_events(m: Any, budget: int, horizon: float) -> None:
+    """The usual case, with nothing to check: a few rates that are products of counts, and no limit near.
+
+    The event that would pass `horizon` is left unmade, with its random number, for the careful loop.
+    """
+    s, terms, counts, sums, changes, rules, log = m.s[0], m.terms, m.counts, m.sums, m.changes, m.rules, m.firings
+    now, made, population, logging = s.now, 0, s.population, s.logging
+    while made < budget:
+        total, stream = 0.0, s.stream
+        for each in range(np.uint64(len(terms))):
+            term = terms[each]
+            total += term.coefficient * counts[term.a] * (counts[term.b] * counts[term.c])
+            sums[each] = total
+        time, share, index = now + exponential(s) / total, uniform(s) * total, np.uint64(0)
+        for earlier in range(np.uint64(len(terms) - 1)):  # counted, since a branch here could not be predicted
+            index += np.uint64(sums[earlier] < share)
+        rule = rules[index]
+        if not (time <= horizon and total > 0 and population + rule.growth <= s.most_tokens):
+            s.stream = stream
+            break
+        for place in range(np.uint64(changes.shape[1])):
+            counts[place] += changes[index, place]
+        if logging:
+            log[s.logged + made].time, log[s.logged + made].rule = time, index
+        now, made, population = time, made + 1, population + rule.growth
+    s.now, s.population, s.events, s.work, s.logged = (
+        now,
+        population,
+        s.events + made,
+        s.work + made,
+        s.logged + made * logging,
+    )
+
+
+@kernel
 def _run(m: Any) -> None:
     """Make events until the run ends, the log is full, or it is time to pause."""
     s = m.s[0]
     budget = min(EVENTS_PER_CALL // 8, len(m.firings) - s.logged) if s.logging else EVENTS_PER_CALL // 8
     horizon = min(s.until, m.times[s.sample]) if s.sample < len(m.times) else s.until
-    for _ in range(budget):
+    quick = len(m.changes) > 0
+    if quick:
+        _quick_events(m, min(budget, s.most_events - s.events) - 1, horizon)
+    for _ in range(1 if quick else budget):
         total = _total(m)
         if s.code == FAULTED:
             return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def _fault(plan: Blueprint, m: Machine) -> Fault | None:
 
 
 def _new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, times: Array) -> Machine:
-    arrays, logging, rules = dict(tables.arrays), not len(times), len(plan.steps)
+    arrays, logging, rules = dict[str, Any](tables.arrays), not len(times), len(plan.steps)
     start = plan.tokens(int(keys[0])) if tables.path != COUNTS else plan.no_tokens()
     actors = rules + (1 if tables.path == INDEPENDENT else len(start.ids))
     widest = max((len(step.gives) + len(step.sets) for step in plan.steps), default=0)
@@ -167,6 +168,9 @@ def _with_room(m: Machine) -> Machine:
 
 
 def _enlarged(array: Array, size: int) -> Array:
-    larger = np.zeros((size, *array.shape[1:]), array.dtype)
+    larger = np.zeros((size + 4, *array.shape[1:]), array.dtype)
+    # Each four children in the queue then fill one cache line.
+    skipped = (48 - larger.ctypes.data) % 64 // 16 if array.dtype == machine.ENTRY else 0
+    larger = larger[skipped : skipped + size]
     larger.view(np.uint8)[: len(array) if array.ndim > 1 else array.nbytes] = array.view(np.uint8)
     return larger

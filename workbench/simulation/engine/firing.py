@@ -36,7 +36,7 @@ def attempt(m: Any, actor: int) -> int:
     index, me, other = clock.rule, actor, NONE
     rule, s.actor = m.rules[index], actor
     if rule.kind == EDGES:
-        me, other = len(m.rules) + m.receivers[clock.edge], actor
+        me, other = len(m.rules) + clock.receiver, actor
     gone = rule.kind == EDGES and not is_source(m, rule, m.where[me])
     if gone or (rule.thinned and uniform(luck) * rule.bound >= rule.value):
         _pass_over(m, actor, clock, gone)

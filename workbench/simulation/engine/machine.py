@@ -44,7 +44,7 @@ INSTRUCTION = record(i4="op index", f8="value")
 TERM = record(f8="coefficient", u4="a b c", b1="general")  # a rate that is a product of counts
 
 TOKEN = record(f8="wake", u8="stream", i4="id member slot", b1="touched")
-CLOCK = record(f8="origin rate due", i8="edge", f4="rank", i4="rule", b1="on spent")
+CLOCK = record(f8="origin rate due", i8="edge", f4="rank", i4="rule receiver", b1="on spent")
 ENTRY = record(f8="time", f4="rank", i4="actor")
 CELL = record(f8="total count peak", u8="key", i4="tally next watcher")
 SHARE = record(f8="value", i4="cell previous next", b1="watches")
@@ -69,6 +69,7 @@ class Machine(NamedTuple):
     seasons: Array
     code: Array
     terms: Array
+    changes: Array  # by rule and place, for a small net whose rates are all such terms; otherwise empty
     hazards: Array
     knots: Array
     guides: Array

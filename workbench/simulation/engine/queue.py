@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from workbench.simulation.engine.compiling import kernel, small_kernel
+from workbench.simulation.engine.compiling import kernel, prefetch, small_kernel
 from workbench.simulation.engine.machine import NONE
+
+FAR = 256  # entries past this are seldom in the cache, so the next level is fetched while this one is compared
 
 
 @small_kernel
@@ -42,6 +44,9 @@ def schedule(m: Any, actor: int, time: float, rank: Any) -> None:
         _put(m, at, parent.time, parent.rank, parent.actor)
         at = (at - 1) >> 2
     while 4 * at + 1 < s.queued:
+        if at > FAR:
+            for group in range(4):
+                prefetch(m.queue, 16 * at + 5 + 4 * group)
         child = _least_child(m, 4 * at + 1)
         entry = m.queue[np.uint64(child)]
         if not (entry.time < time or (entry.time == time and entry.rank < rank)):

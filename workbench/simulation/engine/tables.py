@@ -15,7 +15,7 @@ from workbench.common.arrays import Array
 from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Routes, Step
 from workbench.model.formulas import NO, SHARED, YES, conjuncts, constant, factors
-from workbench.model.structure import changes
+from workbench.model.structure import change_matrix, changes
 from workbench.model.syntax import Node
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.counts_loop import FEW
@@ -94,12 +94,14 @@ class Tables:
         terms = self._count_tables(rules) if path == COUNTS else np.zeros(0, machine.TERM)
         places, tallies = self._places(rules), self._tallies()
         self.stop = NONE if plan.stop == NO else self.assembler.explicit(plan.stop)
+        quick = 0 < len(terms) <= FEW and len(plan.places) <= 2 * FEW and not terms["general"].any() and plan.stop == NO
         self.arrays = {
             "rules": rules,
             "places": places,
             "tallies": tallies,
             "slot_rules": slot_rules,
             "terms": terms,
+            "changes": change_matrix(plan).T.copy() if quick else np.zeros((0, 0)),
             "items": np.array(self._items, machine.ITEM),
             "code": self.assembler.code(),
             "defaults": plan.defaults,

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from workbench.simulation import limits
-from workbench.simulation.engine.clocks import settle
-from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.clocks import clock_of, settle
+from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, prefetch, small_kernel
 from workbench.simulation.engine.firing import attempt, has_room, prepare
 from workbench.simulation.engine.machine import (
     ABSORBED,
@@ -23,6 +23,7 @@ from workbench.simulation.engine.marking import check_growth, clear_cell, enlist
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.randomness import substream
 
+CROWDED = 2000  # actors in the queue, past which their records no longer stay in the cache
 WORK_PER_CALL = 500_000  # then Python gets a turn, and with it Ctrl-C
 
 
@@ -61,6 +62,8 @@ def _step(m: Any) -> None:
         s.next_token += 1
         return _next_life(m) if s.alone and s.next_token < len(m.start_ids) else _finish(m, s.stopped)
     s.now, s.work, index = time, s.work + 1, NONE
+    if s.queued > CROWDED:
+        _look_ahead(m)
     if len(m.times) > 0:
         find_sample(m)
     if time != s.instant:
@@ -77,6 +80,35 @@ def _step(m: Any) -> None:
             fail(m, limits.CYCLE, index, 0.0)
         check_growth(m, index)
     return None
+
+
+@small_kernel
+def _look_ahead(m: Any) -> None:
+    """Waiting for memory is most of the cost of a large run, so fetch what the next few events will need."""
+    soonest = 1
+    for child in range(1, 5):
+        _fetch(m, m.queue[child].actor)
+        soonest = child if m.queue[child].time < m.queue[soonest].time else soonest
+    for grandchild in range(4 * soonest + 1, 4 * soonest + 5):
+        _fetch(m, m.queue[grandchild].actor)
+    actor = m.queue[soonest].actor
+    if len(m.receivers) > 0 and m.tokens[actor].slot != NONE:
+        clock = clock_of(m, actor, m.tokens[actor].slot)
+        prefetch(m.edge_due, clock.edge - 4)
+        prefetch(m.edge_due, clock.edge + 4)
+        prefetch(m.receivers, clock.edge)
+        _fetch(m, len(m.rules) + clock.receiver)
+
+
+@small_kernel
+def _fetch(m: Any, actor: int) -> None:
+    prefetch(m.tokens, actor)
+    prefetch(m.where, actor)
+    prefetch(m.position, actor)
+    prefetch(m.first_out, actor - len(m.rules))
+    prefetch(m.clocks, actor * m.s[0].slots)
+    prefetch(m.clocks, actor * m.s[0].slots + 1)
+    prefetch(m.clocks, actor * m.s[0].slots + 2)
 
 
 @small_kernel
