@@ -30,5 +30,5 @@ def p_values(sampler, nets, runs=1):
 def main(names=()):
     print("| sampler | steps | p, mean step | p, exponential steps | p, winners |\n|---|---|---|---|---|")
     for sampler in names or SAMPLERS:
-        steps, *found = p_values(sampler, range(2000), 2 if sampler == "auto" else 1)
+        steps, *found = p_values(sampler, range(1000), 2 if sampler == "auto" else 1)
         print(f"| {sampler} | {steps:,} | " + " | ".join(f"{p:.2f}" for p in found) + " |", flush=True)

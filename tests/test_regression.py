@@ -257,6 +257,8 @@ def test_a_run_past_the_data_says_so_and_the_tail_can_be_chosen():
     obs = spells([1, 2, 3, 4], [1, 1, 0, 0])
     with pytest.warns(wb.DataWarning, match="past the last observation, at age 4"):
         assert len(wb.simulate(wb.Net.from_fit(wb.fit(obs, "empirical"), 100), seed=1).events) == 100
+    with pytest.warns(wb.DataWarning, match="Runs can take"):
+        wb.ensemble(wb.Net.from_fit(wb.fit(obs, "empirical")), 2, [5])
     assert wb.fit(obs, "empirical", tail="never").hazards["alive", "1"].never == pytest.approx(0.5)
 
 

@@ -188,7 +188,7 @@ class TestReport:
         settings = json.loads((saved / "repeat.json").read_text())
         again = wb.roundtrip(trip.observations, seed=settings["seed"], **settings["roundtrip"])
         pd.testing.assert_frame_equal(again.data.table, trip.data.table)
-        assert wb.load(saved / "model.toml").hazards == trip.fit.hazards
+        assert wb.load(saved).hazards == trip.fit.hazards
         assert ",'=$x^{," in (saved / "parameters.csv").read_text()
         assert "<b>wolf" not in trip._repr_html_() and "data:image/png" in trip._repr_html_()
 

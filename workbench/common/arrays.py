@@ -69,3 +69,8 @@ def starts_of_runs(values: Array) -> Array:
 def carry_forward(values: Array, fresh: Array) -> Array:
     """At each position, the value at the latest position where `fresh` is true."""
     return values[np.maximum.accumulate(np.where(fresh, np.arange(len(values)), 0))]
+
+
+def scattered(positions: Array) -> Array:
+    """Whole numbers spread evenly over 0 to 1, in no pattern that data could share: multiples of the golden ratio."""
+    return positions * ((5**0.5 - 1) / 2) % 1

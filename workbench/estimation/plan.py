@@ -20,7 +20,10 @@ from workbench.observations.observations import Observations, transition_key
 from workbench.observations.spells import Spells
 
 FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
-PIECES, EVENTS_PER_PIECE = (1, 2, 3, 5, 8, 12), 8  # tried for a flexible family
+# The knots tried for a flexible family, as quantiles of the event times: even ones, and ones that resolve the ends.
+CUTS = [(), (0.5,), (1 / 3, 2 / 3), (0.1, 0.5), (0.1, 0.5, 0.9), (0.2, 0.4, 0.6, 0.8), (0.05, 0.2, 0.5, 0.8, 0.95)]
+CUTS += [(0.03, 0.1, 0.25, 0.5, 0.75, 0.85, 0.9, 0.97)]
+EVENTS_PER_PIECE = 4
 Transition = tuple[str, str]
 
 
@@ -163,8 +166,8 @@ def _knots(name: str, spells: Spells, hit: Array, given: Sequence[float] | None)
         times, weights = spells.exit[hit], spells.weight[hit]
         onset = float(spells.last_seen[hit].min()) * (1 - 1e-6)
         sets = []
-        for pieces in (p for p in PIECES if p == 1 or p * EVENTS_PER_PIECE <= weights.sum()):
-            cuts = np.quantile(times, np.arange(1, pieces) / pieces, method="inverted_cdf", weights=weights)
+        for shares in (c for c in CUTS if not c or (len(c) + 1) * EVENTS_PER_PIECE <= weights.sum()):
+            cuts = np.quantile(times, np.array(shares), method="inverted_cdf", weights=weights)
             inner = [cut for cut in np.unique(cuts).tolist() if start < cut < times.max()]
             # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
             sets += [inner, [onset, *inner]] if inner and onset - start > (end - onset) / 10 else [inner]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, scattered
 from workbench.common.errors import InputError, listed, unknown, warn, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from workbench.model.net import Net
 
 FRAILTY, GROUP, SURVIVED = "frailty", "frailty_group", "frailty_exposure"
-GOLDEN = (5**0.5 - 1) / 2
 
 
 def property_name(covariate: str) -> str:
@@ -65,7 +64,7 @@ def fill_from_fit(
         ordered = np.repeat(
             np.array(list(shares), dtype=object), _apportioned(np.array(list(shares.values())), len(rows))
         )
-        states = ordered[np.argsort(np.argsort(np.arange(len(rows)) * GOLDEN % 1))]  # unrelated to the covariates
+        states = ordered[np.argsort(np.argsort(scattered(np.arange(len(rows)))))]  # unrelated to the covariates
     if isinstance(elapsed, str):
         if elapsed not in table and (elapsed != "entry" or individuals is not None):
             raise unknown("column of elapsed times", elapsed, [*table, *["entry"] * (individuals is None)])
@@ -169,7 +168,7 @@ def _repeated(weights: Array, total: int, groups: pd.Series | None) -> tuple[Arr
     """The row of each new individual, and which copy of the study it belongs to. Groups are kept together."""
     codes = np.arange(len(weights)) if groups is None else pd.factorize(groups)[0]
     # In an order unrelated to the sheet's, so that a pattern in its rows cannot bias a part of a copy.
-    order = np.argsort(codes * GOLDEN % 1, kind="stable")
+    order = np.argsort(scattered(codes), kind="stable")
     whole_copies = int(total // weights.sum()) if groups is not None else 0
     counts = np.empty(len(weights), dtype=int)
     if groups is None or not np.array_equal(weights, np.round(weights)):

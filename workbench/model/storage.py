@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,12 @@ MOST_NODES = 100_000_000
 
 
 def load(path: PathLike) -> Any:
-    """Open the net or the fit that `.save` wrote, or a net written by hand. Nothing in the file is ever run."""
+    """Open the net or the fit that `.save` wrote, or a net written by hand. Nothing in the file is ever run.
+
+    Given the folder of a round trip's report, it opens the model there.
+    """
+    if isinstance(path, str | os.PathLike) and Path(path, "model.toml").is_file():
+        path = Path(path, "model.toml")
     with read_document(path) as document:
         kind = one_of("kind of model", document.take("kind", "net"), ["net", "fit"])
         return _decode_net(document) if kind == "net" else decode_fit(document)

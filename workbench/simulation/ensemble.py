@@ -17,18 +17,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array, Seed, as_times
-from workbench.common.errors import InputError, finite, unknown, warn, whole
+from workbench.common.errors import InputError, finite, unknown, whole
 from workbench.common.progress import progress_bar
 from workbench.common.text import Block, Readable, counted
 from workbench.estimation.fit import Fit
-from workbench.model.binding import bind
-from workbench.model.checks import findings
+from workbench.model.blueprint import Blueprint
 from workbench.model.net import Net
 from workbench.model.process import Process
 from workbench.simulation import plots
 from workbench.simulation.batches import Batch, Scenario, refitter
 from workbench.simulation.run import Run
-from workbench.simulation.simulate import checked_limits, new_key, prepared
+from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts, warn_past_the_data
 
 MOST_COUNTS = 1_000_000_000
 BATCHES_PER_WORKER = 16
@@ -122,7 +121,7 @@ def ensemble(
     )
     bounds, swept, settings = checked_limits(float(asked[-1]), max_events, max_tokens), *_sweep(parameters)
     scenarios = [Scenario(model, values, uncertainty, stop, sampler) for values in settings]
-    _vet(scenarios[0], runs * len(asked) * len(scenarios))
+    _vet(scenarios[0], runs * len(asked) * len(scenarios), bounds.until)
     pieces = min(runs, math.ceil(BATCHES_PER_WORKER * (cores if executor is None else max(cores, 8)) / len(scenarios)))
     edges = np.linspace(0, runs, pieces + 1).astype(int).tolist()
     batches = [
@@ -163,7 +162,7 @@ def _sweep(parameters: Any) -> tuple[dict[str, list[Any]], list[dict[str, Any]]]
     return swept, [{**(parameters or {}), **dict(zip(swept, values))} for values in itertools.product(*swept.values())]
 
 
-def _vet(scenario: Scenario, rows: int) -> None:
+def _vet(scenario: Scenario, rows: int, until: float) -> None:
     """Report faults of the model once, here, and not from each worker."""
     if not isinstance(scenario.uncertainty, Fit | None):
         raise InputError(f"uncertainty must be a fit, not a {type(scenario.uncertainty).__name__}.")
@@ -174,16 +173,15 @@ def _vet(scenario: Scenario, rows: int) -> None:
             raise unknown("parameter", name, scenario.model.parameters)
         if scenario.uncertainty:
             refitter(scenario.model, scenario.uncertainty, tell=True)
-    model = scenario.built(scenario.uncertainty)
-    prepared(model, scenario.stop, scenario.sampler)
-    if isinstance(model, Net):
-        for doubt in findings(bind(model))[:5]:
-            warn(doubt)
-        if rows * len(model._places) > MOST_COUNTS:
+    plan = prepared(scenario.built(scenario.uncertainty), scenario.stop, scenario.sampler)
+    if isinstance(plan, Blueprint):
+        if rows * len(plan.places) > MOST_COUNTS:
             raise InputError(
-                f"That would keep {rows * len(model._places):,} counts; the limit is {MOST_COUNTS:,}. Ask for fewer "
+                f"That would keep {rows * len(plan.places):,} counts; the limit is {MOST_COUNTS:,}. Ask for fewer "
                 "times or runs."
             )
+        warn_of_doubts(plan)
+        warn_past_the_data(plan, until)
 
 
 def _execute(batches: list[Batch], cores: int, executor: Any) -> list[tuple[list[Any], Array, list[Any]]]:

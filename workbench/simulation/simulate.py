@@ -11,7 +11,7 @@ import numpy as np
 from workbench.common.arrays import Seed, generator
 from workbench.common.errors import InputError, finite, listed, one_of, warn, whole
 from workbench.model.binding import bind
-from workbench.model.blueprint import Blueprint
+from workbench.model.blueprint import Blueprint, Step
 from workbench.model.checks import findings
 from workbench.model.net import Net
 from workbench.model.process import Process
@@ -24,7 +24,7 @@ from workbench.simulation.plain.samplers import SAMPLERS
 from workbench.simulation.plain.stepping import Stepper, Subject
 from workbench.simulation.run import NetRun, ProcessRun, Run
 
-AUTO = "auto"
+AUTO, MOST_DOUBTS = "auto", 5
 
 
 def simulate(
@@ -50,12 +50,19 @@ def simulate(
     bounds = checked_limits(until, max_events, max_tokens)
     ready = prepared(model, stop, sampler)
     if isinstance(ready, Blueprint):
-        for doubt in findings(ready)[:5]:
-            warn(doubt)
+        warn_of_doubts(ready)
     run = run_once(ready, stop, sampler, bounds, new_key(seed))
-    if isinstance(run, NetRun):
-        _warn_past_the_data(run)
+    if isinstance(ready, Blueprint):
+        warn_past_the_data(ready, run.end, run)
     return run
+
+
+def warn_of_doubts(plan: Blueprint) -> None:
+    doubts = findings(plan)
+    for doubt in doubts[:MOST_DOUBTS]:
+        warn(doubt)
+    if len(doubts) > MOST_DOUBTS:
+        warn(f"net.check() lists {len(doubts) - MOST_DOUBTS:,} more such doubts.")
 
 
 def new_key(seed: Seed) -> int:
@@ -122,22 +129,28 @@ def _end(stopped: str, bounds: Limits, now: float, times: Any) -> float:
     return bounds.until if bounds.until < math.inf else float(times[-1]) if len(times) else 0.0
 
 
-def _warn_past_the_data(run: NetRun) -> None:
-    plan = run._trace.plan
+def warn_past_the_data(plan: Blueprint, end: float, run: Run | None = None) -> None:
+    """Of the hazards that a run took past their last observation; or, with no run to look at, could take there."""
     limited = [step for step in plan.steps if step.rule.hazard._known_until < math.inf and step.routes]
-    oldest = run.end + max((np.max(marking.elapsed) for marking in plan.markings), default=0.0) if limited else 0.0
-    if not any(step.rule.hazard._known_until * (1 + 1e-9) < oldest for step in limited):
-        return
-    spells = run.observations()._spells
-    past = [
-        s
-        for s in limited
-        if (spells.exit[np.isin(spells.state, list(s.routes))] > s.rule.hazard._known_until * (1 + 1e-9)).any()
-    ]
+    oldest = end + max(np.max(marking.elapsed) for marking in plan.markings) if limited else 0.0
+    past = [step for step in limited if step.rule.hazard._known_until * (1 + 1e-9) < oldest]
+    if past and run is not None:
+        spells = run.observations()._spells
+        longest = {step.name: spells.exit[np.isin(spells.state, list(step.routes))].max(initial=0.0) for step in past}
+        past = [step for step in past if longest[step.name] > step.rule.hazard._known_until * (1 + 1e-9)]
+    elif past:
+        past = [step for step in past if _chance_of_staying(plan, step, step.rule.hazard._known_until) > 1e-6]
     if past:
         warn(
-            f"The run takes {listed(step.name for step in past)} past the last observation, at age "
+            f"{'The run takes' if run else 'Runs can take'} {listed(step.name for step in past)} past the last "
+            "observation, at age "
             f"{past[0].rule.hazard._known_until:g}, where nothing is known. The tail there is assumed: for the "
             "empirical "
             "and Cox families, choose it with fit(..., tail='constant' or 'never')."
         )
+
+
+def _chance_of_staying(plan: Blueprint, step: Step, age: float) -> float:
+    return math.prod(
+        other.rule.hazard.survival(age) for other in plan.steps if other.routes.keys() == step.routes.keys()
+    )

@@ -19,6 +19,7 @@ from workbench.validation.models import Candidate
 from workbench.validation.rescaling import Rescaled, Sample
 
 BETTER = 4.0  # in AIC
+DOUBTFUL = 0.6  # flexible families are slow to fit, so they are tried only on transitions with a p-value below this
 
 
 def advise(
@@ -48,7 +49,7 @@ def advise(
         better = {**options, "covariates": [*candidate.covariates, by]}
         if _aic(candidate, better) < candidate.fit.aic - BETTER:  # type: ignore[union-attr]
             return better, [f"The groups differ. Try covariates={better['covariates']}."]
-    suggestion, words = _better_families(candidate, options, set(failed.state))
+    suggestion, words = _better_families(candidate, options, data.table)
     if candidate.covariates and (failed.get("group", "all") != "all").any():
         words.append(
             "The misfit differs between values of a covariate, so its effect may not be linear or proportional. See "
@@ -66,13 +67,15 @@ def _aic(candidate: Candidate, options: Mapping[str, Any]) -> float:
 
 
 def _better_families(
-    candidate: Candidate, options: Mapping[str, Any], states: set[str]
+    candidate: Candidate, options: Mapping[str, Any], table: pd.DataFrame
 ) -> tuple[dict[str, Any], list[str]]:
     assert candidate.fit is not None
     labels, model = candidate.obs._labels, candidate.fit._model
     now = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in model.effects.items()}
+    states = set(table.state[~table.passed]) & {state for state, _ in now} or {state for state, _ in now}
+    doubtful = set(table.loc[table.p_value < DOUBTFUL, ["state", "outcome"]].itertuples(index=False, name=None))
     wider = {
-        key: ["auto", *FLEXIBLE] if key[0] in states or not states & {k[0] for k in now} else name
+        key: ["auto", *FLEXIBLE * (key in doubtful or name in FLEXIBLE)] if key[0] in states else name
         for key, name in now.items()
     }
     rest = {name: value for name, value in options.items() if name not in ("family", "knots", "form")}

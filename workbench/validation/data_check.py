@@ -55,10 +55,9 @@ class Comparison(NamedTuple):
 def compare_with_replicates(
     candidate: Candidate, by: str | None, tolerance: float, count: int, rng: np.random.Generator
 ) -> Comparison:
-    panel, own_fit = candidate.obs._arrivals_unseen, candidate.is_own_fit
+    panel = candidate.obs._arrivals_unseen
     if panel:
         candidate = replace(candidate, obs=visit_by_visit(candidate.obs))
-        vars(candidate)["is_own_fit"] = own_fit  # the same data, only laid out otherwise
     obs, law, labels = candidate.obs, candidate.law, len(candidate.obs._labels)
     groups, shown, strata = groups_of(obs, by, candidate.covariates)
     study: Any = (

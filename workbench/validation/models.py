@@ -27,6 +27,7 @@ class Candidate:
     obs: Observations
     hazards: Mapping[tuple[str, str], Hazard]
     fit: Fit | None
+    is_own_fit: bool = False  # the fit was made from these very spells
 
     @classmethod
     def of(cls, obs: Observations, model: Any) -> Candidate:
@@ -34,7 +35,9 @@ class Candidate:
         if isinstance(model, Fit):
             if obs.clock != model._obs.clock or (obs.unit and model._obs.unit and obs.unit != model._obs.unit):
                 raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
-            return cls(obs._relabelled(model._obs._labels), model.hazards, model)
+            return cls(
+                obs._relabelled(model._obs._labels), model.hazards, model, model._obs._fingerprint == obs._fingerprint
+            )
         if not isinstance(model, Mapping) or not model:
             raise InputError(
                 f"The model must be a fit, or a dictionary from (state, outcome) to a hazard, not {model!r}."
@@ -54,10 +57,6 @@ class Candidate:
                 f"The data have events of {listed(self.uncovered)}, but the model has only {listed(self.hazards)}. "
                 "Give it those hazards, or censor those fates."
             )
-
-    @cached_property
-    def is_own_fit(self) -> bool:
-        return self.fit is not None and self.fit._obs._fingerprint == self.obs._fingerprint
 
     @cached_property
     def data(self) -> Data:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -175,7 +176,7 @@ def _overlay(trip: RoundTrip, key: Key) -> Overlay:
         return Overlay(
             _until(field, times[-1]),
             shaded,
-            _exact_occupancy(trip, key.state, times),
+            _exact_occupancy(trip, times[-1]).get(key.state),
             (times, step_values(*simulated, times)),
         )
     law, spells = trip._candidate.law, found.obs._spells
@@ -218,20 +219,15 @@ def _until(line: Line, end: float) -> Line:
     return np.append(line[0], max(end, line[0][-1])), np.append(line[1], line[1][-1])
 
 
-def _exact_occupancy(trip: RoundTrip, state: int, times: Array) -> Line | None:
+@lru_cache(maxsize=1)  # it serves every panel of the figure
+def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
     """By the renewal equation, where all follow one law from the start of a stay."""
-    law, obs = trip._candidate.law, trip._comparison.obs
+    law, obs, times = trip._candidate.law, trip._comparison.obs, np.linspace(0, end, POINTS)
     first = obs._spells.take(obs._spells.first)
     if law.risks or law.frailty or first.entry.any():
-        return None
-    if "_exact" not in vars(trip):
-        kernels = {
-            str(s): Kernel.from_hazards({str(o): law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards
-        }
-        start = {str(s): share for s, share in enumerate(np.bincount(first.state, first.weight)) if str(s) in kernels}
-        with quietly():  # of digits that no figure shows
-            vars(trip)["_exact"] = (exact_occupancy if obs.clock == "reset" else forward_occupancy)(
-                kernels, times, start
-            )
-    shares = vars(trip)["_exact"]
-    return (times, shares[str(state)].to_numpy()) if str(state) in shares else None
+        return {}
+    kernels = {s: Kernel.from_hazards({o: law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards}
+    start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
+    with quietly():  # of digits that no figure shows
+        shares = (exact_occupancy if obs.clock == "reset" else forward_occupancy)(kernels, times, start)
+    return {int(state): (times, share.to_numpy()) for state, share in shares.items()}

@@ -69,9 +69,8 @@ class RoundTrip(Readable):
     @property
     def suggestion(self) -> Mapping[str, Any]:
         """After a failed data check, arguments to try next, as in `roundtrip(obs, **trip.suggestion)`."""
-        return Frozen(
-            self._advice[0] | {name: value for name, value in self._check_options.items() if self._advice[0] and value}
-        )
+        kept = {name: self._check_options[name] for name in ("by", "tolerance") if self._advice[0]}
+        return Frozen({name: value for name, value in (self._advice[0] | kept).items() if value not in (None, 0)})
 
     def plot(self, kind: str = "overview") -> Any:
         """A figure of field, fitted and simulated curves.

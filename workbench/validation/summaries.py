@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio, step_values
+from workbench.common.arrays import Array, ratio, scattered, step_values
 from workbench.conversion.race import exponentials, race
 from workbench.estimation import risk_sets
 from workbench.estimation.law import Law
@@ -20,7 +20,6 @@ from workbench.validation.study import one_each
 SURVIVAL, INCIDENCE, EVENTS, OCCUPANCY = "survival", "incidence", "events", "occupancy"
 POOLED = "all"
 COPIES = 4  # of an event between visits
-GOLDEN = (5**0.5 - 1) / 2
 
 
 class Key(NamedTuple):
@@ -114,7 +113,7 @@ def completed(spells: Spells, law: Law) -> Spells:
         below = np.cumsum(np.pad(chances, ((0, 0), (1, 0))), axis=1)
         rows = np.repeat(np.arange(here.size), COPIES)
         # Staggered quantiles, so that spells with one interval fill it evenly between them.
-        shares = np.minimum((np.arange(len(rows)) % COPIES + (rows + 1) * GOLDEN % 1) / COPIES, 1 - 1e-6)
+        shares = np.minimum((np.arange(len(rows)) % COPIES + scattered(rows + 1)) / COPIES, 1 - 1e-6)
         times = np.interp(
             2 * rows + shares, (below / below[:, -1:] + 2 * np.arange(here.size)[:, None]).ravel(), edges.ravel()
         )
