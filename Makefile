@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/workbench demo --out demo-output
 
 test: .venv/with-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .

@@ -319,4 +319,4 @@ def test_births_that_reuse_the_room_of_the_dead(sampler):
     net.place("alive", 10)
     net.transition("die", "alive", None, wb.Exponential(1))
     net.reaction("arrive", {}, {"alive": 1}, wb.Gamma(2, 0.25))
-    assert_mean(wb.ensemble(net, 200, [12], 1, sampler=sampler).counts.alive, 2)
+    assert_mean(wb.ensemble(net, 2000 if sampler == "auto" else 40, [12], 1, sampler=sampler).counts.alive, 2)

@@ -40,7 +40,7 @@ def test_structure():
 def test_drawings():
     net = epidemic(10)
     net.place('a "$x^{')
-    assert {"infect", "S\n5"} <= {text.get_text() for text in net.plot().axes[0].texts}
+    assert {"infect", "S5"} <= {"".join(text.get_text().split()) for text in net.plot().axes[0].texts}
     assert net.to_dot().count("->") == 5 and r"a \"$x^{" in net.to_dot()
     assert "ventilated" in {
         text.get_text() for text in wb.fit(wb.examples.icu_ventilation(), "exponential").diagram().axes[0].texts

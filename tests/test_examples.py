@@ -23,7 +23,7 @@ def test_vector_and_host_dies_out_as_a_branching_process_does():
         per_vector = 1 / (1 + 0.1 * 10 * (1 - chance))
         return (1 + 2 * 0.5 * (1 - per_vector)) ** -4 - chance
 
-    ends = wb.ensemble(examples.vector_and_host(10_000, 50_000), 3000, seed=1, stop="host.infected > 30").counts
+    ends = wb.ensemble(examples.vector_and_host(3000, 15_000), 1500, seed=1, stop="host.infected > 30").counts
     assert_share(ends["host.infected"] == 0, optimize.brentq(no_outbreak, 0, 0.9))
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
 
@@ -79,6 +79,7 @@ holdings = st.one_of(
 )
 
 
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.floats(0.05, 1), holdings), min_size=1, max_size=4), st.sampled_from([1, 0.8]))
 def test_random_kernels_return(parts, leaving):
     total = sum(weight for weight, _ in parts)

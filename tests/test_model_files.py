@@ -222,11 +222,8 @@ def use(make):
 def test_mutated_files_give_a_model_or_an_input_error(tmp_path, name, count):
     rng, text, opened = np.random.default_rng(1), (FORMATS / name).read_text(), 0
     for _ in range(count):
-        (tmp_path / name).write_text(
-            mutated(
-                text, rng, r'(?<== )(?:"[^"\n]*"|[\d.]+|\[[^][]*\]|\{[^{}]*\})|\w+(?= =)|(?<=[\[ ])[\d.]+(?=,)', SPARES
-            )
-        )
+        pattern = rng.choice([r'(?<== )(?:"[^"\n]*"|[\d.]+|\[[^][]*\]|\{[^{}]*\})|\w+(?= =)', r"(?<=[\[ ])[\d.]+(?=,)"])
+        (tmp_path / name).write_text(mutated(text, rng, pattern, SPARES))
         opened += use(lambda: wb.load(tmp_path / name))
     assert 0 < opened < count
 

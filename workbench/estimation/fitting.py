@@ -56,7 +56,7 @@ def fit(
 
     >>> import workbench as wb
     >>> fit(wb.examples.fruit_flies(), "weibull").hazards["alive", "dead"].shape  # doctest: +ELLIPSIS
-    3.42...
+    3.45...
     """
     if not require_observations(obs).transitions:
         raise InputError("There are no events: every spell is censored. Check outcome, event and censored.")

@@ -143,7 +143,7 @@ class DateColumn:
 
 def _since_1970(moments: pd.DatetimeIndex) -> Array:
     universal = moments if moments.tz is None else moments.tz_convert(None)
-    return ((universal - pd.Timestamp(0)) / pd.Timedelta(seconds=1)).to_numpy(float, copy=True)
+    return (universal.to_numpy() - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
 
 
 def read_dates(columns: Mapping[Any, pd.Series], order: str | None, ledger: Ledger) -> dict[Any, tuple[Array, Array]]:
