@@ -65,8 +65,9 @@ class Design:
                 continue
             codes, found = pd.factorize(table[name])
             levels = np.array([label(level) for level in found], dtype=object)
-            if strange := sorted(set(levels) - {known[name], *(column.level for column in own)}):
-                raise InputError(f"The fit has no effect for {name} = {listed(strange)}, which it never saw.")
+            seen = [known[name], *(column.level for column in own)]
+            if strange := sorted(set(levels) - set(seen)):
+                raise InputError(f"The fit never saw {name} = {listed(strange)}. It has effects for {listed(seen)}.")
             values += [(levels == column.level)[codes].astype(float) for column in own]
         return values
 
