@@ -132,10 +132,8 @@ def illness(rng, size=150):
     """Falling ill and recovering, until death or the end of watching."""
     who, now, end, ill, rows = np.arange(size), np.zeros(size), rng.uniform(5, 30, size), False, []
     while len(who):
-        change, death = (
-            weibull(rng, *((2, 3) if ill else (1.5, 8)), 1 + 0 * now),
-            rng.exponential(10 if ill else 40, len(who)),
-        )
+        change = weibull(rng, *((2, 3) if ill else (1.5, 8)), 1 + 0 * now)
+        death = rng.exponential(10 if ill else 40, len(who))
         now = now + np.minimum(change, death)
         fate = np.where(now > end, "", np.where(change < death, "well" if ill else "ill", "dead"))
         rows.append(

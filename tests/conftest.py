@@ -1,11 +1,10 @@
 import os
 
-import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-os.environ["MPLBACKEND"] = "agg"
-matplotlib.use("agg")
+# Set before NumPy loads. The tests already run on every core, so BLAS's threads would only contend with them.
+os.environ.update(MPLBACKEND="agg", OPENBLAS_NUM_THREADS="1")
 
 settings.register_profile(
     "seeded",

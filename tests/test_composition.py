@@ -42,9 +42,20 @@ def test_drawings():
     net.place('a "$x^{')
     assert {"infect", "S5"} <= {"".join(text.get_text().split()) for text in net.plot().axes[0].texts}
     assert net.to_dot().count("->") == 5 and r"a \"$x^{" in net.to_dot()
+    with pytest.raises(wb.InputError, match="no places"):
+        wb.Net().plot()
     assert "ventilated" in {
         text.get_text() for text in wb.fit(wb.examples.icu_ventilation(), "exponential").diagram().axes[0].texts
     }
+
+
+@pytest.mark.parametrize("build", [wb.examples.wasp_and_scale, wb.examples.dairy.farm])
+def test_a_tangled_net_is_drawn_with_short_arrows_and_boxes_apart(build):
+    texts = build().plot().axes[0].texts
+    boxes = [text.get_bbox_patch().get_window_extent() for text in texts if text.get_zorder() == 3]
+    assert len(boxes) > 20 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    inches = [np.linalg.norm(np.subtract(text.xy, text.xyann)) for text in texts if hasattr(text, "xyann")]
+    assert np.mean(inches) < 2
 
 
 def test_differences():

@@ -6,7 +6,7 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 
@@ -75,3 +75,10 @@ def whole(what: str, value: Any, low: int = 0) -> int:
     if finite(what, value, low) > 2.0**53 or not float(value).is_integer():
         raise InputError(f"{what} must be a whole number, at most 2**53, not {value}.")
     return int(value)
+
+
+def as_list(values: Any) -> Sequence[Any]:
+    """An argument that may be one value, several, or None."""
+    if values is None:
+        return []
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]

@@ -8,7 +8,6 @@ from workbench.common.arrays import Array, ratio
 from workbench.hazards.base import Hazard
 
 LONGEST_STEP = 700.0  # of cumulative hazard: nobody survives it, and it keeps infinities out of the sums
-TAYLOR_TERMS = 10
 
 
 def increments(hazards: Sequence[Hazard], edges: Array) -> Array:
@@ -34,20 +33,3 @@ def refined(times: Array, start: float, parts: int) -> Array:
     """Edges from `start` with each span up to one of `times` cut into equal parts; `times` is `edges[parts::parts]`."""
     knots = np.concatenate([[start], times])
     return np.interp(np.arange(len(times) * parts + 1) / parts, np.arange(len(knots)), knots)
-
-
-def exponentials(generators: Array) -> Array:
-    """Of many small generators at once, which SciPy takes one by one. Every term is positive, so nothing cancels."""
-    identity = np.eye(generators.shape[-1])
-    fastest = np.abs(generators).max(axis=(1, 2), keepdims=True)
-    if not fastest.max() < 1e12:
-        return np.full(generators.shape, np.nan)
-    squarings = int(np.ceil(np.log2(max(fastest.max() * 8, 1.0))))
-    step = (generators + fastest * identity) / 2**squarings
-    result = identity + step / TAYLOR_TERMS
-    for order in range(TAYLOR_TERMS - 1, 0, -1):
-        result = identity + step @ result / order
-    result *= np.exp(-fastest / 2**squarings)
-    for _ in range(squarings):
-        result = result @ result
-    return result

@@ -15,7 +15,8 @@ from workbench.common.arrays import Array, as_times
 from workbench.common.errors import InputError, finite, unknown, warn
 from workbench.common.text import label
 from workbench.conversion.kernel import Kernel
-from workbench.conversion.race import exponentials, increments
+from workbench.conversion.markov import exponentials
+from workbench.conversion.race import increments
 from workbench.conversion.splits import chance_at
 
 TOLERANCE = 1e-6

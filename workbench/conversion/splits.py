@@ -57,10 +57,8 @@ class Split:
         """For each fixed time, the log chance of reaching it, and a row of each outcome's chance from there."""
         reached, chances = np.zeros(len(self.waiting._atoms)), np.zeros((len(self.waiting._atoms), self.size))
         for index, age in enumerate(self.waiting._atoms):
-            reached[index], leaving = (
-                -self.waiting.cumulative_hazard(np.nextafter(age, -1)),
-                chance_at(self.waiting, age),
-            )
+            reached[index] = -self.waiting.cumulative_hazard(np.nextafter(age, -1))
+            leaving = chance_at(self.waiting, age)
             if leaving > 0:
                 chances[index] = leaving * self.atom_shares(age)
         return reached, chances

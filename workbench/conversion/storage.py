@@ -7,11 +7,11 @@ from dataclasses import fields
 from functools import lru_cache
 from typing import Any
 
-from workbench.common.documents import Section
 from workbench.common.errors import InputError, finite, one_of, warn
+from workbench.common.sections import Section
 from workbench.conversion.splits import ByHazards, ByHoldingTimes, ByShares, Split
 from workbench.conversion.views import View
-from workbench.hazards.adapters import FromScipy, from_scipy
+from workbench.hazards.adapters import FromScipy, from_scipy, scipy_parameters
 from workbench.hazards.base import Hazard, kinds
 from workbench.hazards.combined import Earliest, Mixture
 from workbench.hazards.tabulated import Tabulated
@@ -41,15 +41,10 @@ def _encoded(value: Any) -> Any:
     if isinstance(value, FromScipy):
         from scipy import stats
 
-        frozen, dist = value.frozen, value.frozen.dist
-        if type(vars(stats).get(frozen.dist.name)) is not type(frozen.dist):
+        dist = value.frozen.dist
+        if type(vars(stats).get(dist.name)) is not type(dist):
             raise HoldsCode
-        names = [*(dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        return {
-            "family": SCIPY,
-            "name": dist.name,
-            **{k: float(v) for k, v in (dict(zip(names, frozen.args)) | frozen.kwds).items()},
-        }
+        return {"family": SCIPY, "name": dist.name, **{k: float(v) for k, v in scipy_parameters(value.frozen).items()}}
     if isinstance(value, View):
         given = next(name for name, kind in GIVEN.items() if isinstance(value.split, kind))
         shares = getattr(value.split, "shares", None)

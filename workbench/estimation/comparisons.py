@@ -30,10 +30,8 @@ def log_rank(obs: Observations, by: str) -> pd.DataFrame:
         members = np.eye(groups.max() + 1)[groups[sets.spells.row]]
         exposed = sets.at_risk(members)
         total = exposed.sum(axis=1)
-        shares, spread = (
-            exposed / total[:, None],
-            sets.events * ratio(np.maximum(total - sets.events, 0), np.maximum(total - 1, 0)),
-        )
+        shares = exposed / total[:, None]
+        spread = sets.events * ratio(np.maximum(total - sets.events, 0), np.maximum(total - 1, 0))
         excess = sets.at_events(members).sum(axis=0) - sets.events @ shares
         variance = np.diag(spread @ shares) - (shares.T * spread) @ shares
         rows.append((obs._labels[state], obs._labels[outcome], *chi_square(excess, variance)))

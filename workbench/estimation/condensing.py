@@ -25,10 +25,7 @@ def condensed(spells: Spells) -> Spells:
     ):
         if len(times):
             time, weight, outcome = _nodes(times, weights, outcomes)
-            none = np.zeros(len(time), int)
-            parts.append(
-                Spells(none, none + spells.state[0], outcome, 0.0 * none, time, time, 0.0 * none, weight, none)
-            )
+            parts.append(Spells.unrelated(spells.state[0], outcome, 0.0, time, weight))
     return Spells(*map(np.concatenate, zip(*parts)))
 
 

@@ -67,10 +67,8 @@ class RiskSets:
         values = np.column_stack([risks, self.matrix * risks[:, None]])
         sums = self.at_risk(values)[time] - gone * self.at_events(values)[time]
         means = ratio(sums, sums[:, :1])
-        steps, squares = (
-            ratio(weight * means, sums[:, :1]),
-            weight[:, :, None] * means[:, 1:, None] * means[:, None, 1:],
-        )
+        steps = ratio(weight * means, sums[:, :1])
+        squares = weight[:, :, None] * means[:, 1:, None] * means[:, None, 1:]
         jumps, own, total, squared = (
             np.add.reduceat(part, firsts) for part in (steps, steps * (1 - gone), weight * means[:, 1:], squares)
         )

@@ -60,10 +60,8 @@ class FrailGroups:
         return terms + self._log_remainder(intervals, shape, 1 / variance + total) if intervals else terms
 
     def _before_entry(self, stays: Stays, members: list[Member]) -> Array:
-        levels, ages = (
-            np.zeros(len(stays.late)),
-            np.stack([self.since[stays.positions], stays.spells.entry])[:, stays.late],
-        )
+        levels = np.zeros(len(stays.late))
+        ages = np.stack([self.since[stays.positions], stays.spells.entry])[:, stays.late]
         for index, member in enumerate(members if len(stays.late) else ()):
             logs = stays.log_risks(index, member)
             levels += np.diff(member.hazard.cumulative_hazard(ages), axis=0)[0] * (

@@ -16,7 +16,8 @@ from workbench.estimation.panel import Visits
 from workbench.estimation.stays import Stays
 from workbench.estimation.terms import HOLDING, PANEL, Data, Part
 from workbench.hazards.base import Hazard
-from workbench.observations.spells import Spells, recording_unit
+from workbench.observations.rounding import recording_unit
+from workbench.observations.spells import Spells
 
 
 class Likelihood(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.conversion.race import exponentials
+from workbench.conversion.markov import exponentials
 from workbench.estimation.terms import Data, Part
 
 

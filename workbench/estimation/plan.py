@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from workbench.common.arrays import Array
-from workbench.common.errors import InputError, finite, listed, one_of, unknown
+from workbench.common.errors import InputError, as_list, listed, one_of, unknown
 from workbench.common.text import arrow, counted
 from workbench.estimation.covariates import design_for
 from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
+from workbench.estimation.knots import knot_sets
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, PANEL, Data, Part, Term
-from workbench.observations.fates import as_list
 from workbench.observations.observations import Observations, transition_key
-from workbench.observations.spells import Spells
 
 FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
-# The knots tried for a flexible family, as quantiles of the event times: even ones, and ones that resolve the ends.
-CUTS = [(), (0.5,), (1 / 3, 2 / 3), (0.1, 0.5), (0.1, 0.5, 0.9), (0.2, 0.4, 0.6, 0.8), (0.05, 0.2, 0.5, 0.8, 0.95)]
-CUTS += [(0.03, 0.1, 0.25, 0.5, 0.75, 0.85, 0.9, 0.97)]
-EVENTS_PER_PIECE = 4
 Transition = tuple[str, str]
 
 
@@ -142,35 +136,10 @@ class Plan:
         families = [
             Family(name, per_event if knots or name == "exponential" else typical, knots)
             for name in dict.fromkeys(names)
-            for knots in (_knots(name, spells, hit, self.knots[key]) if name in FLEXIBLE else plain_knots)
+            for knots in (knot_sets(name, spells, hit, self.knots[key]) if name in FLEXIBLE else plain_knots)
         ]
         incomplete &= self.form != HOLDING
         used, designs = self.data.obs._spells.state == state, {}
         for centred in {family.takes_factors and not incomplete for family in families}:
             designs[centred] = design_for(self.data.obs, covariates, used, hit, centred, arrow(*key))
         return [Term(state, outcome, f, incomplete, designs[f.takes_factors and not incomplete]) for f in families]
-
-
-def _knots(name: str, spells: Spells, hit: Array, given: Sequence[float] | None) -> list[tuple[float, ...]]:
-    """The user's inner knots, or sets of several sizes at quantiles of the event times."""
-    start, end = float(spells.entry.min()), float(spells.exit.max())
-    ends = ([start], [end]) if name == "spline" else ([0.0], [])
-    if given is not None:
-        inner = sorted({finite("Each knot", knot, 0) for knot in as_list(given)} - {0.0})
-        if outside := [knot for knot in inner if not start < knot < end]:
-            raise InputError(
-                f"Knots must lie within the times watched, {start:g} to {end:g}, unlike {listed(outside)}."
-            )
-        sets = [inner]
-    else:
-        times, weights = spells.exit[hit], spells.weight[hit]
-        onset = float(spells.last_seen[hit].min()) * (1 - 1e-6)
-        sets = []
-        for shares in (c for c in CUTS if not c or (len(c) + 1) * EVENTS_PER_PIECE <= weights.sum()):
-            cuts = np.quantile(times, np.array(shares), method="inverted_cdf", weights=weights)
-            inner = [cut for cut in np.unique(cuts).tolist() if start < cut < times.max()]
-            # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
-            sets += [inner, [onset, *inner]] if inner and onset - start > (end - onset) / 10 else [inner]
-    # An event at the end of a piece belongs to that piece.
-    nudge = 1 + 1e-12 * (name == "piecewise")
-    return list(dict.fromkeys((*ends[0], *(knot * nudge for knot in inner), *ends[1]) for inner in sets))

@@ -8,7 +8,8 @@ from workbench.estimation.curves import SMOOTH_HAZARD, Curve, Curves, grouped
 from workbench.estimation.law import Law
 from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
-from workbench.observations.spells import Spells, recording_unit
+from workbench.observations.rounding import recording_unit
+from workbench.observations.spells import Spells
 
 CELLS, POINTS, SUBDIVISIONS = 1000, 250, 8
 FEWEST_AT_RISK = 5
@@ -38,10 +39,8 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
 def _spread_out(spells: Spells) -> Spells:
     copies = np.where(spells.between_visits, SUBDIVISIONS, 1)
     source = np.repeat(np.arange(spells.size), copies)
-    parts, share = (
-        spells.take(source),
-        (np.arange(len(source)) - np.searchsorted(source, source) + 0.5) / copies[source],
-    )
+    parts = spells.take(source)
+    share = (np.arange(len(source)) - np.searchsorted(source, source) + 0.5) / copies[source]
     return parts._replace(
         exit=parts.last_seen + share * (parts.exit - parts.last_seen), weight=parts.weight / copies[source]
     )

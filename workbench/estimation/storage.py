@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.documents import Heading, Section, write_document
+from workbench.common.documents import Heading, write_document
 from workbench.common.errors import InputError, finite, one_of, positive
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
+from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
 from workbench.estimation.covariates import Column, Design
 from workbench.estimation.empirical import TAILS
@@ -74,10 +75,8 @@ def decode_fit(document: Section) -> Fit:
     with document.inner("model") as section:
         parts = tuple(_decode_part(inner, obs._labels) for inner in section.each("parts"))
         size = sum(part.size for part in parts)
-        point, covariance = (
-            np.array(section.take("point"), float).reshape(size),
-            np.array(section.take("covariance"), float).reshape(size, size),
-        )
+        point = np.array(section.take("point"), float).reshape(size)
+        covariance = np.array(section.take("covariance"), float).reshape(size, size)
         if not np.isfinite(point + covariance).all():
             raise InputError("The point and its covariance must be finite.")
         data = Data(obs, obs._spells if weights is None else obs._spells._replace(weight=weights))

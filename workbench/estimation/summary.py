@@ -44,9 +44,7 @@ def summary_table(model: Model) -> pd.DataFrame:
 
 
 def _robust_quantiles(influence: Array) -> Array:
-    """A variance that rests on a few clusters is itself uncertain: Student's t, with Satterthwaite's degrees of
-    freedom.
-    """
+    """A variance from few clusters is itself uncertain, so: Student's t, on Satterthwaite's degrees of freedom."""
     squares = influence**2
     degrees = np.minimum(
         2 * ratio(squares.sum(axis=1) ** 2, squares.var(axis=1) * squares.shape[1]), squares.shape[1] - 1

@@ -55,12 +55,17 @@ def from_scipy(frozen: Any) -> Hazard:
         raise InputError(
             f"This {frozen.dist.name} distribution gives negative times (chance {negative:.2g}). Truncate it."
         )
-    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    parameters = {"loc": 0.0, "scale": 1.0, **dict(zip(names, frozen.args)), **frozen.kwds}
+    parameters = {"loc": 0.0, "scale": 1.0, **scipy_parameters(frozen)}
     shift = parameters.pop("loc")
     if frozen.dist.name in SCIPY_FAMILIES and shift >= 0:
         return SCIPY_FAMILIES[frozen.dist.name](**parameters).delayed(shift)
     return FromScipy(frozen)
+
+
+def scipy_parameters(frozen: Any) -> dict[str, Any]:
+    """By name, however they were given."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return dict(zip(names, frozen.args)) | frozen.kwds
 
 
 @dataclass(frozen=True, eq=False, repr=False)

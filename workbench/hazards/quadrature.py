@@ -14,10 +14,8 @@ from numpy.polynomial import chebyshev
 from workbench.common.arrays import Array, log_sum
 
 TOLERANCE = 1e-10
-LEAST_HEAD, LEAST_TAIL = (
-    -100.0,
-    -1500.0,
-)  # logs of the smallest integrals, from the left and the right, that are resolved
+# Logs of the smallest integrals, from the left and from the right, that are resolved.
+LEAST_HEAD, LEAST_TAIL = -100.0, -1500.0
 NARROW = 1e-8  # a panel this thin beside its position is not halved: rounding of the ages would swamp it
 MOST_PANELS = 8000
 

@@ -42,9 +42,7 @@ def _never_firing(plan: Blueprint) -> Iterator[str]:
             yield f"{step.name!r} can never fire: no token can reach {listed(empty)}."
         elif short := [name for name, place, count in places if place not in filled and plan.counts[place] < count]:
             yield f"{step.name!r} can never fire: {listed(short)} never holds as many as it takes."
-        elif NO in (step.gate, step.guard) and not step.rule.when.has(
-            "name"
-        ):  # a parameter may switch it off on purpose
+        elif NO in (step.gate, step.guard) and not step.rule.when.has("name"):  # a parameter may be its switch
             yield f"{step.name!r} can never fire: its condition is never true."
         elif step.rule.hazard._total == 0 or (step.shared == NO and not step.rule.factor.has("name")):
             yield f"{step.name!r} can never fire: its hazard is always 0."

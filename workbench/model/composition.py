@@ -1,24 +1,21 @@
-"""Nets from nets: fusion of places and of transitions, and a net repeated over a graph."""
+"""Nets from nets: parts joined under name spaces, and a net repeated over a graph."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from workbench.common.errors import InputError, finite, listed, unknown
 from workbench.common.text import label
-from workbench.hazards.exponential import Exponential
-from workbench.model.markings import Marking
+from workbench.model.fusion import fused, merge, merge_place
 from workbench.model.net import Net
-from workbench.model.rules import REACTION, TRANSITION, Partner, Rule, checked_name, checked_names
-from workbench.model.syntax import ONE, Node, joined, number
+from workbench.model.rules import checked_name, checked_names
+from workbench.model.syntax import Node, number
 
 Added = tuple[Net, Mapping[str, Any], Mapping[str, str]]  # a part, and the new names of its places and transitions
-PASSIVE = Exponential(1)
 NEXT, WEIGHT = "next.", "weight"
 
 
@@ -36,13 +33,10 @@ def compose(
     hazard is the one that is not `Exponential(1)`. Their factors multiply, and all their conditions and effects apply.
     If two have a token of their own, the second's becomes the partner of the first's.
     """
-    spaced = (
-        list(parts.items())
-        if isinstance(parts, Mapping)
-        else [("", net) for net in parts]
-        if isinstance(parts, Sequence)
-        else []
-    )
+    if isinstance(parts, Mapping):
+        spaced = list(parts.items())
+    else:
+        spaced = [("", net) for net in parts] if isinstance(parts, Sequence) else []
     if not spaced or not all(isinstance(net, Net) for _, net in spaced):
         raise InputError("compose needs a list of nets, or a dictionary from name spaces to nets.")
     prefixes = [checked_name(space, "a name space") + "." if isinstance(parts, Mapping) else "" for space, _ in spaced]
@@ -155,26 +149,10 @@ def _add_renamed(whole: Net, part: Net, names: Mapping[str, Any], rules: Mapping
     for name, (expression, by) in part._assigned.items():
         merge(whole._assigned, name, (expression.mapped(renamed), by), "assignments of")
     for name, rule in part._rules.items():
-        new, rule = (
-            rules.get(name, name),
-            rule.rewritten(lambda p: names.get(p, p), lambda e: e.mapped(renamed), lambda r: rules.get(r, r)),
-        )
-        whole._rules[new] = _fused(new, whole._rules[new], rule) if new in whole._rules else rule
+        new = rules.get(name, name)
+        rule = rule.rewritten(lambda p: names.get(p, p), lambda e: e.mapped(renamed), lambda r: rules.get(r, r))
+        whole._rules[new] = fused(new, whole._rules[new], rule) if new in whole._rules else rule
     return part, names, rules
-
-
-def merge(table: dict[str, Any], name: str, value: Any, what: str) -> None:
-    if table.setdefault(name, value) != value:
-        raise InputError(
-            f"The parts give different {what} {name!r}: {table[name]} and {value}. Give it in one part only."
-        )
-
-
-def merge_place(whole: Net, name: str, marking: Marking) -> None:
-    if name not in whole._places or not whole._places[name].size:
-        whole._places[name] = marking
-    elif marking.size:
-        merge(whole._places, name, marking, "markings of place")
 
 
 def _fusions(kind: str, fusions: Any, known: list[str]) -> dict[str, str]:
@@ -187,57 +165,3 @@ def _fusions(kind: str, fusions: Any, known: list[str]) -> dict[str, str]:
                 raise unknown(kind, old, known)
             merge(names, old, checked_name(new, f"a {kind}"), "new names for")
     return names
-
-
-def _fused(name: str, one: Rule, other: Rule) -> Rule:
-    if one == other:
-        return one
-    if one.verb == REACTION and other.verb != REACTION:
-        one, other = other, one
-    if other.verb != REACTION and (one.route, one.by, one.graph) != (other.route, other.by, other.graph):
-        other = _as_partner(name, one, other)
-    single: dict[str, Any] = {}
-    for option, idle in {
-        "hazard": PASSIVE,
-        "clock": None,
-        "memory": "restart",
-        "calendar": None,
-        "pace": None,
-        "partner": None,
-    }.items():
-        for value in (value for rule in (one, other) if (value := getattr(rule, option)) != idle):
-            merge(single, option, value, f"settings for {name!r} of")
-    for option in ("sets", "offspring"):
-        single[option] = dict(getattr(one, option))
-        for key, value in getattr(other, option):
-            merge(single[option], key, value, f"values in {name!r} for")
-    both = {
-        option: joined(op, [getattr(one, option), getattr(other, option)])
-        for option, op in (("factor", "*"), ("risk", "*"), ("when", "and"))
-    }
-    summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
-    return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
-
-
-def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
-    if (
-        (one.verb, other.verb) != (TRANSITION, TRANSITION)
-        or one.partner
-        or other.partner
-        or any(e.has("self", "self.at") for e in (other.factor, other.risk, other.clock or ONE))
-    ):
-        raise InputError(
-            f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "
-            "properties can bear on its rate."
-        )
-    turned = other.rewritten(
-        str, lambda e: e.mapped(lambda node: node._replace(op=node.op.replace("self", "other"))), str
-    )
-    personal = turned.when.has("other", "other.at")
-    partner = Partner(*turned.route.arguments(), turned.when if personal else ONE)
-    return replace(
-        turned,
-        partner=partner,
-        when=ONE if personal else turned.when,
-        sets=tuple((f"other.{key}", value) for key, value in turned.sets),
-    )

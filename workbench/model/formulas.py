@@ -123,8 +123,8 @@ def _line(node: Node) -> tuple[Node, Node]:
 def _not_a_threshold() -> InputError:
     return InputError(
         "Here time and age may only be compared with a threshold, as in self.age >= 2. For a hazard that varies "
-        "smoothly "
-        "with age or time, give it as the hazard, with clock='self.born' or clock='0'. For a cycle, use a Calendar."
+        "smoothly with age or time, give it as the hazard, with clock='self.born' or clock='0'. For a cycle, use a "
+        "Calendar."
     )
 
 

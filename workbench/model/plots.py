@@ -45,6 +45,8 @@ def _one_way_each(net: Net) -> Net:
 
 
 def draw_net(net: Net) -> Any:
+    if not net._places:
+        raise InputError("The net has no places to draw. Add some with net.place(name, tokens).")
     if (size := len(net._places) + len(net._rules)) > MOST_NODES:
         raise InputError(
             f"A drawing of {size:,} places and transitions would not be legible; the limit is {MOST_NODES}. Use to_dot."

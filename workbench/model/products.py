@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from workbench.common.errors import InputError, listed, unknown
-from workbench.model.composition import keep_contacts, merge, merge_place
+from workbench.model.composition import keep_contacts
+from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.rules import Partner, Route, Rule, checked_names
@@ -15,8 +16,7 @@ from workbench.model.syntax import Node
 
 
 def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, shared: Sequence[str] = ()) -> Net:
-    """Each individual is in a place of each net at once, as in "calf.S". A move in one leaves the other's clocks
-    running.
+    """Each individual is in a place of both nets, as in "calf.S". A move in one leaves the other's clocks running.
 
     tokens: the marking, by such names. Without it the first net's tokens all start in one place of the second: that
         which holds its tokens, or else its first. With it, a contact's nodes number the product's tokens.

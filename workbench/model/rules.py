@@ -61,9 +61,8 @@ class Route(NamedTuple):
     def arguments(self) -> tuple[Any, Any]:
         """The source and target that `of` would take."""
         targets = [c[0][0] if len(c) == 1 else {to: str(weight) for to, weight in c} for c in self.targets]
-        return self.sources[0] if len(targets) == 1 else list(self.sources), targets[0] if len(
-            set(self.targets)
-        ) == 1 else targets
+        source = self.sources[0] if len(targets) == 1 else list(self.sources)
+        return source, targets[0] if len(set(self.targets)) == 1 else targets
 
 
 NO_ROUTE = Route()

@@ -133,13 +133,9 @@ def _net(model: Any) -> Net:
     symbols, fixed = {name: Node("name", (), name) for name in net.parameters}, set()
     for species in model.getListOfSpecies():
         name, room = species.getId(), species.getCompartment()
-        amount = (
-            species.getInitialAmount()
-            if species.isSetInitialAmount()
-            else species.getInitialConcentration() * values.get(room, math.nan)
-            if species.isSetInitialConcentration()
-            else math.nan
-        )
+        amount = species.getInitialAmount() if species.isSetInitialAmount() else math.nan
+        if species.isSetInitialConcentration():
+            amount = species.getInitialConcentration() * values.get(room, math.nan)
         if not (math.isfinite(amount) and math.isclose(amount, round(amount), rel_tol=1e-12)):
             raise InputError(f"Species {name!r} starts with {amount:g}, but needs a whole number of molecules.")
         net.place(name, round(amount))
@@ -184,10 +180,8 @@ def _expression(node: Any, symbols: Mapping[str, Node]) -> Node:
     if name == "-" and len(args) in (1, 2):
         return joined("+", [*args[:-1], Node("neg", args[-1:])])
     if len(args) == 2 and name in ("/", "^", "root", "log") and not node.isUserFunction():
-        root, log = (
-            Node("**", (args[1], Node("/", (ONE, args[0])))),
-            Node("/", (Node("log", args[1:]), Node("log", args[:1]))),
-        )
+        root = Node("**", (args[1], Node("/", (ONE, args[0]))))
+        log = Node("/", (Node("log", args[1:]), Node("log", args[:1])))
         return {"/": Node("/", args), "^": Node("**", args), "root": root, "log": log}[name]
     if name == "piecewise" and len(args) % 2:
         result = args[-1]

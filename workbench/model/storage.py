@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.documents import Heading, Section, read_document, write_document
+from workbench.common.documents import Heading, read_document, write_document
 from workbench.common.errors import InputError, one_of, whole
 from workbench.common.files import PathLike
+from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
 from workbench.estimation.storage import decode_fit
 from workbench.model.calendar import Calendar
@@ -154,10 +155,8 @@ def _decode_graph(section: Section) -> Graph:
     from scipy import sparse
 
     with section:
-        nodes, ends = (
-            whole("nodes", section.take("nodes")),
-            [np.asarray(section.take(key)) for key in ("senders", "receivers")],
-        )
+        nodes = whole("nodes", section.take("nodes"))
+        ends = [np.asarray(section.take(key)) for key in ("senders", "receivers")]
         if nodes > MOST_NODES or any(end.size and end.dtype.kind != "i" for end in ends):
             raise InputError(f"A graph has at most {MOST_NODES:,} nodes, which senders and receivers number from 0.")
         weights = np.asarray(section.take("weights", np.ones(len(ends[0]))), float)

@@ -3,14 +3,14 @@
 import difflib
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed
+from workbench.common.errors import InputError, as_list, listed
 from workbench.observations.cells import code_text, distinct, folded
 from workbench.observations.sheets import Sheet
 from workbench.observations.spells import CENSORED
@@ -97,29 +97,17 @@ class Labels:
 def happened(sheet: Sheet, name: Any) -> Array:
     """An event column as 1, 0, or NaN where it is blank."""
     codes, texts = distinct(sheet.column(name), code_text)
-    flags = np.array([1.0 if folded(t) in TRUE else 0.0 if folded(t) in FALSE else np.inf for t in texts] + [np.nan])[
-        codes
-    ]
+    meanings = dict.fromkeys(TRUE, 1.0) | dict.fromkeys(FALSE, 0.0)
+    flags = np.array([*(meanings.get(folded(text), np.inf) for text in texts), np.nan])[codes]
     odd = np.isinf(flags) & sheet.ledger.usable
     if odd.any():
         values = [texts[code] for code in pd.unique(codes[odd])]
         raise InputError(
             f"Column {name!r} must be 1 where the event happened and 0 where it did not, but it holds "
-            f"{listed(values, 5)} "
-            f"(rows {listed(sheet.ledger.rows[odd], 3)}). For other codes, name it as outcome, and list in censored "
-            "those that mean no event."
+            f"{listed(values, 5)} (rows {listed(sheet.ledger.rows[odd], 3)}). For other codes, name it as outcome, and "
+            "list in censored those that mean no event."
         )
     return np.where(np.isinf(flags), np.nan, flags)
-
-
-def as_list(values: Any) -> Sequence[Any]:
-    return (
-        []
-        if values is None
-        else list(values)
-        if isinstance(values, Iterable) and not isinstance(values, str)
-        else [values]
-    )
 
 
 def _key(name: Any) -> str:

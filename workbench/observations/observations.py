@@ -137,8 +137,7 @@ class Observations(Readable):
         later = "arrival in the state" if self.clock == "reset" else "the same origin"
         blocks: list[Block] = [
             f"{counted(len(self), 'spell')} of "
-            f"{counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from "
-            f"{self._source}."
+            f"{counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from {self._source}."
             + (f" {late:,} enter late." if late else "")
             + (f" {vague:,} end between visits." if vague else ""),
             "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in self._columns.items()) + "."

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, starts_of_runs
-from workbench.common.errors import InputError, one_of, warn
+from workbench.common.errors import InputError, as_list, one_of, warn
 from workbench.common.text import counted
 from workbench.observations import layouts
 from workbench.observations.cells import distinct, tidy
-from workbench.observations.fates import Labels, as_list
+from workbench.observations.fates import Labels
 from workbench.observations.histories import checked, to_spells
 from workbench.observations.observations import Observations, reasons_table
 from workbench.observations.records import Records

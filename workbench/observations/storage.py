@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.documents import Heading, Section
+from workbench.common.documents import Heading
 from workbench.common.errors import InputError, one_of
+from workbench.common.sections import Section
 from workbench.common.text import jsonable
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
@@ -112,10 +113,8 @@ def decode_observations(section: Section) -> Observations:
             spells = Spells(
                 *(np.array(columns.take(name), np.int64 if name in CODES else float) for name in Spells._fields)
             )
-        labels, rows = (
-            tuple(map(str, section.take("labels", kind=list))),
-            pd.Index(decode_column(section.inner("rows"))),
-        )
+        labels = tuple(map(str, section.take("labels", kind=list)))
+        rows = pd.Index(decode_column(section.inner("rows")))
         ids, covariates = np.asarray(decode_column(section.inner("ids"))), decode_table(section.inner("covariates", {}))
         origins = section.take("origins", None)
         _require_sound(spells, {"individual": len(ids), "state": len(labels), "outcome": len(labels), "row": len(rows)})

@@ -114,11 +114,9 @@ def ensemble(
     asked = np.unique(as_times(math.inf if times is None else times))
     if not len(asked) or asked[0] < 0:
         raise InputError("Give at least one time, and none before 0.")
-    runs, key, cores = (
-        whole("runs", runs, 1),
-        new_key(seed),
-        _cores() if workers is None else whole("workers", workers, 1),
-    )
+    runs = whole("runs", runs, 1)
+    key = new_key(seed)
+    cores = _cores() if workers is None else whole("workers", workers, 1)
     bounds, swept, settings = checked_limits(float(asked[-1]), max_events, max_tokens), *_sweep(parameters)
     scenarios = [Scenario(model, values, uncertainty, stop, sampler) for values in settings]
     _vet(scenarios[0], runs * len(asked) * len(scenarios), bounds.until)

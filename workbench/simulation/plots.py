@@ -5,8 +5,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.common import style
-from workbench.common.errors import unknown
-from workbench.observations.fates import as_list
+from workbench.common.errors import as_list, unknown
 
 MOST_PLACES = 12
 

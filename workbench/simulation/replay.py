@@ -14,11 +14,11 @@ import numpy as np
 from workbench.common.progress import progress_bar
 from workbench.model.blueprint import NOWHERE, Blueprint, Routes, Step
 from workbench.model.process import Process
-from workbench.simulation.exposure import Piece, Watch
 from workbench.simulation.plain.firing import Effect, RunningNet
 from workbench.simulation.plain.processes import RunningProcess
 from workbench.simulation.plain.stepping import retrace
 from workbench.simulation.trace import PARTNER, Trace
+from workbench.simulation.watch import Piece, Watch
 
 
 class Risks(NamedTuple):
@@ -48,10 +48,8 @@ def replay_net(plan: Blueprint, trace: Trace, end: float, with_choices: bool = F
     """`plan` may differ from the trace's own in its hazards, factors and conditions."""
     watch, choices = Watch(), [0.0]
     running, firings = RunningNet(plan, trace.key, watch), trace.firings.tolist()
-    effects, bounds = (
-        trace.effects.tolist(),
-        np.searchsorted(trace.effects["event"], np.arange(len(firings) + 1)).tolist(),
-    )
+    effects = trace.effects.tolist()
+    bounds = np.searchsorted(trace.effects["event"], np.arange(len(firings) + 1)).tolist()
 
     def act(event: int) -> None:
         _, index, token, source, target = firings[event]

@@ -68,24 +68,10 @@ class Run(Readable):
         """Each token's stays in places, censored at the end. Where there are no tokens to follow, the risk spells."""
         table = self.risk_spells()
         codes, names = pd.factorize(table.transition.map(str))
-        entry, exit, rows = table.entry.to_numpy(), table.exit.to_numpy(), np.arange(len(table))
-        spells = Spells(
-            rows,
-            codes,
-            np.where(table.event, len(names), CENSORED),
-            entry.clip(0),
-            exit,
-            exit,
-            0.0 * rows,
-            np.ones(len(rows)),
-            rows,
-        )
-        return Observations(
-            spells.take((exit > entry.clip(0)) | (exit == 0) & table.event.to_numpy()),
-            (*names, "fired"),
-            rows,
-            table[["start"]],
-        )
+        entry, exit = table.entry.to_numpy(), table.exit.to_numpy()
+        spells = Spells.unrelated(codes, np.where(table.event, len(names), CENSORED), entry.clip(0), exit)
+        watched = (exit > spells.entry) | (exit == 0) & spells.ended
+        return Observations(spells.take(watched), (*names, "fired"), spells.row, table[["start"]])
 
     def risk_spells(self) -> pd.DataFrame:
         """Each span in which a clock was enabled, from `start` to `stop`, when its age ran from `entry` to `exit`.
@@ -168,10 +154,8 @@ class NetRun(Run):
             "target": target,
         }
         if any(step.by or step.partner for step in plan.steps):
-            partners, columns["other"] = (
-                self._trace.effects[self._trace.effects["kind"] == PARTNER],
-                np.full(len(log), NOWHERE),
-            )
+            partners = self._trace.effects[self._trace.effects["kind"] == PARTNER]
+            columns["other"] = np.full(len(log), NOWHERE)
             columns["other"][partners["event"]] = partners["token"]
         return pd.DataFrame(columns, copy=False)
 

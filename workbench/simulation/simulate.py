@@ -143,10 +143,8 @@ def warn_past_the_data(plan: Blueprint, end: float, run: Run | None = None) -> N
     if past:
         warn(
             f"{'The run takes' if run else 'Runs can take'} {listed(step.name for step in past)} past the last "
-            "observation, at age "
-            f"{past[0].rule.hazard._known_until:g}, where nothing is known. The tail there is assumed: for the "
-            "empirical "
-            "and Cox families, choose it with fit(..., tail='constant' or 'never')."
+            f"observation, at age {past[0].rule.hazard._known_until:g}, where nothing is known. The tail there is "
+            "assumed: for the empirical and Cox families, choose it with fit(..., tail='constant' or 'never')."
         )
 
 

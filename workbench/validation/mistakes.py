@@ -10,7 +10,8 @@ from workbench.conversion.kernel import Kernel
 from workbench.estimation.law import Law, Pair
 from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
-from workbench.observations.spells import Spells, recording_unit
+from workbench.observations.rounding import recording_unit
+from workbench.observations.spells import Spells
 from workbench.validation.rescaling import Rescaled, Sample
 
 FITS = 0.001

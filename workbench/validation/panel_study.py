@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.conversion.race import exponentials
+from workbench.conversion.markov import exponentials
 from workbench.estimation.law import Law
 from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
@@ -41,10 +41,8 @@ def visit_by_visit(obs: Observations) -> Observations:
     source = np.repeat(np.arange(spells.size), counts)
     step, parts = np.arange(len(source)) - np.searchsorted(source, source), spells.take(source)
     width, last = (parts.last_seen - parts.entry) / np.maximum(quiet[source], 1), step == counts[source] - 1
-    entry, exit = (
-        parts.zero + parts.entry + step * width,
-        parts.zero + np.where(last, parts.exit, parts.entry + (step + 1) * width),
-    )
+    entry = parts.zero + parts.entry + step * width
+    exit = parts.zero + np.where(last, parts.exit, parts.entry + (step + 1) * width)
     parts = _found(
         parts._replace(entry=entry, exit=exit, zero=0 * entry), np.where(last & parts.ended, parts.outcome, parts.state)
     )

@@ -83,22 +83,17 @@ def methods(trip: RoundTrip) -> str:
         )
         model += f", with proportional effects of {', '.join(candidate.covariates)}" * bool(candidate.covariates)
         model += ", and a shared gamma frailty." if candidate.law.groups is not None else "."
-    treatment = (
-        ", and each replicate was refitted"
-        if candidate.is_own_fit
-        else ", each from parameters drawn from the fit"
-        if candidate.fit
-        else ""
-    )
+    treatment = ""
+    if candidate.fit:
+        drawn = ", each from parameters drawn from the fit"
+        treatment = ", and each replicate was refitted" if candidate.is_own_fit else drawn
     return (
         f"{model} The model was simulated exactly as a long-lived competing process, giving {len(trip.simulated):,} "
-        "stays, "
-        "and the level and shape of each simulated hazard were tested by time rescaling and against lifelines' "
+        "stays, and the level and shape of each simulated hazard were tested by time rescaling and against lifelines' "
         f"Kaplan-Meier estimate, at an overall level of {trip.simulation.level:g}. The field study was then repeated "
-        f"{options['replicates']} times on the model, with the same entries and covariates and with dropout, "
-        "rounding and "
-        f"visits estimated from the data{treatment}. Survival, cumulative incidence, event counts and, with several "
-        "states, occupancy were compared by their largest studentised deviation, which gives one p-value and "
+        f"{options['replicates']} times on the model, with the same entries and covariates and with dropout, rounding "
+        f"and visits estimated from the data{treatment}. Survival, cumulative incidence, event counts and, with "
+        "several states, occupancy were compared by their largest studentised deviation, which gives one p-value and "
         f"simultaneous bands at level {trip.data.level:g}. The software was llcp-workbench {_version(PACKAGES[0])}, "
         f"with seed {trip.seed}."
     )

@@ -68,20 +68,10 @@ class Sample(NamedTuple):
             integral = np.maximum(integral - np.where(impossible, 0.0, found.passed), 0.0)
         else:  # a firing within a jump is placed at random inside it
             integral -= np.log1p(np.random.default_rng(0).random(len(integral)) * np.expm1(-found.jump))
-        total, ages, rows = np.bincount(spell, integral, size), np.zeros(size), np.arange(size)
+        total, ages = np.bincount(spell, integral, size), np.zeros(size)
         np.maximum.at(ages, spell, found.exit)
         outcome = np.where(np.bincount(spell, counted, size) > 0, 0, CENSORED)
-        spells = Spells(
-            rows,
-            0 * rows,
-            outcome,
-            0.0 * rows,
-            total,
-            total,
-            0.0 * rows,
-            np.ones(size) if weights is None else weights,
-            rows,
-        )
+        spells = Spells.unrelated(0, outcome, 0.0, total, 1.0 if weights is None else weights)
         return cls(spells, Exponential(1), ages, int(impossible.sum()))
 
 

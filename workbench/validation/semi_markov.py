@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, previous
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
 from workbench.estimation.comparisons import chi_square
 from workbench.estimation.covariates import design_for
 from workbench.estimation.cox import RiskSets
 from workbench.estimation.families import Family
 from workbench.estimation.terms import Data, Term
-from workbench.observations.fates import as_list
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.times import SECONDS
 from workbench.validation.check import Check
@@ -79,11 +78,9 @@ def _tests(obs: Observations, state: int, outcome: int, covariates: Sequence[str
             or sets.spells.weight[hit & columns.any(axis=1)].sum() < EVENTS_PER_DEGREE * columns.shape[1]
         ):
             continue
-        sets.matrix, at, size = (
-            np.column_stack([known, columns]),
-            np.append(slopes, np.zeros(columns.shape[1])),
-            len(slopes),
-        )
+        sets.matrix = np.column_stack([known, columns])
+        at = np.append(slopes, np.zeros(columns.shape[1]))
+        size = len(slopes)
         score, information = sets.spells.weight @ sets.scores(at), sets.informations(at).sum(axis=0)
         variance = (
             information[size:, size:]

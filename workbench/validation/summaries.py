@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, ratio, scattered, step_values
-from workbench.conversion.race import exponentials, race
+from workbench.conversion.markov import exponentials
+from workbench.conversion.race import race
 from workbench.estimation import risk_sets
 from workbench.estimation.law import Law
 from workbench.estimation.stays import cell_edges

@@ -105,10 +105,9 @@ def _caveats(found: Comparison, table: pd.DataFrame, tolerance: float) -> list[s
         )
     if found.shifted:
         notes.append(
-            f"Times are rounded to {figure(found.unit)}, which is coarse for these hazards. The check allows for "
-            "that, but the fit takes them as "
-            "exact and is shifted by up to half of it. To avoid this, name as last_seen a column that is one such "
-            "step before exit."
+            f"Times are rounded to {figure(found.unit)}, which is coarse for these hazards. The check allows for that, "
+            "but the fit takes them as exact and is shifted by up to half of it. To avoid this, name as last_seen a "
+            "column that is one such step before exit."
         )
     if tolerance:
         notes.append(

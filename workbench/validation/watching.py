@@ -11,7 +11,8 @@ from workbench.estimation.law import Law
 from workbench.estimation.risk_sets import risk_table
 from workbench.hazards.piecewise import CERTAIN
 from workbench.observations.histories import on_clock
-from workbench.observations.spells import Spells, recording_unit
+from workbench.observations.rounding import recording_unit
+from workbench.observations.spells import Spells
 
 
 class Dropout(NamedTuple):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import kernel, prefetch, small_kernel
+from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.drawing import next_due, paced
+from workbench.simulation.engine.intrinsics import prefetch
 from workbench.simulation.engine.machine import EACH, EDGES, NONE, POOLED
 from workbench.simulation.engine.marking import fail, touch, update_shares
 from workbench.simulation.engine.programs import evaluate

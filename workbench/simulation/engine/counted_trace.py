@@ -60,12 +60,10 @@ class CountedTrace(Trace):
             firings[field] = moves[field][firsts]
         effects = np.delete(moves, firsts)
         births = effects[(effects["source"] == NOWHERE) & (effects["token"] != NOWHERE)]
-        births["kind"], births["source"], births["target"], births["value"] = (
-            SET,
-            BORN,
-            NOWHERE,
-            self.times[births["event"]],
-        )
+        births["kind"] = SET
+        births["source"] = BORN
+        births["target"] = NOWHERE
+        births["value"] = self.times[births["event"]]
         effects = np.concatenate([effects, births])
         return firings, effects.take(np.argsort(effects["event"], kind="stable"))
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
+from workbench.simulation.engine.intrinsics import by_reference
 from workbench.simulation.engine.machine import (
     ABSORBED,
     CONDITION,
@@ -143,13 +144,8 @@ def _quick_events(m: Any, budget: int, horizon: float) -> None:
         if logging:
             log[s.logged + made].time, log[s.logged + made].rule = time, index
         now, made, population = time, made + 1, population + rule.growth
-    s.now, s.population, s.events, s.work, s.logged = (
-        now,
-        population,
-        s.events + made,
-        s.work + made,
-        s.logged + made * logging,
-    )
+    s.now, s.population = now, population
+    s.events, s.work, s.logged = s.events + made, s.work + made, s.logged + made * logging
 
 
 @kernel

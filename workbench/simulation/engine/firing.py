@@ -244,9 +244,7 @@ def _new_value(m: Any, index: int, position: int, me: int, other: int) -> float:
 
 @kernel
 def _conceive(m: Any, index: int, me: int, other: int) -> int:
-    """A new token with its properties, as yet nowhere. Its stream comes from its parent's, so that lineages keep
-    theirs.
-    """
+    """A new token with its properties, as yet nowhere. Its stream comes from its parent's, as common luck needs."""
     s, rule = m.s[0], m.rules[index]
     if s.free > 0:
         child, s.free = m.free[s.free - 1], s.free - 1

@@ -22,10 +22,8 @@ def record(**fields: str) -> np.dtype:
     return np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
 
 
-SPANS = (
-    "routes partners takes gives sets offspring restarts candidates holders changes "
-    "affects"
-)  # each is `items[first_x:last_x]`
+# Each is `items[first_x:last_x]`.
+SPANS = "routes partners takes gives sets offspring restarts candidates holders changes affects"
 RULE = record(
     # its change in the population; the shared factor's sign and size, and the bound that it is thinned against
     f8="growth sign value bound",

@@ -16,22 +16,8 @@ from workbench.simulation.engine.machine import INSTRUCTION, NONE
 # In order: those that push a value, those that take one, those that take two, and the rest.
 NAMES = [
     *("constant", "place", "self", "other", "self.at", "other.at", "time", "count", "total", "own count", "own total"),
-    *(
-        "neg",
-        "not",
-        "exp",
-        "log",
-        "log10",
-        "sqrt",
-        "abs",
-        "floor",
-        "ceil",
-        "sin",
-        "cos",
-        "exponential",
-        "poisson",
-        "bernoulli",
-    ),
+    *("neg", "not", "exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos"),
+    *("exponential", "poisson", "bernoulli"),
     *("+", "*", "/", "%", "**", "<", "<=", ">", ">=", "==", "!=", "and", "or", "min", "max", "timed"),
     *("uniform", "normal", "lognormal", "gamma", "if", "end"),
 ]
@@ -86,13 +72,10 @@ def _execute(m: Any, counter: int, me: int, other: int) -> float:
         op, counter = step.op, counter + 1
         if op < NEG:
             m.stack[depth], depth = top, depth + 1
-            top = (
-                step.value
-                if op == CONSTANT
-                else m.counts[step.index]
-                if op == PLACE
-                else _looked_up(m, op, step.index, me, other)
-            )
+            if op == CONSTANT:
+                top = step.value
+            else:
+                top = m.counts[step.index] if op == PLACE else _looked_up(m, op, step.index, me, other)
         elif op < ADD:
             top = _of_one(m, op, top)
         elif op < IF:
@@ -151,20 +134,10 @@ def _of_two(m: Any, op: int, a: float, b: float, or_equal: int) -> float:
         return a / b if op == DIV else a % b if op == MOD else a**b
     if op <= GE:
         return 1.0 if (a < b if op == LT else a <= b if op == LE else a > b if op == GT else a >= b) else 0.0
+    if op <= NE:
+        return 1.0 if (a == b) == (op == EQ) else 0.0
     if op <= OR:
-        return (
-            1.0
-            if (
-                a == b
-                if op == EQ
-                else a != b
-                if op == NE
-                else (a != 0) & (b != 0)
-                if op == AND
-                else (a != 0) | (b != 0)
-            )
-            else 0.0
-        )
+        return 1.0 if ((a != 0) & (b != 0) if op == AND else (a != 0) | (b != 0)) else 0.0
     if op <= MAX:
         return math.nan if a != a or b != b else min(a, b) if op == MIN else max(a, b)
     s = m.s[0]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from workbench.simulation.engine.compiling import kernel, prefetch, small_kernel
+from workbench.simulation.engine.compiling import kernel, small_kernel
+from workbench.simulation.engine.intrinsics import prefetch
 from workbench.simulation.engine.machine import NONE
 
 FAR = 256  # entries past this are seldom in the cache, so the next level is fetched while this one is compared

@@ -20,9 +20,7 @@ def in_order(firings: Array, effects: Array) -> tuple[Array, Array]:
 
 
 def _stable_order(times: Array) -> Array:
-    """Sorting numbers is several times as fast as sorting positions, so each time carries its position in its last
-    bits.
-    """
+    """Numbers sort several times as fast as positions, so each time carries its position in its last bits."""
     bits = np.uint64(len(times).bit_length())
     keys = times.view(np.uint64) >> bits << bits
     keys |= np.arange(len(times), dtype=np.uint64)

@@ -8,8 +8,9 @@ import math
 from typing import Any
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
 from workbench.simulation.engine.hazards import age_at, level_at
+from workbench.simulation.engine.intrinsics import by_reference
 from workbench.simulation.engine.machine import ABSORBED, DONE, NEEDS_ROOM, NONE, PAUSED, RUNNING, TIME, Machine
 from workbench.simulation.engine.marking import fail, find_sample
 from workbench.simulation.engine.programs import evaluate

@@ -1,4 +1,4 @@
-"""A blueprint as the engine's tables, and the choice of the shortest exact path through it."""
+"""A blueprint as the engine's tables."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Routes, Step
 from workbench.model.formulas import NO, SHARED, YES, conjuncts, constant, factors
 from workbench.model.structure import change_matrix, changes
@@ -21,60 +20,10 @@ from workbench.simulation.engine import machine
 from workbench.simulation.engine.counts_loop import FEW
 from workbench.simulation.engine.hazards import pack
 from workbench.simulation.engine.machine import EACH, EDGES, NONE, POOLED, SINGLE
+from workbench.simulation.engine.paths import COUNTS, INDEPENDENT, can_pool
 from workbench.simulation.engine.programs import Assembler
 
-INDEPENDENT, COUNTS, QUEUE = "independent", "counts", "queue"
 MOST_SCANNING_RULES = 4  # with more, lists of each place's tokens cost less than looking through all of them
-
-
-def choose_path(plan: Blueprint, in_order: bool) -> str:
-    """`in_order` asks that events be made in order of time, as stopping at one of them needs."""
-    if not plan.tallies and all(_is_plain(plan, step) for step in plan.steps):
-        return COUNTS
-    return INDEPENDENT if plan.independent and not in_order else QUEUE
-
-
-def only_races(plan: Blueprint) -> bool:
-    """Of an independent net: every stay is one race of clocks that nothing interrupts, and no two can tie."""
-    rivals = defaultdict(set)
-    for index, step in enumerate(plan.steps):
-        rivals[next(iter(step.routes))].add(index)
-
-    def races(index: int, step: Step) -> bool:
-        (source, target), *others = step.moves()
-        renews = source != target or all(i in (index, *step.restarts) or plan.steps[i].clock for i in rivals[source])
-        rule, steady = step.rule, step.gate == step.guard == YES and not step.own.has("timed")
-        ties = rule.hazard._atoms or (
-            rule.hazard._abrupt and (step.clock or any(np.any(m.elapsed) for m in plan.markings))
-        )
-        return (
-            steady
-            and renews
-            and not (others or ties or step.sets or rule.calendar or rule.pace or rule.memory == "resume")
-        )
-
-    return all(itertools.starmap(races, enumerate(plan.steps)))
-
-
-def _can_pool(step: Step) -> bool:
-    """The paper's coalescing: exponential clocks of tokens that are all alike are one clock."""
-    alike = step.guard == step.own == YES and step.clock is None and step.rule.pace is None
-    return alike and isinstance(step.rule.hazard, Exponential) and len(step.routes) <= 1 and not step.by
-
-
-def _is_plain(plan: Blueprint, step: Step) -> bool:
-    fixed = all(
-        n.op == "constant" and n.value < 1e6 and not (plan.tracked[p] and len(plan.defaults) > 1) for p, n in step.gives
-    )
-    one_way = all(len(choices) == 1 for choices in step.routes.values()) and all(n < 1e6 for _, n in step.takes)
-    # Tokens are named afterwards, move by move, so one that has just arrived could be taken.
-    one_way &= not any(target in dict(step.takes) for _, target in step.moves())
-    return (
-        _can_pool(step)
-        and fixed
-        and one_way
-        and not (step.sets or step.offspring or step.partner or step.rule.calendar)
-    )
 
 
 class Tables:
@@ -86,7 +35,7 @@ class Tables:
         self._calendars: dict[Any, int] = {}
         self._readers: dict[tuple[bool, int], list[int]] = defaultdict(list)
         self.kinds = [
-            EDGES if s.by else SINGLE if not s.routes else POOLED if _can_pool(s) and path != INDEPENDENT else EACH
+            EDGES if s.by else SINGLE if not s.routes else POOLED if can_pool(s) and path != INDEPENDENT else EACH
             for s in plan.steps
         ]
         self.slots, slot_rules = self._colour()

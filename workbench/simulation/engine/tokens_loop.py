@@ -5,8 +5,9 @@ from typing import Any
 
 from workbench.simulation import limits
 from workbench.simulation.engine.clocks import clock_of, settle
-from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, prefetch, small_kernel
+from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
 from workbench.simulation.engine.firing import attempt, has_room, prepare
+from workbench.simulation.engine.intrinsics import by_reference, prefetch
 from workbench.simulation.engine.machine import (
     ABSORBED,
     CONDITION,

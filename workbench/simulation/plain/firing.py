@@ -12,11 +12,11 @@ from workbench.model.blueprint import MOST_TOKENS, NOWHERE, Blueprint, Routes, S
 from workbench.model.state import Clock
 from workbench.model.vocabulary import BORN
 from workbench.simulation import limits
-from workbench.simulation.exposure import Watch
 from workbench.simulation.limits import fault
 from workbench.simulation.plain.clocks import Ticking
 from workbench.simulation.plain.nets import Name, NetState
 from workbench.simulation.trace import EFFECT, FIRING, MOVED, PARTNER, SET, Trace
+from workbench.simulation.watch import Watch
 
 Effect = tuple[int, int, int, int, float]  # a row of a trace, without its event
 

@@ -1,0 +1,24 @@
+"""Transition probabilities under constant hazards."""
+
+import numpy as np
+
+from workbench.common.arrays import Array
+
+TAYLOR_TERMS = 10
+
+
+def exponentials(generators: Array) -> Array:
+    """Of many small generators at once, which SciPy takes one by one. Every term is positive, so nothing cancels."""
+    identity = np.eye(generators.shape[-1])
+    fastest = np.abs(generators).max(axis=(1, 2), keepdims=True)
+    if not fastest.max() < 1e12:
+        return np.full(generators.shape, np.nan)
+    squarings = int(np.ceil(np.log2(max(fastest.max() * 8, 1.0))))
+    step = (generators + fastest * identity) / 2**squarings
+    result = identity + step / TAYLOR_TERMS
+    for order in range(TAYLOR_TERMS - 1, 0, -1):
+        result = identity + step @ result / order
+    result *= np.exp(-fastest / 2**squarings)
+    for _ in range(squarings):
+        result = result @ result
+    return result

@@ -1,0 +1,42 @@
+"""Errors that are robust to dependence within clusters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, warn
+from workbench.estimation.cox import RiskSets
+from workbench.estimation.likelihood import likelihood
+from workbench.estimation.model import Model
+from workbench.estimation.terms import COX, EMPIRICAL, Data
+
+FEWEST_CLUSTERS = 30
+
+
+def cluster_influence(model: Model, widened: Data, cluster: str) -> Array:
+    """From the scores summed within clusters. Its square is Huber and White's covariance."""
+    groups, rows = widened.groups(cluster), widened.spells.row
+    count = groups.max() + 1
+    if (frailty := model.frailty[0]) and len(set(zip(widened.groups(frailty)[rows], groups[rows]))) > len(
+        set(widened.groups(frailty)[rows])
+    ):
+        raise InputError(f"Each group of {frailty!r} must lie within one cluster of {cluster!r}.")
+    if count <= len(model.point):
+        raise InputError(
+            f"Robust errors need more clusters than parameters, and {cluster!r} has {count} for {len(model.point)}."
+        )
+    if count < FEWEST_CLUSTERS:
+        warn(f"With only {count} clusters of {cluster!r}, robust errors tend to be too small.")
+    sums = []
+    for part, span in model.spans():
+        point = model.point[span]
+        if part.form == COX:
+            sets = RiskSets(part.terms[0], model.data)
+            scores, weights, owners = list(sets.scores(point).T), sets.spells.weight, sets.spells.row
+        elif part.form != EMPIRICAL:
+            log_terms, weights, owners = likelihood(part, widened)
+            with np.errstate(all="ignore"):
+                scores = [(log_terms(point + h) - log_terms(point - h)) / 2e-5 for h in np.eye(len(point)) * 1e-5]
+        sums += [np.bincount(groups[owners], weights * score, count) for score in (scores if len(point) else ())]
+    return model.covariance @ np.reshape(sums, (len(model.point), count))

@@ -1,0 +1,83 @@
+"""Two places, or two transitions, made one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from workbench.common.errors import InputError
+from workbench.hazards.exponential import Exponential
+from workbench.model.markings import Marking
+from workbench.model.net import Net
+from workbench.model.rules import REACTION, TRANSITION, Partner, Rule
+from workbench.model.syntax import ONE, joined
+
+PASSIVE = Exponential(1)
+
+
+def merge(table: dict[str, Any], name: str, value: Any, what: str) -> None:
+    if table.setdefault(name, value) != value:
+        raise InputError(
+            f"The parts give different {what} {name!r}: {table[name]} and {value}. Give it in one part only."
+        )
+
+
+def merge_place(whole: Net, name: str, marking: Marking) -> None:
+    if name not in whole._places or not whole._places[name].size:
+        whole._places[name] = marking
+    elif marking.size:
+        merge(whole._places, name, marking, "markings of place")
+
+
+def fused(name: str, one: Rule, other: Rule) -> Rule:
+    if one == other:
+        return one
+    if one.verb == REACTION and other.verb != REACTION:
+        one, other = other, one
+    if other.verb != REACTION and (one.route, one.by, one.graph) != (other.route, other.by, other.graph):
+        other = _as_partner(name, one, other)
+    single: dict[str, Any] = {}
+    for option, idle in {
+        "hazard": PASSIVE,
+        "clock": None,
+        "memory": "restart",
+        "calendar": None,
+        "pace": None,
+        "partner": None,
+    }.items():
+        for value in (value for rule in (one, other) if (value := getattr(rule, option)) != idle):
+            merge(single, option, value, f"settings for {name!r} of")
+    for option in ("sets", "offspring"):
+        single[option] = dict(getattr(one, option))
+        for key, value in getattr(other, option):
+            merge(single[option], key, value, f"values in {name!r} for")
+    both = {
+        option: joined(op, [getattr(one, option), getattr(other, option)])
+        for option, op in (("factor", "*"), ("risk", "*"), ("when", "and"))
+    }
+    summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
+    return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
+
+
+def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
+    if (
+        (one.verb, other.verb) != (TRANSITION, TRANSITION)
+        or one.partner
+        or other.partner
+        or any(e.has("self", "self.at") for e in (other.factor, other.risk, other.clock or ONE))
+    ):
+        raise InputError(
+            f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "
+            "properties can bear on its rate."
+        )
+    turned = other.rewritten(
+        str, lambda e: e.mapped(lambda node: node._replace(op=node.op.replace("self", "other"))), str
+    )
+    personal = turned.when.has("other", "other.at")
+    partner = Partner(*turned.route.arguments(), turned.when if personal else ONE)
+    return replace(
+        turned,
+        partner=partner,
+        when=ONE if personal else turned.when,
+        sets=tuple((f"other.{key}", value) for key, value in turned.sets),
+    )

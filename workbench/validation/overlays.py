@@ -1,0 +1,108 @@
+"""The lines of one panel of a round trip's figure: field, band, model and simulation."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from workbench.common import style
+from workbench.common.arrays import Z95, Array, ratio, step_values
+from workbench.common.errors import quietly
+from workbench.conversion.kernel import Kernel
+from workbench.conversion.renewal import exact_occupancy, forward_occupancy
+from workbench.estimation import risk_sets
+from workbench.estimation.occupancy import flows, state_shares
+from workbench.estimation.turnbull import counts_of
+from workbench.observations.spells import Spells
+from workbench.validation.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
+
+if TYPE_CHECKING:
+    from workbench.validation.roundtrip import RoundTrip
+
+HAZARD = "cumulative_hazard"
+POINTS = 300
+Line = tuple[Array, Array]
+
+
+class Overlay(NamedTuple):
+    field: Line
+    band: tuple[Array, Array, Array]
+    fitted: Line | None
+    simulated: Line | None
+
+
+def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
+    found = trip._comparison
+    band = found.bands[key._replace(curve=INCIDENCE) if key.curve == HAZARD else key]
+    shaded = band.times, np.clip(band.centre - band.half_width, 0, 1), np.clip(band.centre + band.half_width, 0, 1)
+    if found.obs._arrivals_unseen:
+        return Overlay((band.times, band.field), shaded, (band.times, band.centre), None)
+    times = np.linspace(0, band.times[-1], POINTS)
+    if key.curve == OCCUPANCY:
+        field, simulated = (
+            _occupancy(spells, key.state, len(found.obs._labels))
+            for spells in (found.obs._spells, trip.simulated._spells)
+        )
+        centre = step_values(*field, band.times) - band.gap
+        shaded = band.times, np.clip(centre - band.half_width, 0, 1), np.clip(centre + band.half_width, 0, 1)
+        return Overlay(
+            _until(field, times[-1]),
+            shaded,
+            _exact_occupancy(trip, times[-1]).get(key.state),
+            (times, step_values(*simulated, times)),
+        )
+    law, spells = trip._candidate.law, found.obs._spells
+    here = completed(spells.take((spells.state == key.state) & found.groups[key.group][spells.row]), law)
+    outcomes = law.outcomes(key.state)
+    row, times = outcomes.index(key.outcome) if key.curve != SURVIVAL else 0, times[times <= here.exit.max()]
+    steps, values, errors = _estimate(here, outcomes, key.curve, row)
+    fitted = np.atleast_2d(law.stay_curves(key.state, here, times)[[SURVIVAL, INCIDENCE, HAZARD].index(key.curve)])[row]
+    if key.curve == HAZARD:
+        spread = np.exp(Z95 * ratio(errors, values))
+        shaded = np.repeat(steps, 2)[1:], np.repeat(values / spread, 2)[:-1], np.repeat(values * spread, 2)[:-1]
+        shaded = tuple(column[style.thinned(len(column), 4000)] for column in shaded)
+    run = trip.simulated._spells.in_state(key.state)
+    run = run.take(run.exit > here.entry.min())
+    again = _estimate(run._replace(entry=np.maximum(run.entry, here.entry.min())), outcomes, key.curve, row)[:2]
+    return Overlay(
+        (steps, values), shaded, (times, fitted), (times, step_values(*again, times)) if key.group == POOLED else None
+    )
+
+
+def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tuple[Array, Array, Array]:
+    """From time 0. Tied events count as if they came one by one, so that rounding does not lower a hazard."""
+    table = counts_of(spells, outcomes)
+    if curve == HAZARD:
+        jumps = special.digamma(table.at_risk + 1) - special.digamma(np.maximum(table.at_risk - table.total, 0) + 1)
+        value = np.cumsum(jumps * ratio(table.events[row], table.total))
+        error = np.sqrt(risk_sets.cumulative_hazards(table).variance[row])
+    else:
+        value = risk_sets.survival(table).value if curve == SURVIVAL else risk_sets.incidences(table).value[row]
+        error = 0 * value
+    return np.append(0.0, table.times), np.append(float(curve == SURVIVAL), value), np.append(0.0, error)
+
+
+def _occupancy(spells: Spells, state: int, labels: int) -> Line:
+    moves = flows(spells, labels)
+    return np.append(0.0, moves.times), state_shares(moves)[:, state]
+
+
+def _until(line: Line, end: float) -> Line:
+    return np.append(line[0], max(end, line[0][-1])), np.append(line[1], line[1][-1])
+
+
+@lru_cache(maxsize=1)  # it serves every panel of the figure
+def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
+    """By the renewal equation, where all follow one law from the start of a stay."""
+    law, obs, times = trip._candidate.law, trip._comparison.obs, np.linspace(0, end, POINTS)
+    first = obs._spells.take(obs._spells.first)
+    if law.risks or law.frailty or first.entry.any():
+        return {}
+    kernels = {s: Kernel.from_hazards({o: law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards}
+    start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
+    with quietly():  # of digits that no figure shows
+        shares = (exact_occupancy if obs.clock == "reset" else forward_occupancy)(kernels, times, start)
+    return {int(state): (times, share.to_numpy()) for state, share in shares.items()}
