@@ -158,3 +158,9 @@ def test_occupancy_with_infinite_densities_and_fixed_times():
     shares = wb.exact_occupancy({state: wb.Kernel.from_hazards(dict([stay])) for state, stay in stays.items()}, times)
     np.testing.assert_allclose(shares.b, (times >= 1) * stats.gamma.sf(times - 1, 0.5, scale=2), atol=2e-6)
     np.testing.assert_allclose(shares.e, stats.gamma.cdf(times - 3, 1.7, scale=2), atol=2e-6)
+
+
+def test_a_hazard_of_very_many_pieces():
+    hazard = wb.Piecewise(np.arange(20_000) / 5000, 1 + np.arange(20_000) % 2 * 1e-9)
+    kernel = wb.Kernel.from_hazards({"a": hazard, "b": wb.Exponential(0.25)})
+    assert hazard.mean == pytest.approx(1) and kernel.probabilities["a"] == pytest.approx(0.8)

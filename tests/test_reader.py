@@ -251,3 +251,27 @@ class TestFieldSheets:
         repeats = next(int(note.split()[0].replace(",", "")) for note in obs.notes if "repeat a final" in note)
         stems = obs.to_frame().id.nunique()
         assert len(obs) + stems + repeats + len(obs.excluded) == len(pd.read_csv(FIELD / "ash_census.csv"))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"stages": {"egg": "laid", "adult": "grown"}, "exit": "died_at", "event": "died"},
+        {"events": {"adult": ("grown", "grew"), "dead": ("died_at", "died")}},
+    ],
+)
+def test_a_survivor_with_no_end_is_not_lost_in_silence(layout):
+    with pytest.warns(wb.DataWarning, match=r"1 row \(1\) do not say when watching ended"):
+        read({"laid": 0, "grown": [3, 4], "grew": 1, "died_at": [9, None], "died": [1, 0]}, **layout)
+
+
+def test_an_id_that_may_be_shared_draws_a_warning():
+    broods = {"brood": ["a", "a", "b"], "chick": [1, 2, 1], "t": [3, 5, 4]}
+    with pytest.warns(wb.DataWarning, match="leave out id"):
+        read(broods, id="brood")
+    assert read(broods, id=["brood", "chick"]).to_frame().brood.tolist() == ["a", "a", "b"]
+
+
+def test_fates_joined_by_commas_are_not_one_fate():
+    with pytest.raises(wb.InputError, match="Give each fate apart"):
+        read({"t": [1, 2, 3], "fate": ["dead", "sold", "moved"]}, outcome="fate", censored="sold,moved")

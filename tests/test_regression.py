@@ -255,9 +255,9 @@ def test_an_ensemble_carries_the_uncertainty_of_a_fit():
 
 def test_a_run_past_the_data_says_so_and_the_tail_can_be_chosen():
     obs = spells([1, 2, 3, 4], [1, 1, 0, 0])
-    with pytest.warns(wb.DataWarning, match="past the last observation, at age 4"):
+    with pytest.warns(wb.DataWarning, match="past the last observation.* at age 4"):
         assert len(wb.simulate(wb.Net.from_fit(wb.fit(obs, "empirical"), 100), seed=1).events) == 100
-    with pytest.warns(wb.DataWarning, match="Runs can take"):
+    with pytest.warns(wb.DataWarning, match="Runs can go past"):
         wb.ensemble(wb.Net.from_fit(wb.fit(obs, "empirical")), 2, [5])
     assert wb.fit(obs, "empirical", tail="never").hazards["alive", "1"].never == pytest.approx(0.5)
 
@@ -308,3 +308,27 @@ def test_a_covariate_far_from_zero():
     assert abs(parameter(wb.fit(obs, "weibull", ["year"]), "year").estimate) < 0.1
     with pytest.raises((wb.DataWarning, wb.InputError), match="Subtract a typical value"):
         wb.fit(obs, "gamma", ["year"])
+
+
+class TestUntidyCovariates:
+    TIMES = np.arange(1.0, 25)
+
+    def test_a_population_of_the_reference_level_alone(self):
+        fit = wb.fit(spells(self.TIMES, diet=["control", "fed"] * 12), "exponential", ["diet"])
+        net = wb.Net.from_fit(fit, 5000, individuals=pd.DataFrame({"diet": ["control"]}))
+        assert_mean(wb.simulate(net, seed=1).events.time, self.TIMES[::2].mean())
+
+    def test_levels_that_differ_only_in_case(self):
+        obs = spells(self.TIMES, diet=["control", "fed", "Fed"] * 8)
+        for estimate in (lambda: wb.fit(obs, "exponential", ["diet"]), lambda: wb.kaplan_meier(obs, "diet")):
+            with pytest.warns(wb.DataWarning, match="'Fed', 'fed' differ only in case"):
+                estimate()
+
+    def test_dates_as_text_are_not_levels(self):
+        obs = spells(self.TIMES, hatched=[f"{day}/05/2021" for day in range(10, 22)] * 2)
+        with pytest.raises(wb.InputError, match="holds dates"):
+            wb.fit(obs, "exponential", ["hatched"])
+
+    def test_an_age_that_the_clocks_would_ignore(self):
+        with pytest.warns(wb.DataWarning, match="elapsed='age'"):
+            wb.Net.from_fit(wb.fit(spells(self.TIMES), "weibull"), individuals=pd.DataFrame({"age": [8]}))

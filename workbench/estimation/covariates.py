@@ -12,6 +12,7 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite, listed
 from workbench.common.text import label
+from workbench.observations.dates import written
 from workbench.observations.observations import Observations, require_filled
 
 MOST_LEVELS = 50
@@ -124,10 +125,10 @@ def _numbers(cells: pd.Series) -> Array:
 def _indicators(cells: pd.Series, events: Array, where: str) -> list[tuple[str, Array]]:
     """The first level is the reference: the first of a pandas category, or else the first in the alphabet."""
     name = cells.name
-    if cells.dtype.kind in "Mm":
-        raise InputError(f"Covariate {name!r} holds dates. Make a number of it, such as the day of the year.")
     ordered = isinstance(cells.dtype, pd.CategoricalDtype)
     codes, levels = pd.factorize(cells if ordered else cells.map(label), sort=True)
+    if cells.dtype.kind in "Mm" or (not ordered and len(levels) > 5 and all(map(written, levels[:20]))):
+        raise InputError(f"Covariate {name!r} holds dates. Make a number of it, such as the day of the year.")
     numeric = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().to_numpy()
     if not ordered and len(levels) > 5 and numeric.mean() > 0.7:
         odd = f"{listed(levels[~numeric], 3)} is not a number" if not numeric.all() else "they are stored as text"

@@ -11,7 +11,7 @@ from workbench.common.text import arrow
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
 from workbench.estimation.terms import Term
-from workbench.observations.observations import Observations
+from workbench.observations.observations import Observations, spelling_doubts
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
 
@@ -25,6 +25,8 @@ def doubts(model: Model) -> Iterator[str]:
             f"So many events of {arrow(labels[state], labels[outcome])} are tied that Breslow's baseline puts survival "
             f"up to {loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
         )
+    for name in model.covariates:
+        yield from spelling_doubts(model.data.obs._column(name))
     far = {name: term for term, _ in model.effects.values() for name in _far_from_zero(term, model.data.obs)}
     for name, term in far.items():
         yield (

@@ -20,6 +20,7 @@ from workbench.estimation.selection import event_count
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
+from workbench.hazards.periodic import Periodic
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,8 @@ class Model:
         hazards: dict[Pair, Hazard] = {}
         for part, span in self.spans():
             hazards |= dict(zip((term.pair for term in part.terms), self._hazards_of(part, self.point[span])))
+        if year := self.data.obs._year:
+            hazards |= {pair: Periodic(h, year) for pair, h in hazards.items() if not isinstance(h, Exponential)}
         return dict(sorted(hazards.items()))
 
     def _hazards_of(self, part: Part, free: Array) -> list[Hazard]:

@@ -111,6 +111,8 @@ class Plan:
         if clash := [option for option in refused if given[option]]:
             remedy = "family='cox'" if clash == ["covariates"] else "family='spline' or 'piecewise'"
             raise InputError(f"Family {name!r} of {arrow(*key)} cannot take {listed(clash)}. Try {remedy}.")
+        if self.form == HOLDING and self.data.obs._year:
+            raise InputError("A day of the recurring year is not the length of a stay, so it needs form='hazard'.")
         if self.form == HOLDING and (self.covariates[key] or self.frailty):
             raise InputError(
                 "Covariates and frailty multiply hazards, so they need form='hazard'. Or fit each group apart."

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.documents import Heading, write_document
-from workbench.common.errors import InputError, finite, one_of, positive
+from workbench.common.errors import InputError, finite, one_of, positive, warn
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.sections import Section
@@ -19,6 +23,7 @@ from workbench.estimation.fit import Fit
 from workbench.estimation.model import Model
 from workbench.estimation.summary import COLUMNS, COMPARED
 from workbench.estimation.terms import HAZARD, HOLDING, PANEL, Data, Part, Term
+from workbench.hazards.base import Hazard
 from workbench.observations.storage import decode_observations, decode_table, encode_observations, encode_table
 
 
@@ -36,6 +41,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
     body = {
         "log_likelihood": fit.log_likelihood,
         "notes": list(fit.notes),
+        "checksum": _checksum(model, fit.hazards, fit.summary),
         "hazards": [
             {"state": state, "outcome": end, "hazard": encode_hazard(hazard)}
             for (state, end), hazard in fit.hazards.items()
@@ -54,6 +60,13 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         "observations": encode_observations(fit._obs),
     }
     write_document(path, "fit", body)
+
+
+def _checksum(model: Model, hazards: Mapping[Any, Hazard], summary: pd.DataFrame) -> str:
+    """Tells a file that was edited from one whose results a later release has corrected, which must still open."""
+    numbers = [model.point, model.covariance, summary[COLUMNS[4:]].to_numpy(float)]
+    content = [*(values.tolist() for values in numbers), *map(encode_hazard, hazards.values())]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 def _encode_term(term: Term, labels: tuple[str, ...]) -> dict[str, Any]:
@@ -99,12 +112,15 @@ def decode_fit(document: Section) -> Fit:
         for name, columns in (("summary", COLUMNS), ("comparison", COMPARED))
     )
     numbers = [table[COLUMNS[4:]].to_numpy(float) for table in (summary, implied.summary)]
+    notes, checksum = tuple(map(str, document.take("notes", kind=list))), document.take("checksum", None, str)
     if not same or not np.allclose(numbers[0], numbers[1], 1e-4, 0, equal_nan=True):
-        raise InputError(
-            "Its hazards or its summary disagree with its parameters, so it has been edited. To change a hazard, "
-            "edit a net made by Net.from_fit."
-        )
-    notes = tuple(map(str, document.take("notes", kind=list)))
+        if checksum != _checksum(model, hazards, summary) or list(hazards) != obs.transitions:
+            raise InputError(
+                "Its hazards or its summary disagree with its parameters, so it has been edited. To change a hazard, "
+                "edit a net made by Net.from_fit."
+            )
+        warn("The hazards and errors were worked out again from the saved parameters, and differ from those saved.")
+        hazards, summary = dict(implied.hazards), implied.summary
     return Fit(Frozen(hazards), summary, comparison, float(document.take("log_likelihood")), notes, model)
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
 from workbench.hazards.integrated import knots_of
 from workbench.hazards.quadrature import Integral, total_of
@@ -21,5 +22,7 @@ def mean_time(hazard: Hazard) -> float:
     def log_areas(low: Array, high: Array) -> Array:
         return log_survival((low + high) / 2) + np.log(high - low)
 
-    integral = Integral(log_survival, log_areas, knots_of(hazard, 2000.0))
+    integral = Integral(log_survival, log_areas, knots := knots_of(hazard, 2000.0))
+    if integral.end < knots[-1] and hazard.survival(integral.end) > 1e-7:
+        raise InputError(f"{hazard!r} is too rough to integrate past time {integral.end:g}. Average its samples.")
     return total_of(integral, 0) if hazard.cumulative_hazard(integral.end) < 1000 else math.exp(integral.log_total(0))

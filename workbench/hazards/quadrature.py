@@ -17,7 +17,7 @@ TOLERANCE = 1e-10
 # Logs of the smallest integrals, from the left and from the right, that are resolved.
 LEAST_HEAD, LEAST_TAIL = -100.0, -1500.0
 NARROW = 1e-8  # a panel this thin beside its position is not halved: rounding of the ages would swamp it
-MOST_PANELS = 8000
+MOST_PANELS = 8000  # beyond two for each knot
 
 NODES = chebyshev.chebpts2(17)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1)).T
@@ -49,10 +49,11 @@ class Integral:
         self, log_rates: LogRates, log_masses: LogMasses, knots: Array, both_ways: bool = False, noise: float = 0.0
     ) -> None:
         self._log_rates, self._log_masses, self._noise = log_rates, log_masses, noise
+        most = MOST_PANELS + 2 * len(knots)
         with np.errstate(all="ignore"):
             panels = self._panels(knots[:-1], knots[1:])
             while True:
-                self.panels = Panels(*(column[np.argsort(panels.low)[:MOST_PANELS]] for column in panels))
+                self.panels = Panels(*(column[np.argsort(panels.low)[:most]] for column in panels))
                 rough = self._accumulate(both_ways)
                 if not rough.any():
                     break

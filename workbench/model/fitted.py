@@ -72,6 +72,8 @@ def fill_from_fit(
     elapsed = np.full(len(rows), elapsed) if np.isscalar(elapsed) else np.asarray(elapsed)
     if elapsed.shape != (len(rows),):
         raise InputError(f"elapsed must be a number, a column, or {len(rows):,} numbers.")
+    if obs.clock == "reset" and {"age", "born"} & (set(table) - set(model.covariates)) and not elapsed.any():
+        warn("The fitted clocks start at 0 whatever the age of each. If they count from birth, give elapsed='age'.")
     tokens = _tokens(fit, table, copies, states, elapsed, table.columns if individuals is not None else [])
     for state in obs._labels:
         net.place(state, tokens[states == state], elapsed=elapsed[states == state])

@@ -50,6 +50,8 @@ class Vocabulary:
         for _ in range(4):  # text may be copied from one property to the next
             self.textual |= {name for name, value in assigned if self._is_text(value)}
         texts |= {text for _, value in assigned for text in _possible_texts(value)}
+        # A fit's effects name every level, whether or not these tokens have it.
+        texts |= {node.value for rule in net._rules.values() for node in rule.risk.walk() if node.op == "text"}
         numeric |= {name for name, value in assigned if not self._is_text(value)}
         if mixed := numeric & self.textual:
             raise InputError(f"Property {listed(sorted(mixed))} is text for some tokens and a number for others.")

@@ -52,7 +52,8 @@ def for_mstate(obs: Observations) -> pd.DataFrame:
 
 def _framed(obs: Observations, columns: dict[str, Any], which: Any) -> pd.DataFrame:
     table = pd.DataFrame({"id": obs._ids[obs._spells.individual[which]], **columns})
-    return table.join(obs._covariates.iloc[obs._spells.row[which]].reset_index(drop=True), rsuffix="_covariate")
+    others = obs._covariates.iloc[obs._spells.row[which]].reset_index(drop=True)
+    return table.join(others.rename(columns={name: f"{name}_covariate" for name in table}))
 
 
 LAYOUTS = {"plain": plain, "lifelines": for_lifelines, "mstate": for_mstate}

@@ -90,6 +90,11 @@ class Labels:
                     f"{shown[one]!r} and {shown.get(other, other)!r} may be two spellings of one fate, but were kept "
                     "apart. To pool them, give fates={old: new}."
                 )
+        for key in self._censored.keys() - self._spellings.keys():
+            if "," in key and {_key(part) for part in key.split(",")} & self._spellings.keys():
+                raise InputError(
+                    f"No row has the fate {shown[key]!r}. Give each fate apart: in a list, or by its own flag."
+                )
         if unseen := [shown.get(key, key) for key in declared if key not in self._spellings and key not in targets]:
             ledger.notes.append(f"No row has the fate {listed(unseen)}.")
 

@@ -128,8 +128,19 @@ def spell_rows(rows: Rows) -> Records:
         outcome, end = np.where(unfound, CENSORED, outcome), np.where(unfound, last_seen, end)
         last_seen = np.where(outcome == CENSORED, end, last_seen)
     records = in_order(rows.records(np.arange(rows.sheet.size), state, outcome, entry, last_seen, end))
-    records = merge_alternatives(records, rows.ledger) if "event" in rows.roles else records
-    return records if "entry" in rows.roles else chain_entries(records, rows.ledger)
+    if "event" in rows.roles and rows.roles.keys() & {"outcome", "entry"}:
+        records = merge_alternatives(records, rows.ledger)
+    if "entry" in rows.roles:
+        return records
+    if "state" not in rows.roles:  # with no entries no overlap can show that an id is shared
+        again = ~starts_of_runs(records.individual) & (previous(records.outcome, CENSORED) != CENSORED)
+        rows.tell(
+            rows.ledger.warnings,
+            np.isin(np.arange(rows.sheet.size), records.row[again]),
+            "come after an event of the same id, and were timed from it, as for an event that recurs. If each row is "
+            "an individual, leave out id",
+        )
+    return chain_entries(records, rows.ledger)
 
 
 def stage_rows(rows: Rows, stages: Mapping[Any, Any]) -> Records:
@@ -151,7 +162,7 @@ def stage_rows(rows: Rows, stages: Mapping[Any, Any]) -> Records:
     fate = rows.outcomes() if named else np.full(rows.sheet.size, CENSORED)
     rows.ledger.set_aside(np.isnan(end) & (fate != CENSORED), "there is an outcome but no exit")
     rows.ledger.set_aside(end < np.fmax.reduce(reached, axis=1), "exit is before the last stage")
-    return _passages(rows, np.broadcast_to(codes, reached.shape), reached, end, fate)
+    return _passages(rows, np.broadcast_to(codes, reached.shape), reached, end, fate, np.isnan(end))
 
 
 def event_rows(rows: Rows, events: Mapping[Any, Sequence[Any]]) -> Records:
@@ -168,10 +179,10 @@ def event_rows(rows: Rows, events: Mapping[Any, Sequence[Any]]) -> Records:
     codes = np.column_stack([first, np.broadcast_to([rows.labels.state(name) for name in events], times.shape)])
     order = np.argsort(reached, axis=1, kind="stable")
     codes, reached = (np.take_along_axis(table, order, axis=1) for table in (codes, reached))
-    return _passages(rows, codes, reached, end, np.full(rows.sheet.size, CENSORED))
+    return _passages(rows, codes, reached, end, np.full(rows.sheet.size, CENSORED), ~np.isfinite(times).all(axis=1))
 
 
-def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array) -> Records:
+def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array, blank_end: Array) -> Records:
     """Each stage lasts until the next, and the last until `end`. Stays that ended before entry were not watched."""
     watched = rows.times("entry", needed=True)
     row, column = np.nonzero(~np.isnan(reached) & rows.ledger.usable[:, None])
@@ -181,6 +192,13 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     arrived_only = last & ~first & (outcome == CENSORED) & ~(stop > start)
     kept = ~arrived_only & ~(~last & (stop <= watched[row]) & (start < watched[row]))
     rows.ledger.set_aside(np.setdiff1d(row, row[kept]), "everything happened before entry")
+    cut_short = arrived_only & blank_end[row] & np.isin(state, state[outcome != CENSORED])
+    rows.tell(
+        rows.ledger.warnings,
+        np.isin(np.arange(rows.sheet.size), row[cut_short]),
+        "do not say when watching ended, so their last stay is left out and that state looks too short. Fill in when "
+        "each was last seen",
+    )
     columns = (row, state, outcome, np.fmax(start, watched[row]), stop, stop, start)
     return in_order(rows.records(*(column[kept] for column in columns)))
 

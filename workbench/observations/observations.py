@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed, one_of, unknown
+from workbench.common.errors import InputError, listed, one_of, unknown, warn
 from workbench.common.text import Block, Readable, counted, label
 from workbench.observations.exports import LAYOUTS
 from workbench.observations.plots import draw_life_lines
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.times import SECONDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +68,11 @@ class Observations(Readable):
         """Draw a line for each individual while it was watched, dotted between visits, and return the axes."""
         return draw_life_lines(self, ax)
 
+    @property
+    def _year(self) -> float | None:
+        """Its length, where the time scale is a recurring year."""
+        return SECONDS["years"] / SECONDS[str(self.unit)] if self._options.get("year_starts") else None
+
     @cached_property
     def _arrivals_unseen(self) -> bool:
         """Some stay that can end began at an unknown time between two visits."""
@@ -98,6 +104,8 @@ class Observations(Readable):
             return self._covariates[found].iloc[self._spells.row]
         if name in ("id", self._columns.get("id")):
             return pd.Series(self._ids[self._spells.individual], self._covariates.index[self._spells.row], name=name)
+        if roles := [role for role, header in self._columns.items() if header == name]:
+            raise InputError(f"Column {name!r} was read as {roles[0]}. To use it here too, copy it under another name.")
         raise unknown("covariate", name, self._covariates.columns)
 
     def _levels(self, name: str) -> tuple[Array, list[Any]]:
@@ -109,6 +117,8 @@ class Observations(Readable):
 
     def _groups(self, by: str) -> Iterator[tuple[Any, Observations]]:
         codes, levels = self._levels(by)
+        for doubt in spelling_doubts(self._column(by)):
+            warn(doubt)
         for code, level in enumerate(levels):
             yield level, replace(self, _spells=self._spells.take(codes == code))
 
@@ -175,6 +185,17 @@ def require_filled(column: pd.Series) -> None:
             f"Column {column.name!r} is missing for {counted(len(missing), 'spell')} (rows {listed(missing, 5)}). "
             "Fill those cells, leave those rows out, or do without the column."
         )
+
+
+def spelling_doubts(column: pd.Series) -> Iterator[str]:
+    """Unlike fates, groups are not merged by case, since genotypes differ in just that."""
+    if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
+        levels = pd.Series(sorted(set(map(label, column.dropna().unique()))), dtype=object)
+        if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
+            yield (
+                f"In {column.name!r}, {listed(alike)} differ only in case, and were kept apart. Correct them, or make "
+                "the column a pandas category if they do differ."
+            )
 
 
 def transition_key(key: Any) -> tuple[str, str]:

@@ -131,7 +131,13 @@ def read_observations(
     for message in table.ledger.warnings:
         warn(message)
     spells, names = _compacted(spells, labels.names)
-    used = [*as_list(id), *timed, *roles.values(), *(pair[1] for pair in (events or {}).values())]
+    # A part of an id, such as the brood, is a group too.
+    used = [
+        *(as_list(id) if len(as_list(id)) == 1 else ()),
+        *timed,
+        *roles.values(),
+        *(pair[1] for pair in (events or {}).values()),
+    ]
     columns = {
         **({"id": "+".join(map(str, as_list(id)))} if id is not None else {}),
         **roles,

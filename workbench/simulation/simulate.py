@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Seed, generator
-from workbench.common.errors import InputError, finite, listed, one_of, warn, whole
+from workbench.common.errors import InputError, finite, one_of, warn, whole
 from workbench.model.binding import bind
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.checks import findings
@@ -141,10 +141,11 @@ def warn_past_the_data(plan: Blueprint, end: float, run: Run | None = None) -> N
     elif past:
         past = [step for step in past if _chance_of_staying(plan, step, step.rule.hazard._known_until) > 1e-6]
     if past:
+        ages = ", ".join(f"{step.name!r} at age {step.rule.hazard._known_until:g}" for step in past[:MOST_DOUBTS])
         warn(
-            f"{'The run takes' if run else 'Runs can take'} {listed(step.name for step in past)} past the last "
-            f"observation, at age {past[0].rule.hazard._known_until:g}, where nothing is known. The tail there is "
-            "assumed: for the empirical and Cox families, choose it with fit(..., tail='constant' or 'never')."
+            f"{'The run goes' if run else 'Runs can go'} past the last observation, where nothing is known: {ages}"
+            f"{' and more' * (len(past) > MOST_DOUBTS)}. A spline keeps its last rate there. An empirical or Cox "
+            "hazard follows fit(..., tail='constant' or 'never')."
         )
 
 

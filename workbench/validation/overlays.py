@@ -39,7 +39,10 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
     band = found.bands[key._replace(curve=INCIDENCE) if key.curve == HAZARD else key]
     shaded = band.times, np.clip(band.centre - band.half_width, 0, 1), np.clip(band.centre + band.half_width, 0, 1)
     if found.obs._arrivals_unseen:
-        return Overlay((band.times, band.field), shaded, (band.times, band.centre), None)
+        steps = np.append(0.0, np.repeat(band.times, 2)[1:])  # moves are dated at visits, so the model steps too
+        rows = band.field, band.centre, *shaded[1:]
+        seen, due, lower, upper = (np.append(row[0], np.repeat(row, 2)[:-1]) for row in rows)
+        return Overlay((steps, seen), (steps, lower, upper), (steps, due), None)
     times = np.linspace(0, band.times[-1], POINTS)
     if key.curve == OCCUPANCY:
         field, simulated = (

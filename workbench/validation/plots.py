@@ -118,7 +118,7 @@ def _legend(figure: Any, trip: RoundTrip, one_colour: str | None, kind: str) -> 
     from matplotlib.patches import Patch
 
     model, panel = one_colour or style.COLOURS[0], trip.observations._arrivals_unseen
-    band = "pointwise 95% band of the field" if kind == HAZARD else "95% band"
+    band = "pointwise 95% band of the field" if kind == HAZARD else "95% test band, not a confidence interval"
     field = "field, as found at visits" if panel else "field"
     if not panel and trip.observations._spells.between_visits.any():
         field = "field, filled in between visits"
@@ -135,7 +135,7 @@ def _legend(figure: Any, trip: RoundTrip, one_colour: str | None, kind: str) -> 
         entries.values(),
         entries,
         loc="outside lower center",
-        ncols=4 if figure.get_figwidth() > 7 else 2,
+        ncols=4 if figure.get_figwidth() > 8 else 2,
         frameon=False,
         fontsize="small",
     )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 PACKAGES = ("llcp-workbench", "numpy", "scipy", "pandas", "numba", "lifelines", "statsmodels", "matplotlib")
 BAND = "The band is simultaneous: in 95% of studies of the model, every tested curve stays within its own."
+BAND += " It is not a confidence interval."
 CAPTIONS = {
     "overview": (
         f"Each state's stays in the field, in the model and in its simulation. {BAND} That of a cumulative hazard is "

@@ -55,7 +55,8 @@ class Rounding(NamedTuple):
         # Events at time 0 show that times were not rounded up. But a stepwise hazard holds each in the span before.
         backs = [1.0, 0.5] if exact.exit.all() else [0.5, 0.0]
         if fitted:
-            return cls(unit, 1.0 if any(hazard.kind == "empirical" for hazard in law.hazards.values()) else backs[0])
+            stepwise = any(getattr(hazard, "base", hazard).kind == "empirical" for hazard in law.hazards.values())
+            return cls(unit, 1.0 if stepwise else backs[0])
         return max((cls(unit, back) for back in backs), key=lambda rounding: rounding._merit(spells, law))
 
     def _merit(self, spells: Spells, law: Law) -> float:
