@@ -14,7 +14,7 @@ from workbench.estimation.frailty import FrailGroups
 from workbench.estimation.maximise import Objective
 from workbench.estimation.panel import Visits
 from workbench.estimation.stays import Stays
-from workbench.estimation.terms import HOLDING, PANEL, Data, Part
+from workbench.estimation.terms import HAZARD, HOLDING, PANEL, Data, Part
 from workbench.hazards.base import Hazard
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
@@ -50,7 +50,7 @@ def objective(part: Part, data: Data) -> Objective:
         and len(set(head.tolist())) < len(head) / 4
     ):
         data = data.using(data.spells.pooled())  # rounded times repeat
-    log_terms, weights, _ = likelihood(part, data)
+    log_terms, weights, _ = _from_basis(part, data) or likelihood(part, data)
 
     def log_likelihood(free: Array) -> float:
         try:
@@ -61,6 +61,28 @@ def objective(part: Part, data: Data) -> Objective:
         return value if np.isfinite(value) else -np.inf
 
     return log_likelihood
+
+
+def _from_basis(part: Part, data: Data) -> Likelihood | None:
+    """A lone flexible hazard is a weighted sum of fixed shapes, so at exact times each is worked out only once.
+
+    The units are the events, and lastly all the time at risk. Trying many sets of knots is then several times as fast.
+    """
+    term = part.terms[0]
+    if part.form != HAZARD or part.size != term.family.size or not term.family.knots or len(part.terms) > 1:
+        return None
+    stays = Stays(data, part.terms)
+    if len(stays.vague):
+        return None
+    with np.errstate(divide="ignore"):
+        shapes, events = [stays.evaluate(part.members(free)) for free in np.eye(part.size)], stays.exact[0]
+    rates = np.exp([shape.log_rates[events] for shape in shapes])
+    exposures = np.array([stays.spells.weight @ shape.exposure for shape in shapes])
+    return Likelihood(
+        lambda free: np.append(np.log(np.einsum("i,ij", free**2, rates)), -exposures @ free**2),
+        np.append(stays.spells.weight[events], 1.0),
+        np.zeros(0, int),
+    )
 
 
 def _holding_terms(part: Part, spells: Spells) -> Callable[[Array], Array]:

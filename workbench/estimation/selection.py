@@ -37,9 +37,11 @@ def solve(part: Part, candidates: list[list[Term]], data: Data) -> Solved:
         return Solved(part, cox_maximum(part.terms[0], data), [])
     free, alone = part.start(), len(part.terms) == 1
     trials: list[list[Trial]] = [[] for _ in candidates]
+    reached: dict[Term, Array] = {}  # the second round starts each candidate where the first left it
     for _ in range(1 if alone or all(len(terms) == 1 for terms in candidates) else 2):
         for index, terms in enumerate(candidates):
-            attempts = [_attempt(part, free, index, term, data) for term in terms]
+            attempts = [_attempt(part, free, index, term, data, reached.get(term)) for term in terms]
+            reached |= {term: top.point for term, (*_, top) in zip(terms, attempts) if top.found}
             trials[index] = [
                 Trial(term, top.value if top.found else np.nan) for term, (*_, top) in zip(terms, attempts)
             ]
@@ -51,12 +53,16 @@ def solve(part: Part, candidates: list[list[Term]], data: Data) -> Solved:
     return Solved(part, top, trials)
 
 
-def _attempt(part: Part, free: Array, index: int, term: Term, data: Data) -> tuple[Part, Array, Maximum]:
+def _attempt(
+    part: Part, free: Array, index: int, term: Term, data: Data, start: Array | None
+) -> tuple[Part, Array, Maximum]:
     part, free = part.swapped(index, term, free)
     positions = np.arange(len(free))
     if len(part.terms) == 1:
         free = part.start()
     moving = positions if len(part.terms) == 1 else positions[part.span(index)]
+    if start is not None:
+        free[moving] = start
     top = _climb(part, free, moving, data)
     free[moving] = top.point
     return part, free, top
