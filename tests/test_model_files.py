@@ -124,6 +124,11 @@ class TestFormat1:
         np.testing.assert_allclose(fit.summary[["estimate", "se"]], again.summary[["estimate", "se"]], rtol=1e-3)
         assert len(fit._obs) == 60 and fit.draw(1).hazards != fit.hazards
 
+    def test_a_fit_on_a_recurring_year(self):
+        hazard = wb.load(FORMATS / "1-yearly-fit.toml").hazards["alive", "dead"]
+        # The data are made up: two deaths in 400 days at risk before day 100, and one in 680 after it.
+        np.testing.assert_allclose(hazard.hazard([50, 200, 365.25 + 50]), [2 / 400, 1 / 680, 2 / 400], rtol=1e-4)
+
     def test_arrays_beside_a_file(self):
         assert wb.simulate(wb.load(FORMATS / "1-arrays.toml"), 0).tokens.site.value_counts().to_dict() == {
             "a": 3000,

@@ -16,11 +16,11 @@ def _opened(path: Path) -> Any:
     return wb.read_sbml(path) if path.suffix.lower() in (".xml", ".sbml") else wb.load(path)
 
 
-def _net(path: Path, individuals: int | None = None) -> Any:
+def _net(path: Path, individuals: int | None = None, start: str | None = None) -> Any:
     model = _opened(path)
-    if individuals is not None and isinstance(model, wb.Net):
-        raise InputError("--individuals is for a fit. A net has its own tokens.")
-    return model if isinstance(model, wb.Net) else wb.Net.from_fit(model, individuals)
+    if (individuals, start) != (None, None) and isinstance(model, wb.Net):
+        raise InputError("--individuals and --start are for a fit. A net has its own tokens.")
+    return model if isinstance(model, wb.Net) else wb.Net.from_fit(model, individuals, start=start)
 
 
 def simulate(
@@ -37,6 +37,7 @@ def simulate(
     individuals: Annotated[
         int | None, typer.Option(help="How many follow a fit. Default: as many as were observed.")
     ] = None,
+    start: Annotated[str | None, typer.Option(help="The state in which they start. Default: as observed.")] = None,
     seed: Seed = None,
     workers: Annotated[int | None, typer.Option(help="Threads. Default: one for each core.")] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the tables and the figure.")] = None,
@@ -57,7 +58,9 @@ def simulate(
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     single = bool(out) and runs == 1 and not any(isinstance(value, list) for value in values.values())
     summary = (lambda run: {"events": run.events}) if single else None
-    result = wb.ensemble(_net(model, individuals), runs, _times(until, times), seed, values, workers, summary=summary)
+    result = wb.ensemble(
+        _net(model, individuals, start), runs, _times(until, times), seed, values, workers, summary=summary
+    )
     mean = result.mean().reset_index(allow_duplicates=True)
     means = records(mean.loc[:, ~mean.columns.duplicated()]) if as_json else None
     show(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from workbench.common.arrays import Seed, generator
-from workbench.common.errors import one_of, unknown
+from workbench.common.errors import one_of, unknown, warn
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, label
@@ -21,6 +21,7 @@ from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
 from workbench.estimation.model import Model
+from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.summary import summary_table
 from workbench.estimation.terms import HOLDING
 from workbench.hazards.base import Hazard
@@ -57,8 +58,17 @@ class Fit(Readable):
 
     def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
         """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1."""
-        labels, states = self._obs._labels, list(dict.fromkeys(source for source, _ in self.hazards))
-        code = labels.index(states[0] if state is None else one_of("state", label(state), states))
+        states = list(dict.fromkeys(source for source, _ in self.hazards))
+        state = states[0] if state is None else one_of("state", label(state), states)
+        if self._obs.clock == "forward" and any(end == state for _, end in self.hazards):
+            warn(
+                f"On the forward clock this kernel holds only for a stay in {state!r} that begins at time 0. For "
+                "shares over time, use fit.occupancy."
+            )
+        return self._kernel(state, at)
+
+    def _kernel(self, state: str, at: Mapping[str, Any] | None) -> Kernel:
+        labels, code = self._obs._labels, self._obs._labels.index(state)
         for name in at or {}:
             if name not in self._model.covariates:
                 raise unknown("covariate", name, self._model.covariates)
@@ -74,12 +84,11 @@ class Fit(Readable):
     def occupancy(self, times: ArrayLike, start: Any = None, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The share in each state at `times`, with no simulation. It averages over any frailty, to about 1e-3.
 
-        `start` is a state or shares by state; by default, as observed.
+        `start` is a state or shares by state; by default, as observed at time 0.
         """
-        kernels = {state: self.kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
+        kernels = {state: self._kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
         if start is None:
-            first = self._obs._spells.take(self._obs._spells.first)
-            shares = dict(zip(self._obs._labels, np.bincount(first.state, first.weight)))
+            shares = shares_at_origin(self._obs)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
         solve, variance = exact_occupancy if self._obs.clock == "reset" else forward_occupancy, self._model.frailty[1]
         if variance < 1e-6:

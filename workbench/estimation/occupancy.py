@@ -46,6 +46,15 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     return Curves(tuple(curves), "Share in each state", "Aalen-Johansen", obs._axis())
 
 
+def shares_at_origin(obs: Observations) -> dict[str, float]:
+    """On the forward clock, the state in which one enters late need not be the one in which it began."""
+    first = obs._spells.take(obs._spells.first)
+    shares = np.bincount(first.state, first.weight) / first.weight.sum()
+    if obs.clock == "forward" and first.entry.any() and np.count_nonzero(shares) > 1:
+        shares = flows(obs._spells, len(obs._labels)).initial
+    return {state: share for state, share in zip(obs._labels, shares.tolist()) if share}
+
+
 def flows(spells: Spells, states: int) -> Flows:
     spells = _since_origin(spells)
     moved = spells.take(spells.ended & (spells.outcome != spells.state))

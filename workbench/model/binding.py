@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from workbench.common.errors import InputError, unknown
@@ -11,6 +12,7 @@ from workbench.model.blueprint import NOWHERE, Blueprint, Routes, Step
 from workbench.model.formulas import NO, PERSONAL, YES, applied, conjunction, conjuncts, constant, factors, product
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Route, Rule
 from workbench.model.syntax import Node, parse
+from workbench.model.traits import FRAILTY, frailty_at_birth
 from workbench.model.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -42,7 +44,20 @@ def bind(net: Net, stop: Any = None) -> Blueprint:
         with _within("the stop condition"):
             if (ending := words.rate(parse(stop, "It"), ())).has("timed"):
                 raise InputError("To stop at a time, use until.")
-    return Blueprint(words, tuple(net._places.values()), tuple(steps), tuple(assigned), ending)
+    plan = Blueprint(words, tuple(net._places.values()), tuple(steps), tuple(assigned), ending)
+    return plan if (draw := frailty_at_birth(net)) is None else _drawn_at_birth(plan, FRAILTY, draw)
+
+
+def _drawn_at_birth(plan: Blueprint, name: str, draw: Node) -> Blueprint:
+    """Wherever `offspring` does not say otherwise."""
+    default = {plan.words.property(name): plan.words.value(draw, ())}
+    steps = [
+        step._replace(offspring=tuple((default | dict(step.offspring)).items()))
+        if any(plan.tracked[place] for place, _ in step.gives)
+        else step
+        for step in plan.steps
+    ]
+    return replace(plan, steps=tuple(steps))
 
 
 @contextlib.contextmanager

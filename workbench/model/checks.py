@@ -10,10 +10,12 @@ from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.formulas import NO, YES, conjuncts
 from workbench.model.syntax import Node
+from workbench.model.traits import property_name
 
 
 def findings(plan: Blueprint) -> list[str]:
-    return [*_never_firing(plan), *_collisions(plan), *_missing_properties(plan), *_outside_graphs(plan)]
+    checks = _never_firing, _collisions, _missing_properties, _misread_traits, _outside_graphs
+    return [finding for check in checks for finding in check(plan)]
 
 
 def _needs(plan: Blueprint, step: Step) -> list[set[int]]:
@@ -86,15 +88,14 @@ def _can_tie(one: Step, other: Step) -> bool:
 
 def _missing_properties(plan: Blueprint) -> Iterator[str]:
     """A table's property is missing for tokens from elsewhere, and then fails every comparison."""
-    for name in sorted(plan.words.tabled - {"born"}):
-        index = plan.words.properties[name]
-        if any(index == assigned for assigned, *_ in plan.assigned):
-            continue
-        lacking = {
-            place
-            for place, m in enumerate(plan.markings)
-            if m.size and (m.properties is None or name not in m.properties or m.properties[name].isna().any())
-        }
+    names = list(plan.words.properties)
+    assigned = {names[index]: by for index, _, by in plan.assigned}
+    for name in sorted({*plan.words.tabled, *assigned} - {"born"}):
+        index, lacking = plan.words.properties[name], set()
+        if name not in assigned:
+            lacking = _starting_without(plan, name)
+        elif (by := assigned[name]) is not None and names[by] not in ("born", *assigned):
+            lacking = _starting_without(plan, names[by])
         lacking |= {
             place
             for step in plan.steps
@@ -120,6 +121,34 @@ def _missing_properties(plan: Blueprint) -> Iterator[str]:
             places |= {place for t in counted if _reads((t.value, *t.keys), index) for place in t.places}
             if found := sorted(plan.places[place] for place in places & lacking):
                 yield f"{step.name!r} reads property {name!r}, which some tokens in {listed(found)} will not have."
+
+
+def _starting_without(plan: Blueprint, name: str) -> set[int]:
+    tables = {place: marking.table() for place, marking in enumerate(plan.markings) if marking.size}
+    return {place for place, table in tables.items() if name not in table or table[name].isna().any()}
+
+
+def _misread_traits(plan: Blueprint) -> Iterator[str]:
+    """A fit's covariates, used in ways that would run and mean something else."""
+    for step in plan.steps:
+        known = defaultdict(set)
+        for node in step.rule.risk.walk():
+            if node.op == "==" and [arg.op for arg in node.args] == ["self", "text"]:
+                known[node.args[0].value].add(node.args[1].value)
+        for name, levels in known.items():
+            if strange := sorted(plan.words.levels[name] - levels):
+                yield (
+                    f"The fit of {step.name!r} never saw {name} = {listed(strange)}, and gives it no effect. It knows "
+                    f"{listed(sorted(levels))}."
+                )
+        asks_age = any(
+            node.op in ("self", "other") and node.value == "age" for e in step.rule.expressions() for node in e.walk()
+        )
+        if asks_age and property_name("age") in plan.words.tabled and "born" not in plan.words.tabled:
+            yield (
+                f"{step.name!r} reads age, which counts from the start of the stay at time 0. The fitted covariate is "
+                "self.observed_age. For the former, write time - self.born."
+            )
 
 
 def _reads(expressions: tuple, index: int) -> bool:

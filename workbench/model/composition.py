@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from workbench.model.fusion import fused, merge, merge_place
 from workbench.model.net import Net
 from workbench.model.rules import checked_name, checked_names
 from workbench.model.syntax import Node, number
+from workbench.model.traits import GROUP
 
 Added = tuple[Net, Mapping[str, Any], Mapping[str, str]]  # a part, and the new names of its places and transitions
 NEXT, WEIGHT = "next.", "weight"
@@ -79,11 +81,12 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
         raise InputError("The nodes need distinct names, and at most one edge from each to each.")
     for name in set(checked_names(shared, "a shared place")) - net._places.keys():
         raise unknown("place", name, net._places)
-    whole, local, added = Net(), {}, []
+    whole, local, added, groups = Net(), {}, [], 0.0
     for node, given in graph.nodes.items():
         part, title = net.copy(), titles[node]
         for name in given.keys() & net._places.keys():
             part.change(name, tokens=given[name])
+        groups = _own_groups(part, groups, checked_names(shared, "a place"))
         own = given.keys() & net.parameters.keys()
         part.parameters |= {name: finite(f"Parameter {name!r} at node {title}", given[name]) for name in own}
         local[node] = {
@@ -101,6 +104,17 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
         }
         _add_renamed(whole, link, names, rules)
     return keep_contacts(whole, added)
+
+
+def _own_groups(part: Net, first: float, shared: Sequence[str]) -> float:
+    """Number a copy's frailty groups from `first`, so that it draws its own. Returns the next free number."""
+    free = first
+    for name, marking in part._places.items():
+        if name not in shared and marking.size and marking.properties is not None and GROUP in marking.properties:
+            groups = marking.properties[GROUP] + first
+            part._places[name] = replace(marking, properties=marking.properties.assign(**{GROUP: groups}))
+            free = max(free, groups.max() + 1)
+    return free
 
 
 def keep_contacts(whole: Net, parts: Iterable[Added]) -> Net:

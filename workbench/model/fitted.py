@@ -14,19 +14,14 @@ from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation.fit import Fit
+from workbench.estimation.occupancy import shares_at_origin
 from workbench.hazards.base import Hazard
 from workbench.model.syntax import ONE, Node, joined, number, parse
+from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
-
-FRAILTY, GROUP, SURVIVED = "frailty", "frailty_group", "frailty_exposure"
-
-
-def property_name(covariate: str) -> str:
-    """A covariate keeps its name, unless tokens use that for something else."""
-    return f"observed_{covariate}" if covariate in ("age", "born", FRAILTY, GROUP, SURVIVED) else covariate
 
 
 def fill_from_kernels(net: Net, kernels: Mapping[Any, Kernel], start: Any, n: int) -> Net:
@@ -56,6 +51,8 @@ def fill_from_fit(
     table, weights, states, entries = _observed(fit, obs) if individuals is None else _given(fit, individuals)
     rows, copies = _repeated(weights, round(weights.sum()) if n is None else whole("n", n), table.get(model.frailty[0]))
     table, states = table.iloc[rows].reset_index(drop=True), states[rows]
+    if start is None and individuals is None and obs.clock == "forward" and not isinstance(elapsed, str):
+        start = shares_at_origin(obs) if entries.any() and len(set(states)) > 1 else None
     if isinstance(start, str) and start in table and start not in obs._labels:
         states = table[start].map(label).to_numpy()
         shares_of(dict.fromkeys(pd.unique(states), 1), list(obs._labels))
@@ -75,6 +72,7 @@ def fill_from_fit(
     if obs.clock == "reset" and {"age", "born"} & (set(table) - set(model.covariates)) and not elapsed.any():
         warn("The fitted clocks start at 0 whatever the age of each. If they count from birth, give elapsed='age'.")
     tokens = _tokens(fit, table, copies, states, elapsed, table.columns if individuals is not None else [])
+    net._regrouped = individuals is not None and bool((np.diff(pd.Index(obs._labels).get_indexer(states)) < 0).any())
     for state in obs._labels:
         net.place(state, tokens[states == state], elapsed=elapsed[states == state])
     _add_stays(net, fit.hazards, "self.born" if obs.clock == "forward" else None)
@@ -105,15 +103,14 @@ def apply_fit(net: Net, fit: Fit, transitions: list[tuple[str, str]]) -> None:
 
 def risk_of(fit: Fit, key: tuple[str, str]) -> Node:
     term, slopes = fit._model.effects[fit._obs._labels.index(key[0]), fit._obs._labels.index(key[1])]
+    # Reference levels are written out too, so that a level that the fit never saw can be told from them.
+    weights: list[tuple[str, str | None, float]] = [(name, level, 0.0) for name, level in term.design.references]
+    weights += [(c.covariate, c.level, slope) for c, slope in zip(term.design.columns, term.design.slopes(slopes))]
     effects = []
-    for column, slope in zip(term.design.columns, term.design.slopes(slopes)):
-        value = Node("self", (), property_name(column.covariate))
-        effects.append(
-            Node(
-                "*",
-                (number(slope), value if column.level is None else Node("==", (value, Node("text", (), column.level)))),
-            )
-        )
+    for name, level, slope in weights:
+        value = Node("self", (), property_name(name))
+        value = value if level is None else Node("==", (value, Node("text", (), level)))
+        effects.append(Node("*", (number(slope), value)))
     relative = Node("exp", (joined("+", effects),)) if effects else ONE
     return joined("*", [relative, parse(f"self.{FRAILTY}") if fit._model.frailty[0] else ONE])
 
@@ -152,8 +149,8 @@ def _given(fit: Fit, individuals: pd.DataFrame) -> tuple[pd.DataFrame, Array, Ar
     for name in fit._model.covariates:
         if name not in individuals:
             raise unknown("column of individuals for the covariate", name, individuals.columns)
-    first = fit._obs._spells.take(fit._obs._spells.first)
-    usual = fit._obs._labels[np.bincount(first.state, first.weight).argmax()]
+    shares = shares_at_origin(fit._obs)
+    usual = max(shares, key=shares.__getitem__)
     return (
         individuals,
         np.ones(len(individuals)),
@@ -209,4 +206,6 @@ def _tokens(fit: Fit, table: pd.DataFrame, copies: Array, states: Array, elapsed
             else np.arange(len(table))
         )
         tokens[GROUP], tokens[SURVIVED] = groups, np.bincount(groups, exposure)[groups]
+        if column not in model.covariates and (column not in tokens or copies.any()):
+            tokens[property_name(column)] = groups  # so that a run can be fitted with the same arguments
     return tokens

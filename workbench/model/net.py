@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
-from workbench.common.errors import InputError, finite, unknown
+from workbench.common.errors import InputError, finite, unknown, warn
 from workbench.common.files import PathLike
 from workbench.common.text import Block, Readable, counted
 from workbench.hazards.base import Hazard
 from workbench.model import structure
 from workbench.model.binding import bind
 from workbench.model.checks import findings
+from workbench.model.graphs import numbered_by_name
 from workbench.model.markings import Marking
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
 from workbench.model.syntax import Node, parse
@@ -56,6 +57,7 @@ class Net(Readable):
         self._places: dict[str, Marking] = {}
         self._rules: dict[str, Rule] = {}
         self._assigned: dict[str, tuple[Node, str | None]] = {}
+        self._regrouped = False  # `from_fit` placed a table's rows state by state, and so out of their order
 
     @classmethod
     def from_fit(
@@ -70,9 +72,9 @@ class Net(Readable):
         """Individuals that follow a fit, by transitions named "state -> outcome".
 
         They copy the observed individuals, or the rows of `individuals`, repeated to make `n`. Covariates become
-        properties, and each group draws its frailty anew in every run. They start in their first observed state, or
-        in `start`: a state, shares by state, or a column. `elapsed` is how far into the stay they start: a number,
-        a column, or "entry" for where watching began.
+        properties, and each group draws its frailty anew in every run. They start as observed at time 0, or in
+        `start`: a state, shares by state, or a column. `elapsed` is how far into the stay they start: a number, a
+        column, or "entry" for where watching began. A covariate called age is the property `observed_age`.
         """
         from workbench.model.fitted import fill_from_fit
 
@@ -147,8 +149,16 @@ class Net(Readable):
         """Add a clock for each edge from a token at `by` (`other`) to one at `source` (`self`), which it moves.
 
         Its age counts from the arrival at `by`. Node `i` is the `i`-th token placed. `graph` is from NetworkX, or a
-        SciPy sparse matrix whose row is the sender; weights multiply the hazard.
+        SciPy sparse matrix whose row is the sender; weights multiply the hazard. Nodes that are named by text are
+        matched to a property that holds those names, if the tokens placed so far have one.
         """
+        if (named := numbered_by_name(graph, list(self._places.values()))) is not None:
+            graph = named
+        elif self._regrouped:
+            warn(
+                f"In contact {name!r}, node i is not row i of individuals, which were placed state by state. Sort them "
+                "in the order of net.places, or name the nodes by a text column."
+            )
         self._add(
             name,
             Rule(CONTACT, hazard),
@@ -167,9 +177,7 @@ class Net(Readable):
         if name in self._places and options.keys() <= {"tokens", "elapsed"}:
             old = self._places[name]
             tokens = options.get("tokens", old.size if old.properties is None else old.properties)
-            self._places[name] = Marking.of(
-                name, tokens, options.get("elapsed", 0.0 if "tokens" in options else old.elapsed)
-            )
+            self._places[name] = Marking.of(name, tokens, options.get("elapsed", old.elapsed))
         elif name in self._rules:
             self._rules[name] = self._rules[name].changed(name, options)
         else:
@@ -179,6 +187,7 @@ class Net(Readable):
         """A net that can be changed without changing this one."""
         twin = Net(self.parameters)
         twin._places, twin._rules, twin._assigned = dict(self._places), dict(self._rules), dict(self._assigned)
+        twin._regrouped = self._regrouped
         return twin
 
     def check(self) -> list[str]:

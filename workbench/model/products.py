@@ -6,7 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from workbench.common.errors import InputError, listed, unknown
+from workbench.hazards.exponential import Exponential
 from workbench.model.composition import keep_contacts
 from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
@@ -71,7 +74,14 @@ def _markings(first: Net, second: Net, rows: list[str], columns: list[str]) -> d
         raise InputError(
             f"The two markings do not say who is in which pair. Give tokens, as in {{'{rows[0]}.{held[0]}': 10}}."
         )
-    return {f"{name}.{(held or columns)[0]}": first._places[name] for name in rows}
+    start, aged = (held or columns)[0], any(np.any(first._places[name].elapsed) for name in rows)
+    for name, rule in second._rules.items() if aged else ():
+        if start in (rule.by or rule.route.sources) and not (rule.clock or isinstance(rule.hazard, Exponential)):
+            raise InputError(
+                f"The first net's tokens start part-way through a stay, which would age the clock of {name!r} too. "
+                "Say what it counts from, as with clock='0' or clock='self.born'."
+            )
+    return {f"{name}.{start}": first._places[name] for name in rows}
 
 
 def _across(expression: Node, pairs: Mapping[str, list[str]]) -> Node:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -39,17 +40,20 @@ class Vocabulary:
             raise InputError(f"{listed(sorted(both))} names both a place and a parameter. Rename one.")
         self.tallies: dict[Tally, int] = {}
         self.textual: set[str] = set()
-        texts, numeric, self.tabled = set[str](), {"born"}, set[str]()
+        numeric, self.tabled = {"born"}, set[str]()
+        self.levels: dict[str, set[str]] = defaultdict(set)  # the texts that each property is given
         for table in (marking.properties for marking in net._places.values() if marking.properties is not None):
             for name, cells in table.items():
                 self.tabled.add(name)
                 if cells.notna().any():
                     (self.textual if cells.dtype == object else numeric).add(name)
-                texts.update(cells.dropna().unique() if cells.dtype == object else ())
+                self.levels[name].update(cells.dropna().unique() if cells.dtype == object else ())
         assigned = list(_assignments(net))
         for _ in range(4):  # text may be copied from one property to the next
             self.textual |= {name for name, value in assigned if self._is_text(value)}
-        texts |= {text for _, value in assigned for text in _possible_texts(value)}
+        for name, value in assigned:
+            self.levels[name].update(_possible_texts(value))
+        texts = set().union(*self.levels.values())
         # A fit's effects name every level, whether or not these tokens have it.
         texts |= {node.value for rule in net._rules.values() for node in rule.risk.walk() if node.op == "text"}
         numeric |= {name for name, value in assigned if not self._is_text(value)}

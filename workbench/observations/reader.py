@@ -14,7 +14,7 @@ from workbench.common.text import counted
 from workbench.observations import layouts
 from workbench.observations.cells import distinct, tidy
 from workbench.observations.fates import Labels
-from workbench.observations.histories import checked, to_spells
+from workbench.observations.histories import checked, to_spells, warn_of_unknown_arrivals
 from workbench.observations.observations import Observations, reasons_table
 from workbench.observations.records import Records
 from workbench.observations.roles import EXIT_NAMES, settle_roles
@@ -127,6 +127,8 @@ def read_observations(
     spells = to_spells(records, one_of("clock", clock, ["reset", "forward"]), table.ledger)
 
     excluded = _account(table, spells, strict)
+    if clock == "reset" and origin is None and scale == "time 0" and not events:
+        warn_of_unknown_arrivals(spells, table.ledger)
     labels.review(spells.state, spells.outcome)
     for message in table.ledger.warnings:
         warn(message)

@@ -7,6 +7,7 @@ from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.model.blueprint import NOWHERE, Blueprint
 from workbench.model.rules import TRANSITION
 from workbench.model.syntax import Node
+from workbench.model.traits import property_name
 from workbench.model.vocabulary import BORN
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
@@ -44,6 +45,8 @@ def stays_of(trace: Trace, end: float) -> Observations:
     columns = (np.cumsum(first) - 1, state, outcome, entry, exit, exit, zero - origin, np.ones(len(token)))
     spells = Spells._make([*(column[watched] for column in columns), rows])
     table = property_table(plan, properties[watched]).drop(columns="born")
+    if property_name("age") in table:  # so that a run can be fitted with the covariates of the fit that made it
+        table["age"] = table[property_name("age")]
     return Observations(
         spells, tuple(labels), token[first], table, "forward" if forward else "reset", _calendar=origin[first]
     )

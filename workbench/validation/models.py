@@ -15,7 +15,7 @@ from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard
-from workbench.model.fitted import FRAILTY, property_name
+from workbench.model.traits import FRAILTY, property_name
 from workbench.observations.observations import Observations, require_observations, transition_key
 from workbench.observations.spells import Spells
 
