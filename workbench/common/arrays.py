@@ -66,6 +66,17 @@ def starts_of_runs(values: Array) -> Array:
     return starts
 
 
+def ends_of_runs(values: Array) -> Array:
+    """True where a value differs from the one after it."""
+    return starts_of_runs(values[::-1])[::-1]
+
+
+def copies_of(counts: Array) -> tuple[Array, Array]:
+    """Each position repeated by its count, and which of its copies each is, from 0."""
+    source = np.repeat(np.arange(len(counts)), counts)
+    return source, np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def carry_forward(values: Array, fresh: Array) -> Array:
     """At each position, the value at the latest position where `fresh` is true."""
     return values[np.maximum.accumulate(np.where(fresh, np.arange(len(values)), 0))]

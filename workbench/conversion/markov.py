@@ -7,6 +7,11 @@ from workbench.common.arrays import Array
 TAYLOR_TERMS = 10
 
 
+def generators_of(rates: Array) -> Array:
+    """From many matrices of rates, by source and target: each with its rates of leaving taken off the diagonal."""
+    return rates - rates.sum(axis=2)[:, :, None] * np.eye(rates.shape[-1])
+
+
 def exponentials(generators: Array) -> Array:
     """Of many small generators at once, which SciPy takes one by one. Every term is positive, so nothing cancels."""
     identity = np.eye(generators.shape[-1])

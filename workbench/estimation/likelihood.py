@@ -71,9 +71,9 @@ def _from_basis(part: Part, data: Data) -> Likelihood | None:
     term = part.terms[0]
     if part.form != HAZARD or part.size != term.family.size or not term.family.knots or len(part.terms) > 1:
         return None
-    stays = Stays(data, part.terms)
-    if len(stays.vague):
+    if (data.spells.between_visits & (data.spells.state == term.state) & (data.spells.outcome == term.outcome)).any():
         return None
+    stays = Stays(data, part.terms)
     with np.errstate(divide="ignore"):
         shapes, events = [stays.evaluate(part.members(free)) for free in np.eye(part.size)], stays.exact[0]
     rates = np.exp([shape.log_rates[events] for shape in shapes])

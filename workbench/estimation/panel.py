@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.conversion.markov import exponentials
+from workbench.conversion.markov import exponentials, generators_of
 from workbench.estimation.terms import Data, Part
 
 
@@ -31,7 +31,7 @@ class Visits:
         for term, member, matrix in zip(self.part.terms, self.part.members(free), self.matrices):
             rates[:, term.state, term.outcome] = member.hazard.hazard(0) * np.exp(matrix @ member.slopes)
         leaving = rates.sum(axis=2)
-        chances = exponentials((rates - leaving[:, :, None] * np.eye(self.size)) * self.spans[:, None, None])
+        chances = exponentials(generators_of(rates) * self.spans[:, None, None])
         state, outcome = spells.state, spells.outcome
         if self.unbroken:
             stayed = -leaving[self.before, state] * self.spans[self.before]

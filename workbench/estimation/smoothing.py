@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio
+from workbench.common.arrays import Array, copies_of, ratio
 from workbench.common.errors import positive
 from workbench.estimation.curves import SMOOTH_HAZARD, Curve, Curves, grouped
 from workbench.estimation.law import Law
@@ -38,9 +38,8 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
 
 def _spread_out(spells: Spells) -> Spells:
     copies = np.where(spells.between_visits, SUBDIVISIONS, 1)
-    source = np.repeat(np.arange(spells.size), copies)
-    parts = spells.take(source)
-    share = (np.arange(len(source)) - np.searchsorted(source, source) + 0.5) / copies[source]
+    source, copy = copies_of(copies)
+    parts, share = spells.take(source), (copy + 0.5) / copies[source]
     return parts._replace(
         exit=parts.last_seen + share * (parts.exit - parts.last_seen), weight=parts.weight / copies[source]
     )

@@ -87,7 +87,7 @@ def _can_tie(one: Step, other: Step) -> bool:
 
 
 def _missing_properties(plan: Blueprint) -> Iterator[str]:
-    """A table's property is missing for tokens from elsewhere, and then fails every comparison."""
+    """A property that a table or `assign` gives is lacking in the tokens from elsewhere."""
     names = list(plan.words.properties)
     assigned = {names[index]: by for index, _, by in plan.assigned}
     for name in sorted({*plan.words.tabled, *assigned} - {"born"}):
@@ -130,6 +130,7 @@ def _starting_without(plan: Blueprint, name: str) -> set[int]:
 
 def _misread_traits(plan: Blueprint) -> Iterator[str]:
     """A fit's covariates, used in ways that would run and mean something else."""
+    age_renamed = property_name("age") in plan.words.tabled and "born" not in plan.words.tabled
     for step in plan.steps:
         known = defaultdict(set)
         for node in step.rule.risk.walk():
@@ -141,10 +142,8 @@ def _misread_traits(plan: Blueprint) -> Iterator[str]:
                     f"The fit of {step.name!r} never saw {name} = {listed(strange)}, and gives it no effect. It knows "
                     f"{listed(sorted(levels))}."
                 )
-        asks_age = any(
-            node.op in ("self", "other") and node.value == "age" for e in step.rule.expressions() for node in e.walk()
-        )
-        if asks_age and property_name("age") in plan.words.tabled and "born" not in plan.words.tabled:
+        nodes = (node for expression in step.rule.expressions() for node in expression.walk())
+        if age_renamed and any(node.op in ("self", "other") and node.value == "age" for node in nodes):
             yield (
                 f"{step.name!r} reads age, which counts from the start of the stay at time 0. The fitted covariate is "
                 "self.observed_age. For the former, write time - self.born."

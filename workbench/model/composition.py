@@ -79,19 +79,18 @@ def replicate(net: Net, nodes: Any, link: Net | None = None, shared: Sequence[st
     }
     if len(set(titles.values())) < len(titles) or graph.is_multigraph():
         raise InputError("The nodes need distinct names, and at most one edge from each to each.")
-    for name in set(checked_names(shared, "a shared place")) - net._places.keys():
+    shared = checked_names(shared, "a shared place")
+    for name in set(shared) - net._places.keys():
         raise unknown("place", name, net._places)
     whole, local, added, groups = Net(), {}, [], 0.0
     for node, given in graph.nodes.items():
         part, title = net.copy(), titles[node]
         for name in given.keys() & net._places.keys():
             part.change(name, tokens=given[name])
-        groups = _own_groups(part, groups, checked_names(shared, "a place"))
+        groups = _own_groups(part, groups, shared)
         own = given.keys() & net.parameters.keys()
         part.parameters |= {name: finite(f"Parameter {name!r} at node {title}", given[name]) for name in own}
-        local[node] = {
-            name: f"{name}.{title}" for name in (net._places.keys() - set(checked_names(shared, "a place"))) | own
-        }
+        local[node] = {name: f"{name}.{title}" for name in (net._places.keys() - set(shared)) | own}
         added.append(_add_renamed(whole, part, local[node], {name: f"{name}.{title}" for name in net._rules}))
     for start, end, weight in graph.to_directed(as_view=True).edges(data=WEIGHT, default=1) if link else ():
         assert link is not None

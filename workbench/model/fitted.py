@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, scattered
+from workbench.common.arrays import Array, copies_of, scattered
 from workbench.common.errors import InputError, listed, unknown, warn, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
@@ -177,8 +177,8 @@ def _repeated(weights: Array, total: int, groups: pd.Series | None) -> tuple[Arr
             total - whole_copies * weights.sum() - (np.cumsum(weights[order]) - weights[order]), 0, weights[order]
         )
         counts[order] = whole_copies * weights[order] + rest
-    rows = np.repeat(np.arange(len(weights)), counts)
-    return rows, (np.arange(total) - np.searchsorted(rows, rows)) // np.ceil(weights[rows]).astype(int)
+    rows, copy = copies_of(counts)
+    return rows, copy // np.ceil(weights[rows]).astype(int)
 
 
 def _tokens(fit: Fit, table: pd.DataFrame, copies: Array, states: Array, elapsed: Array, extra: Any) -> pd.DataFrame:

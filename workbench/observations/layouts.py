@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.arrays import Array, previous, starts_of_runs
+from workbench.common.arrays import Array, ends_of_runs, previous, starts_of_runs
 from workbench.common.errors import listed
 from workbench.common.text import counted
 from workbench.observations.cells import distinct
@@ -77,8 +77,10 @@ class Rows:
         return np.where(flags == 1, codes, CENSORED)
 
     def tell(self, messages: list[str], which: Array, what: str) -> None:
-        if (which := which & self.ledger.usable).any():
-            messages.append(f"{counted(int(which.sum()), 'row')} ({listed(self.ledger.rows[which], 5)}) {what}.")
+        """`which` is a mask over the rows, or a list of their positions."""
+        told = np.unique(np.flatnonzero(which) if which.dtype == bool else which)
+        if len(told := told[self.ledger.usable[told]]):
+            messages.append(f"{counted(len(told), 'row')} ({listed(self.ledger.rows[told], 5)}) {what}.")
 
     def records(
         self,
@@ -136,7 +138,7 @@ def spell_rows(rows: Rows) -> Records:
         again = ~starts_of_runs(records.individual) & (previous(records.outcome, CENSORED) != CENSORED)
         rows.tell(
             rows.ledger.warnings,
-            np.isin(np.arange(rows.sheet.size), records.row[again]),
+            records.row[again],
             "come after an event of the same id, and were timed from it, as for an event that recurs. If each row is "
             "an individual, leave out id",
         )
@@ -187,7 +189,7 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     watched = rows.times("entry", needed=True)
     row, column = np.nonzero(~np.isnan(reached) & rows.ledger.usable[:, None])
     state, start = states[row, column], reached[row, column]
-    first, last = starts_of_runs(row), starts_of_runs(row[::-1])[::-1]
+    first, last = starts_of_runs(row), ends_of_runs(row)
     stop, outcome = np.where(last, end[row], np.roll(start, -1)), np.where(last, fate[row], np.roll(state, -1))
     arrived_only = last & ~first & (outcome == CENSORED) & ~(stop > start)
     kept = ~arrived_only & ~(~last & (stop <= watched[row]) & (start < watched[row]))
@@ -195,7 +197,7 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     cut_short = arrived_only & blank_end[row] & np.isin(state, state[outcome != CENSORED])
     rows.tell(
         rows.ledger.warnings,
-        np.isin(np.arange(rows.sheet.size), row[cut_short]),
+        row[cut_short],
         "do not say when watching ended, so their last stay is left out and that state looks too short. Fill in when "
         "each was last seen",
     )
@@ -216,7 +218,7 @@ def sighting_rows(rows: Rows, visits: bool, final: Sequence[Any]) -> Records:
         row = row[~twice]
     row = _until_final(rows, row, state, [rows.labels.state(name) for name in final])
     first = starts_of_runs(rows.individual[row])
-    last = starts_of_runs(rows.individual[row][::-1])[::-1]
+    last = ends_of_runs(rows.individual[row])
     ledger.set_aside(row[first & last], "the id has no other usable sighting")
     if not visits:
         row = row[first | last | starts_of_runs(state[row])]
@@ -234,7 +236,7 @@ def _until_final(rows: Rows, row: Array, state: Array, final: list[int]) -> Arra
     ended: Array = np.cumsum(np.isin(here, final)) - np.isin(here, final)
     after = ended > np.maximum.accumulate(np.where(first, ended, 0))
     rows.ledger.set_aside(row[after & ~np.isin(here, final)], "it is seen in another state after a final one")
-    rows.tell(rows.ledger.notes, np.isin(np.arange(len(state)), row[after]), "only repeat a final state")
+    rows.tell(rows.ledger.notes, row[after], "only repeat a final state")
     left = np.unique(previous(here, CENSORED)[~first & ~after & starts_of_runs(here) & (here != CENSORED)])
     names = [rows.labels.names[code] for code in left if code != CENSORED]
     if risen := [name for name in names if re.search(r"\b(dead|died|death|killed)\b", name.casefold())]:

@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 
-from workbench.common.arrays import Array, starts_of_runs
+from workbench.common.arrays import Array, copies_of, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.observations.dates import DAY, written
 from workbench.observations.records import Records
@@ -20,8 +20,8 @@ def split_by_year(records: Records, line: TimeLine, first_day: str) -> tuple[Rec
     # An event between visits cannot be given to either year, so its interval runs on past the end of the first.
     vague = records.last_seen < records.exit
     last[vague] = np.searchsorted(starts, records.last_seen[vague], side="right") - 1
-    source = np.repeat(np.arange(len(first)), last - first + 1)
-    year = first[source] + np.arange(len(source)) - np.searchsorted(source, source)
+    source, later = copies_of(last - first + 1)
+    year = first[source] + later
     pieces, ends = records.take(source), year == last[source]
     fresh = starts_of_runs(pieces.individual) | starts_of_runs(year)
     return pieces._replace(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Array, as_times, starts_of_runs, step_values
+from workbench.common.arrays import Array, as_times, ends_of_runs, step_values
 from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, counted
 from workbench.model.binding import bind
@@ -164,7 +164,7 @@ class NetRun(Run):
         """The tokens at the end, by id, with their places and properties. Those that were only counted have id -1."""
         trace, plan = self._trace, self._trace.plan
         token, _, _, place = trace.arrivals()
-        present = starts_of_runs(token[::-1])[::-1] & (place != NOWHERE)
+        present = ends_of_runs(token) & (place != NOWHERE)
         table = property_table(plan, trace.properties(token[present], np.full(present.sum(), len(trace.times) - 1)))
         plain = trace.counts(np.array([math.inf]))[0] * ~plan.tracked
         if plain.sum() > MOST_TOKENS:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, carry_forward, starts_of_runs
+from workbench.common.arrays import Array, carry_forward, ends_of_runs, starts_of_runs
 from workbench.model.blueprint import NOWHERE, Blueprint
 from workbench.model.rules import TRANSITION
 from workbench.model.syntax import Node
@@ -21,7 +21,7 @@ def stays_of(trace: Trace, end: float) -> Observations:
     acted = np.append(trace.firings["token"], NOWHERE)[event] == token
     kept = (source != state) | (acted & _renewals(plan)[rule, source])
     token, event, state, rule = token[kept], event[kept], state[kept], rule[kept]
-    first, last = starts_of_runs(token), starts_of_runs(token[::-1])[::-1]
+    first, last = starts_of_runs(token), ends_of_runs(token)
     begin = np.append(trace.times, 0.0)[event]
     stop = np.where(last, end, np.roll(begin, -1))
     # A removal leads to no place, so it takes the name of its transition.

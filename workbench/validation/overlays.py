@@ -45,10 +45,7 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
         return Overlay((steps, seen), (steps, lower, upper), (steps, due), None)
     times = np.linspace(0, band.times[-1], POINTS)
     if key.curve == OCCUPANCY:
-        field, simulated = (
-            _occupancy(spells, key.state, len(found.obs._labels))
-            for spells in (found.obs._spells, trip.simulated._spells)
-        )
+        field, simulated = ((knots, shares[:, key.state]) for knots, shares in _occupancies(trip))
         centre = step_values(*field, band.times) - band.gap
         shaded = band.times, np.clip(centre - band.half_width, 0, 1), np.clip(centre + band.half_width, 0, 1)
         return Overlay(
@@ -88,9 +85,12 @@ def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tupl
     return np.append(0.0, table.times), np.append(float(curve == SURVIVAL), value), np.append(0.0, error)
 
 
-def _occupancy(spells: Spells, state: int, labels: int) -> Line:
-    moves = flows(spells, labels)
-    return np.append(0.0, moves.times), state_shares(moves)[:, state]
+@lru_cache(maxsize=1)  # it serves every panel of the figure
+def _occupancies(trip: RoundTrip) -> list[Line]:
+    """In the field and in the simulation, with a column for each state."""
+    obs = trip._comparison.obs
+    both = (flows(spells, len(obs._labels)) for spells in (obs._spells, trip.simulated._spells))
+    return [(np.append(0.0, moves.times), state_shares(moves)) for moves in both]
 
 
 def _until(line: Line, end: float) -> Line:

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
-from workbench.conversion.markov import exponentials
+from workbench.conversion.markov import exponentials, generators_of
 from workbench.estimation.law import Law
 from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
@@ -38,8 +38,8 @@ def visit_by_visit(obs: Observations) -> Observations:
         else np.ceil((spells.last_seen - spells.entry) / gap - 1e-9).astype(int)
     )
     counts = np.maximum(quiet + spells.between_visits, 1)
-    source = np.repeat(np.arange(spells.size), counts)
-    step, parts = np.arange(len(source)) - np.searchsorted(source, source), spells.take(source)
+    source, step = copies_of(counts)
+    parts = spells.take(source)
     width, last = (parts.last_seen - parts.entry) / np.maximum(quiet[source], 1), step == counts[source] - 1
     entry = parts.zero + parts.entry + step * width
     exit = parts.zero + np.where(last, parts.exit, parts.entry + (step + 1) * width)
@@ -100,4 +100,4 @@ class PanelStudy:
         rates = np.zeros((len(first), self.labels, self.labels))
         for pair, hazard in law.hazards.items():
             rates[:, *pair] = hazard.hazard(0) * law.risk(pair, spells.row[first]) * table[first, 0]
-        return exponentials(rates - rates.sum(axis=2)[:, :, None] * np.eye(self.labels))[slot.ravel(), spells.state]
+        return exponentials(generators_of(rates))[slot.ravel(), spells.state]

@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from workbench.validation.roundtrip import RoundTrip
 
 PACKAGES = ("llcp-workbench", "numpy", "scipy", "pandas", "numba", "lifelines", "statsmodels", "matplotlib")
-BAND = "The band is simultaneous: in 95% of studies of the model, every tested curve stays within its own."
-BAND += " It is not a confidence interval."
+BAND = (
+    "The band is simultaneous: in 95% of studies of the model, every tested curve stays within its own. It is not a "
+    "confidence interval."
+)
 CAPTIONS = {
     "overview": (
         f"Each state's stays in the field, in the model and in its simulation. {BAND} That of a cumulative hazard is "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, ratio, scattered, step_values
-from workbench.conversion.markov import exponentials
+from workbench.conversion.markov import exponentials, generators_of
 from workbench.conversion.race import race
 from workbench.estimation import risk_sets
 from workbench.estimation.law import Law
@@ -155,5 +155,5 @@ def shares_from(spells: Spells, moves: Array, times: Array) -> Array:
     start = spells.zero + spells.entry
     early = spells.take((start <= times[np.searchsorted(times[:-1], start.min(initial=0.0))]) & spells.first)
     initial = ratio(np.bincount(early.state, early.weight, labels), early.weight.sum())
-    steps = exponentials(rates - rates.sum(axis=2)[:, :, None] * np.eye(labels))
+    steps = exponentials(generators_of(rates))
     return np.transpose(list(itertools.accumulate(steps, np.matmul, initial=initial))[1:])
