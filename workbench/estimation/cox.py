@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, ratio
+from workbench.common.arrays import Array, copies_of, ratio
 from workbench.estimation.empirical import tail_rates
 from workbench.estimation.maximise import Maximum
 from workbench.estimation.terms import Data, Term
@@ -57,13 +57,10 @@ class RiskSets:
 
     def moments(self, slopes: Array) -> Moments:
         risks, counts = np.exp(self.matrix @ slopes), np.clip(np.round(self.events), 1, MOST_TIED).astype(int)
-        time, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
-        weight = (self.events / counts)[time, None]
-        gone = (
-            (np.arange(len(time)) - firsts[time])[:, None]
-            + 0.5
-            - 0.5 / np.maximum(weight, 1) ** (counts[time, None] == MOST_TIED)
-        ) / counts[time, None]
+        time, rank = copies_of(counts)
+        firsts = np.flatnonzero(rank == 0)
+        weight, tied = (self.events / counts)[time, None], counts[time, None]
+        gone = (rank[:, None] + 0.5 - 0.5 / np.maximum(weight, 1) ** (tied == MOST_TIED)) / tied
         values = np.column_stack([risks, self.matrix * risks[:, None]])
         sums = self.at_risk(values)[time] - gone * self.at_events(values)[time]
         means = ratio(sums, sums[:, :1])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio
+from workbench.common.arrays import Array, copies_of, ratio
 from workbench.hazards.base import Hazard
 from workbench.simulation.plain.clocks import NUDGE, paced
 from workbench.simulation.watch import Piece
@@ -129,8 +129,9 @@ def overlaps(start: Array, stop: Array, cuts: Array) -> Iterator[tuple[Array, Ar
     first = np.searchsorted(cuts, start, side="right") - 1
     counts, edges = np.maximum(np.searchsorted(cuts, stop) - first, 0), np.append(cuts, np.inf)
     for chunk in np.split(np.arange(len(start)), np.flatnonzero(np.diff(np.cumsum(counts) // CHUNK)) + 1):
-        rows = np.repeat(chunk, counts[chunk])
-        step = first[rows] + np.arange(len(rows)) - np.repeat(np.cumsum(counts[chunk]) - counts[chunk], counts[chunk])
+        source, later = copies_of(counts[chunk])
+        rows = chunk[source]
+        step = first[rows] + later
         yield rows, step, np.maximum(start[rows], edges[step]), np.minimum(stop[rows], edges[step + 1])
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, copies_of
 from workbench.model.blueprint import NOWHERE
 from workbench.model.structure import changes
 from workbench.model.vocabulary import BORN
@@ -48,11 +48,11 @@ class CountedTrace(Trace):
             rows = [row for a, b, n in others for row in ([(a, b, 1)] * n if plan.tracked[max(a, b)] else [(a, b, n)])]
             templates.append([(0, MOVED, NOWHERE, *row) for row in [(*own, 1), *rows]])
         sizes = np.array([len(rows) for rows in templates], dtype=int)
-        lengths = sizes[self.rules]
-        firsts = np.cumsum(lengths) - lengths
-        picks = np.arange(lengths.sum()) + np.repeat((np.cumsum(sizes) - sizes)[self.rules] - firsts, lengths)
+        event, effect = copies_of(sizes[self.rules])
+        firsts = np.flatnonzero(effect == 0)
+        picks = (np.cumsum(sizes) - sizes)[self.rules][event] + effect
         moves = np.array([row for rows in templates for row in rows], EFFECT).take(picks)
-        moves["event"] = np.repeat(np.arange(len(lengths)), lengths)
+        moves["event"] = event
         if plan.tracked.any():
             self._name(moves)
         firings = self._logs[0]
