@@ -1,7 +1,9 @@
 """Reading within a limit, and writing that cannot leave half a file."""
 
+import contextlib
 import os
 import secrets
+import stat
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -29,16 +31,54 @@ def write_bytes(path: PathLike, content: bytes) -> None:
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(target.parent)
         try:
-            with draft.open("xb") as file:
-                file.write(content)
-                os.fsync(file.fileno())
+            write_draft(draft, content, target)
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+        sync_folder(target.parent)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Nothing there was changed.") from None
+
+
+def write_draft(draft: Path, content: bytes, target: Path) -> None:
+    """Put a new file on the disk, with the permissions of the `target` that it is to replace."""
+    earlier = target.stat() if target.is_file() else None
+    # It starts private, so that nobody can open it before it has the target's permissions.
+    mode = 0o666 if earlier is None else 0o600
+    with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+        if earlier is not None:
+            _copy_permissions(earlier, draft)
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _copy_permissions(earlier: os.stat_result, draft: Path) -> None:
+    """As far as the user's rights and the file system allow."""
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):
+            os.chown(draft, -1, earlier.st_gid)
+    with contextlib.suppress(OSError):
+        draft.chmod(stat.S_IMODE(earlier.st_mode))
+
+
+def make_folder(folder: Path) -> None:
+    missing = [one for one in (folder, *folder.parents) if not one.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for made in missing:
+        sync_folder(made.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put its list of names on the disk, so that a rename outlives a power cut. Windows and some drives cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def as_csv(table: pd.DataFrame) -> bytes:

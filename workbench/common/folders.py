@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.common.errors import InputError, listed
-from workbench.common.files import PathLike, write_bytes
+from workbench.common.files import PathLike, make_folder, sync_folder, write_bytes, write_draft
 
 MANIFEST = ".workbench.json"  # the checksums of what we wrote, so that a file since edited is no longer ours
 
@@ -19,7 +19,7 @@ def write_folder(folder: PathLike, files: Mapping[str, bytes], owned: Collection
     """Write all the files, or else change nothing. Any of `owned` that we wrote before, and not now, is removed."""
     root = Path(folder).expanduser()
     try:
-        root.mkdir(parents=True, exist_ok=True)
+        make_folder(root)
         sums = {name: [_checksum(content)] for name, content in files.items()}
         earlier = _ours(root)
         strangers = [
@@ -54,7 +54,7 @@ def _swap(root: Path, files: Mapping[str, bytes], earlier: list[str]) -> None:
         for name in earlier:
             shutil.copy2(root / name, Path(scratch, f"old-{name}"))
         for name, content in files.items():
-            Path(scratch, f"new-{name}").write_bytes(content)
+            write_draft(Path(scratch, f"new-{name}"), content, root / name)
         fresh = [name for name in files if not (root / name).exists()]
         try:
             for name in files:
@@ -67,6 +67,7 @@ def _swap(root: Path, files: Mapping[str, bytes], earlier: list[str]) -> None:
             for name in earlier:
                 shutil.copy2(Path(scratch, f"old-{name}"), root / name)
             raise
+    sync_folder(root)
 
 
 def _ours(root: Path) -> dict[str, list[str]]:
