@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from numba.core import event, types
 
+from workbench.simulation.engine.caching import cache_if_possible
 from workbench.simulation.engine.linking import EntryCompiler, InnerCompiler
 
 # Kernels allocate nothing, so they need no reference counts, which would cost more than an event does.
@@ -53,12 +54,11 @@ def _compiled_once(dispatcher: Any) -> Any:
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
-    """A function that Python calls. It is cached beside the package, or else in the user's cache folder."""
-    function.__qualname__ += "_" + FINGERPRINT[:12]
-    try:
-        compiled = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to, so each process compiles for itself
-        compiled = numba.njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
+    """A function that Python calls. Its compiled code is kept for later sessions."""
+    # The cache's files take this name. Numba itself would let code with and without bounds checks serve each other.
+    function.__qualname__ += "_" + FINGERPRINT[:12] + ("_checked" if numba.config.BOUNDSCHECK else "")
+    compiled = numba.njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
+    cache_if_possible(compiled)
     event.register("numba:compile", _Announcer(compiled))
     return compiled
 

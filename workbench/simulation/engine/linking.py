@@ -8,16 +8,18 @@ from typing import Any
 
 from numba.core.compiler import Compiler
 
-NEEDED = ("_linking_libraries", "_optimize_final_module", "finalize")
+NEEDED = ("_linking_libraries", "_optimize_final_module", "finalize", "enable_object_caching")
 
 
 class EntryCompiler(Compiler):
     inner = False
 
     def __init__(self, typing_context: Any, target_context: Any, library: Any, *rest: Any) -> None:
-        library = library or target_context.codegen().create_library("workbench")
-        if all(hasattr(library, name) for name in NEEDED):  # otherwise Numba has changed, and its own way serves
-            _link_late(library, self.inner)
+        ours = library or target_context.codegen().create_library("workbench")
+        # Otherwise Numba has changed. It then gets back what it gave, since it prepares only a library that it makes.
+        if all(hasattr(ours, name) for name in NEEDED):
+            _link_late(ours, self.inner)
+            library = ours
         super().__init__(typing_context, target_context, library, *rest)
 
 
