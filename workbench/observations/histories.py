@@ -29,12 +29,25 @@ def chain_entries(records: Records, ledger: Ledger) -> Records:
     return records._replace(entry=entry)
 
 
-def merge_alternatives(records: Records, ledger: Ledger) -> Records:
-    """Make one spell of rows that repeat it once for each possible outcome."""
+def merge_alternatives(records: Records, possible: Array, ledger: Ledger) -> Records:
+    """Make one spell of rows that repeat it once for each `possible` outcome, which is -1 where none is named.
+
+    Rows that are alike in that too are different spells, such as whole years that one animal survived.
+    """
     fresh = starts_of_runs(records.individual) | starts_of_runs(records.exit) | starts_of_runs(records.state)
     fresh |= starts_of_runs(np.nan_to_num(records.entry, nan=np.inf))
     if fresh.all():
         return records
+    alike = np.cumsum(fresh) - 1
+    if (possible >= 0).all() or not _repeats_every_spell(records, alike):
+        copy = pd.Series(possible).groupby([alike, possible]).cumcount().to_numpy()
+        copy = np.where(possible >= 0, copy, len(copy) + np.arange(len(copy)))
+        order = np.lexsort((copy, alike))
+        records = records.take(order)
+        fresh = starts_of_runs(alike[order]) | starts_of_runs(copy[order])
+    if fresh.all():
+        return records
+
     group = np.cumsum(fresh) - 1
     happened = records.outcome != CENSORED
     ledger.reject(records, (np.bincount(group, happened) > 1)[group], "several rows give this one spell an outcome")
@@ -43,6 +56,14 @@ def merge_alternatives(records: Records, ledger: Ledger) -> Records:
         f"{counted(int((~fresh).sum()), 'row')} repeat a spell for another possible outcome, and were merged with it."
     )
     return records.take(np.lexsort((~happened, group))[fresh])
+
+
+def _repeats_every_spell(records: Records, alike: Array) -> bool:
+    """Each state's spells have one number of rows, as where there is a row for each way out, and some are events."""
+    sizes = np.bincount(alike)[alike]
+    return bool(pd.Series(sizes).groupby(records.state).nunique().max() == 1) and bool(
+        (records.outcome[sizes > 1] != CENSORED).any()
+    )
 
 
 def checked(records: Records, ledger: Ledger) -> Records:
@@ -57,7 +78,10 @@ def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
     """Put each checked record on its own clock."""
     origin = carry_forward(records.origin, starts_of_runs(records.individual))
     ledger.reject(records, ~np.isfinite(origin), "the origin is missing")
-    zero = _arrivals(records, origin, ledger) if clock == "reset" else origin
+    if clock == "reset":
+        zero = _arrivals(records, origin, ledger)
+    else:
+        zero = _own_entries(records, ledger) if clock == "spell" else origin
     ledger.reject(records, _before(records.entry, np.fmax(zero, origin)), "entry is before time zero")
 
     zero, origin, records = zero[records.usable], origin[records.usable], records.take(records.usable)
@@ -103,6 +127,18 @@ def _without_overlaps(records: Records, ledger: Ledger) -> Records:
         records, overlaps, "it overlaps an earlier spell of the same id (if they are two individuals, fix id)"
     )
     return records.take(~overlaps)
+
+
+def _own_entries(records: Records, ledger: Ledger) -> Array:
+    goes_on = ~starts_of_runs(records.individual) & ~starts_of_runs(records.state) & records.usable
+    goes_on &= (previous(records.outcome, 0) == CENSORED) & (previous(records.exit, np.nan) == records.entry)
+    if goes_on.any():
+        ledger.warnings.append(
+            f"{counted(int(goes_on.sum()), 'spell')} (rows {listed(ledger.rows[records.row[goes_on]], 5)}) take up a "
+            "censored stay with no gap, and clock='spell' times them from 0 again, so long stays look young. If they "
+            "are one stay, use clock='reset'."
+        )
+    return records.entry
 
 
 def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:

@@ -4,109 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from workbench.common.arrays import Array, ends_of_runs, previous, starts_of_runs
 from workbench.common.errors import listed
-from workbench.common.text import counted
-from workbench.observations.cells import distinct
-from workbench.observations.fates import Labels, happened
+from workbench.observations.fates import happened
 from workbench.observations.histories import chain_entries, in_order, merge_alternatives
-from workbench.observations.records import Ledger, Records
-from workbench.observations.sheets import Sheet
+from workbench.observations.records import Records
+from workbench.observations.rows import Rows
 from workbench.observations.spells import CENSORED
-from workbench.observations.times import TimeLine
-
-FIRST_STATE, ONLY_OUTCOME = "alive", "event"
-
-
-@dataclass(frozen=True)
-class Rows:
-    """What every layout has for each row. `roles` maps the reader's arguments to the columns that they name."""
-
-    sheet: Sheet
-    roles: Mapping[str, Any]
-    labels: Labels
-    line: TimeLine
-    individual: Array
-    origin: Array
-    weight: Array
-
-    @property
-    def ledger(self) -> Ledger:
-        return self.sheet.ledger
-
-    def times(self, role: str, needed: Any = False) -> Array:
-        """A role's times. Rows that lack one where it is `needed` are set aside."""
-        if role not in self.roles:
-            return np.full(self.sheet.size, np.nan)
-        values = self.line.columns[self.roles[role]]
-        self.ledger.set_aside(np.isnan(values) & needed, f"{self.roles[role]!r} is missing")
-        self.ledger.set_aside(np.isinf(values) & needed, f"{self.roles[role]!r} is infinite")
-        return np.where(np.isinf(values), np.nan, values)
-
-    def states(self) -> Array:
-        if "state" not in self.roles:
-            return np.full(self.sheet.size, self.labels.state(FIRST_STATE))
-        codes = self.labels.column(self.roles["state"], states=True)
-        self.ledger.set_aside(codes == CENSORED, f"{self.roles['state']!r} is missing")
-        return codes
-
-    def outcomes(self) -> Array:
-        named = "outcome" in self.roles
-        codes = (
-            self.labels.column(self.roles["outcome"])
-            if named
-            else np.full(self.sheet.size, self.labels.code(ONLY_OUTCOME))
-        )
-        if "event" not in self.roles:
-            return codes
-        flags = happened(self.sheet, self.roles["event"])
-        self.ledger.set_aside(np.isnan(flags), f"{self.roles['event']!r} is missing")
-        if named and (nameless := (flags == 1) & (distinct(self.sheet.column(self.roles["outcome"]))[0] < 0)).any():
-            codes[nameless] = self.labels.code(ONLY_OUTCOME)
-            self.tell(self.ledger.warnings, nameless, f"have an event but no outcome, which is called {ONLY_OUTCOME!r}")
-        self.tell(
-            self.ledger.warnings,
-            (flags == 1) & (codes == CENSORED),
-            "have an event, but a fate listed as censored; they are censored",
-        )
-        return np.where(flags == 1, codes, CENSORED)
-
-    def tell(self, messages: list[str], which: Array, what: str) -> None:
-        """`which` is a mask over the rows, or a list of their positions."""
-        told = np.unique(np.flatnonzero(which) if which.dtype == bool else which)
-        if len(told := told[self.ledger.usable[told]]):
-            messages.append(f"{counted(len(told), 'row')} ({listed(self.ledger.rows[told], 5)}) {what}.")
-
-    def records(
-        self,
-        row: Array,
-        state: Array,
-        outcome: Array,
-        entry: Array,
-        last_seen: Array,
-        exit: Array,
-        arrival: Array | None = None,
-    ) -> Records:
-        usable = self.ledger.usable[row]
-        records = Records(
-            self.individual[row],
-            state,
-            outcome,
-            entry,
-            last_seen,
-            exit,
-            self.origin[row],
-            self.weight[row],
-            row,
-            usable,
-            np.full(len(row), np.nan) if arrival is None else arrival,
-        )
-        return records.take((records.weight != 0) & (records.individual >= 0))
 
 
 def spell_rows(rows: Rows) -> Records:
@@ -131,7 +39,7 @@ def spell_rows(rows: Rows) -> Records:
         last_seen = np.where(outcome == CENSORED, end, last_seen)
     records = in_order(rows.records(np.arange(rows.sheet.size), state, outcome, entry, last_seen, end))
     if "event" in rows.roles and rows.roles.keys() & {"outcome", "entry"}:
-        records = merge_alternatives(records, rows.ledger)
+        records = merge_alternatives(records, rows.possible_outcomes()[records.row], rows.ledger)
     if "entry" in rows.roles:
         return records
     if "state" not in rows.roles:  # with no entries no overlap can show that an id is shared

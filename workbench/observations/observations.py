@@ -70,7 +70,9 @@ class Observations(Readable):
 
     @property
     def _year(self) -> float | None:
-        """Its length, where the time scale is a recurring year."""
+        """Its length, where the time scale is a recurring year or another cycle."""
+        if "period" in self._options:
+            return float(self._options["period"])
         return SECONDS["years"] / SECONDS[str(self.unit)] if self._options.get("year_starts") else None
 
     @cached_property
@@ -130,7 +132,7 @@ class Observations(Readable):
         return replace(self, _spells=spells, _labels=labels)
 
     def _axis(self, state: str | None = None) -> str:
-        return time_axis(self.unit, state if self.clock == "reset" and len(self._exits) > 1 else None)
+        return time_axis(self.unit, state if self.clock != "forward" and len(self._exits) > 1 else None)
 
     def _event_counts(self) -> pd.DataFrame:
         spells, rows = self._spells, []
@@ -144,7 +146,7 @@ class Observations(Readable):
     def _blocks(self) -> list[Block]:
         spells = self._spells
         late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
-        later = "arrival in the state" if self.clock == "reset" else "the same origin"
+        later = {"reset": "arrival in the state", "forward": "the same origin", "spell": "their own entry"}[self.clock]
         blocks: list[Block] = [
             f"{counted(len(self), 'spell')} of "
             f"{counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from {self._source}."

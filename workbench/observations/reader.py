@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, starts_of_runs
-from workbench.common.errors import InputError, as_list, one_of, warn
+from workbench.common.errors import InputError, as_list, one_of, positive, warn
 from workbench.common.text import counted
 from workbench.observations import layouts
 from workbench.observations.cells import distinct, tidy
+from workbench.observations.cycles import separate_cycles, split_by_period, split_by_year
 from workbench.observations.fates import Labels
 from workbench.observations.histories import checked, to_spells, warn_of_unknown_arrivals
 from workbench.observations.observations import Observations, reasons_table
+from workbench.observations.positions import LEAP, animals_of_years, unwrapped, within_one_cycle, year_of_animal_years
 from workbench.observations.records import Records
 from workbench.observations.roles import EXIT_NAMES, settle_roles
+from workbench.observations.rows import Rows
 from workbench.observations.sheets import Sheet, open_sheet
-from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.spells import CENSORED, CLOCKS, Spells
 from workbench.observations.times import TimeLine, read_times
-from workbench.observations.years import split_by_year
 
 
 def read_observations(
@@ -47,6 +49,7 @@ def read_observations(
     final: Iterable[Any] = (),
     unit: str | None = None,
     year_starts: str | None = None,
+    period: float | None = None,
     dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -67,9 +70,11 @@ def read_observations(
         weight: how many individuals the row stands for.
     Time
         origin: time zero, as a column or a constant. Without it, 0 for numbers and the first entry for dates.
-        clock: "reset" counts later spells from arrival in the state, "forward" counts all from the origin.
+        clock: "reset" counts later spells from arrival in the state, "forward" counts all from the origin,
+            and "spell" counts each from its own entry, as for repeated bouts.
         unit: what dates become ("seconds" to "years", by default "days"), or the name of the numbers' unit.
         year_starts: a day such as "06-01", which makes the time scale a recurring year.
+        period: the same for numbers, which are then positions in a cycle of this length, such as days of the year.
     Other layouts
         stages: `{stage: column}`, where a row gives the time at which one individual reached each stage.
         events: `{event: (time column, status column)}`, where a row gives these for one individual.
@@ -86,6 +91,8 @@ def read_observations(
     3
     """
     censored, final = list(as_list(censored)), list(as_list(final))
+    clock = one_of("clock", clock, CLOCKS)
+    period = None if period is None else positive("period", period)
     options = {
         name: value for name, value in locals().items() if name != "source" and value is not None and value != []
     }
@@ -107,9 +114,13 @@ def read_observations(
     timed += [*(stages or {}).values(), *(pair[0] for pair in (events or {}).values())]
     line = read_times(table, list(dict.fromkeys(timed)), constant, dates, unit)
     zero, scale = _origins(table, roles, line, constant, starts_itself=bool(stages or time))
+    if period and (line.dated or year_starts):
+        raise InputError("period is for times that are numbers. For dates, give year_starts alone, such as '01-01'.")
     individual, ids = _individuals(table, as_list(id))
     labels = Labels(table, censored, fates)
-    rows = layouts.Rows(table, roles, labels, line, individual, zero, _weights(table, roles))
+    rows = Rows(table, roles, labels, line, individual, zero, _weights(table, roles))
+    if period:
+        rows = unwrapped(rows, period, list((stages or {}).values()), [pair[0] for pair in (events or {}).values()])
 
     if time:
         records = layouts.sighting_rows(rows, bool(visits), as_list(final))
@@ -120,11 +131,24 @@ def read_observations(
     if scale == "the first entry":
         start = np.fmin(records.entry, records.arrival)
         records = records._replace(origin=carry_forward(start, starts_of_runs(records.individual)))
-    records = checked(records, table.ledger)
-    if year_starts:
+    if period:
+        records, ids = _in_cycles(rows, records, ids, as_list(id), period)
+        clock, scale = "forward", f"the start of each cycle of {period:g}"
+    elif year_starts:
+        records = checked(records, table.ledger)
         records, owners = split_by_year(records.take(records.usable), line, str(year_starts))
         ids, clock, scale = ids[owners], "forward", f"{year_starts} of each year"
-    spells = to_spells(records, one_of("clock", clock, ["reset", "forward"]), table.ledger)
+    else:
+        if scale == "time 0" and (year := year_of_animal_years(records, roles)):
+            records, owners = separate_cycles(records, year, np.zeros(len(records.row)))
+            ids = ids[owners]
+            table.ledger.warnings.append(
+                "Rows of one id start again from 0 after day 365, so each was read as a year of its own. Times were "
+                f"still taken as ages, so a scenario would not repeat the seasons. Give period={year:g} if they are "
+                "days of the year; if they are different individuals, fix id."
+            )
+        records = checked(records, table.ledger)
+    spells = to_spells(records, clock, table.ledger)
 
     excluded = _account(table, spells, strict)
     if clock == "reset" and origin is None and scale == "time 0" and not events:
@@ -162,6 +186,23 @@ def read_observations(
         _visits=bool(visits),
         _calendar=_calendar_origins(records, len(ids)),
     )
+
+
+def _in_cycles(
+    rows: Rows, records: Records, ids: Array, id_columns: Sequence[Any], period: float
+) -> tuple[Records, Array]:
+    """Checked records, numbered by individual-cycle, and the id of each one's owner."""
+    if "entry" in rows.roles and within_one_cycle(records.entry, period):
+        counter, cycle = animals_of_years(rows.sheet, id_columns, records, period)
+        if counter is not None:
+            animal, ids = _individuals(rows.sheet, [name for name in id_columns if name != counter])
+            rows.ledger.notes.append(f"Column {counter!r} counts the cycles, so the rest of the id is the individual.")
+            records = records._replace(individual=animal[records.row])
+        records, owners = separate_cycles(records, period / LEAP, cycle[records.row])
+        ids = ids[owners]
+    records = checked(records, rows.ledger)
+    records, owners = split_by_period(records.take(records.usable), period, rows.line.constant or 0.0)
+    return records, ids[owners]
 
 
 def _calendar_origins(records: Records, count: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.common.arrays import Array, previous, starts_of_runs
 
 CENSORED = -1
+CLOCKS = ("reset", "forward", "spell")
 
 
 class Spells(NamedTuple):

@@ -13,7 +13,7 @@ from workbench.common.errors import InputError, one_of
 from workbench.common.sections import Section
 from workbench.common.text import jsonable
 from workbench.observations.observations import Observations
-from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.spells import CENSORED, CLOCKS, Spells
 
 CODES = ("individual", "state", "outcome", "row")
 
@@ -123,7 +123,7 @@ def decode_observations(section: Section) -> Observations:
             labels,
             ids,
             covariates.set_axis(rows) if covariates.shape[1] else pd.DataFrame(index=rows),
-            clock=one_of("clock", section.take("clock"), ["reset", "forward"]),
+            clock=one_of("clock", section.take("clock"), CLOCKS),
             unit=section.take("unit", None, str),
             excluded=decode_table(section.inner("excluded"))[["row", "reason"]],
             notes=tuple(map(str, section.take("notes", kind=list))),

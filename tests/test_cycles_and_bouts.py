@@ -1,0 +1,135 @@
+"""Times that are positions in a cycle, and spells that each have their own clock."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import FIELD, needs_shared, parameter, value
+
+import workbench as wb
+
+ROLES = {"entry": "in", "exit": "out", "outcome": "fate"}
+
+
+def read(columns, **options):
+    return wb.read_observations(pd.DataFrame(columns), **options)
+
+
+def spans(obs):
+    return [(*row[:2], row[2] or None) for row in obs.to_frame()[["entry", "exit", "outcome"]].fillna("").to_numpy()]
+
+
+@pytest.mark.parametrize(
+    ("entry", "exit", "expected"),
+    [
+        (300, 800, [(300, 365, None), (0, 365, None), (0, 70, "dead")]),
+        (300, 40, [(300, 365, None), (0, 40, "dead")]),
+        (10, 365, [(10, 365, "dead")]),
+        (10, 366, [(10, 365, None), (0, 1, "dead")]),
+        (365, 20, [(0, 20, "dead")]),
+        (-5, 20, [(360, 365, None), (0, 20, "dead")]),
+    ],
+)
+def test_a_spell_is_cut_where_the_cycle_turns(entry, exit, expected):
+    obs = read({"in": [entry], "out": [exit], "fate": "dead"}, **ROLES, period=365)
+    assert spans(obs) == expected
+    assert obs.clock == "forward" and "of 1 individual" in repr(obs)
+
+
+def test_a_constant_origin_starts_the_cycle():
+    obs = read({"in": [160], "out": [100], "fate": "dead"}, **ROLES, period=365, origin=150)
+    assert spans(obs) == [(10, 315, "dead")]
+
+
+def test_running_times_do_not_wrap():
+    with pytest.warns(wb.DataWarning, match="exit is before entry"):
+        assert len(read({"in": [300, 400], "out": [40, 500], "fate": "dead"}, **ROLES, period=365)) == 1
+
+
+def test_period_is_year_starts_for_numbers():
+    days = pd.DataFrame({"in": [20, 300, 400], "out": [500, 1000, 730], "fate": ["dead", None, "dead"]})
+    dated = days.assign(**{c: pd.Timestamp("2021-01-01") + pd.to_timedelta(days[c], "D") for c in ("in", "out")})
+    assert spans(read(days, **ROLES, period=365)) == spans(read(dated, **ROLES, year_starts="01-01"))
+    with pytest.raises(wb.InputError, match="year_starts"):
+        read(dated, **ROLES, period=365)
+    with pytest.raises(wb.InputError, match="period must be positive"):
+        read(days, **ROLES, period=0)
+
+
+def test_every_layout_wraps():
+    expected = [(350, 365, None), (0, 10, "b"), (10, 30, "c")]
+    stages = read(
+        {"a": [350], "b": 10, "out": 30, "fate": "c"},
+        stages={"a": "a", "b": "b"},
+        exit="out",
+        outcome="fate",
+        period=365,
+    )
+    events = read({"in": [350], "b": 10, "c": 30, "s": 1}, events={k: (k, "s") for k in "bc"}, entry="in", period=365)
+    with pytest.warns(wb.DataWarning, match="put in the next cycle"):
+        seen = read(
+            {"id": 1, "t": [350, 10, 30], "s": list("abc")}, id="id", time="t", state="s", visits=False, period=365
+        )
+    assert spans(stages) == spans(events) == spans(seen) == expected
+
+
+YEARS = {
+    "deer": list("aaabbc"),
+    "year": [3, 1, 2, 1, 2, 1],
+    "in": [0, 50, 0, 0, 0, 0],
+    "out": [100, 365, 365, 365, 365, 200],
+    "died": [1, 0, 0, 0, 0, 1],
+    "fate": ["shot", "shot", "shot", None, None, "shot"],
+}
+
+
+@pytest.mark.parametrize("id", ["deer", ["deer", "year"]])
+def test_animal_years_keep_their_animal(id):
+    obs = read(YEARS, **ROLES, event="died", id=id, period=365)
+    assert obs.to_frame()[["id", "year"]].to_numpy().tolist() == [[d, y] for d, y in zip("aaabbc", [1, 2, 3, 1, 2, 1])]
+    assert value(wb.kaplan_meier(obs), 365) == pytest.approx(4 / 6)
+
+
+def test_animal_years_without_a_period_are_kept_and_questioned():
+    with pytest.warns(wb.DataWarning, match="period=365"):
+        obs = read(YEARS, **ROLES, event="died", id="deer")
+    assert value(wb.kaplan_meier(obs), 365) == pytest.approx(4 / 6)
+
+
+def test_only_rows_for_different_outcomes_are_one_spell():
+    sheet = {"id": 1, "in": 0, "out": [12] * 4 + [5] * 2, "fate": ["fox", "owl"] * 3, "status": [0] * 5 + [1]}
+    obs = read(sheet, **ROLES, id="id", event="status", period=12)
+    assert spans(obs) == [(0, 12, None), (0, 12, None), (0, 5, "owl")]
+    with pytest.warns(wb.DataWarning, match="overlaps an earlier spell"):
+        read(sheet, **ROLES, id="id", event="status")
+
+
+@needs_shared
+@pytest.mark.parametrize("id", ["id", ["id", "year"]])
+def test_coyotes_survive_each_year_alike(id):
+    sheet = pd.read_csv(FIELD / "coyote.csv")
+    obs = wb.read_observations(FIELD / "coyote.csv", id=id, entry="entry", exit="exit", event="event", period=365)
+    assert len(obs) == 97 and obs.to_frame().id.nunique() == sheet.id.nunique()
+    assert value(wb.kaplan_meier(obs), 365) == pytest.approx(0.679, abs=5e-4)
+    first, third = wb.fit(obs, "lognormal").occupancy([365, 3 * 365]).alive
+    assert third == pytest.approx(first**3, rel=1e-4)
+
+
+BOUTS = {"fish": list("aaabbb"), "in": [0, 10, 20] * 2, "out": [1, 12, 23, 3, 12, 21], "fate": "left"}
+
+
+def test_each_bout_counts_from_its_own_entry():
+    obs = read(BOUTS, **ROLES, id="fish", clock="spell")
+    assert spans(obs) == [(0, length, "left") for length in (1, 2, 3, 3, 2, 1)]
+    assert obs.clock == "spell" and obs.to_frame().clock_start.tolist() == BOUTS["in"]
+    assert parameter(wb.fit(obs, "exponential"), "rate").estimate == pytest.approx(6 / 12)
+
+
+@pytest.mark.parametrize("scale", [{"clock": "spell"}, {"period": np.int64(24)}])
+def test_the_time_scale_is_saved(scale, tmp_path):
+    fit = wb.fit(read(BOUTS, **ROLES, id="fish", **scale), "weibull")
+    fit.save(tmp_path / "fit.toml")
+    again = wb.load(tmp_path / "fit.toml")
+    assert not wb.diff(fit, again)
+    ages = [2, 30]
+    hazards = [model.hazards["alive", "left"].cumulative_hazard(ages) for model in (fit, again)]
+    assert hazards[0] == pytest.approx(hazards[1])
