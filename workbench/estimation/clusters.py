@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
-from workbench.estimation.cox import RiskSets
+from workbench.estimation.cox import PartialLikelihood, RiskSets
 from workbench.estimation.likelihood import likelihood
 from workbench.estimation.model import Model
 from workbench.estimation.terms import COX, EMPIRICAL, Data
@@ -33,7 +33,8 @@ def cluster_influence(model: Model, widened: Data, cluster: str) -> Array:
         point = model.point[span]
         if part.form == COX:
             sets = RiskSets(part.terms[0], model.data)
-            scores, weights, owners = list(sets.scores(point).T), sets.spells.weight, sets.spells.row
+            scores = list(PartialLikelihood(sets, point).spell_scores().T)
+            weights, owners = sets.spells.weight, sets.spells.row
         elif part.form != EMPIRICAL:
             log_terms, weights, owners = likelihood(part, widened)
             with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError
-from workbench.estimation.cox import RiskSets
+from workbench.estimation.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.families import Family
 from workbench.estimation.model import Model
 from workbench.estimation.terms import Data, Term
@@ -48,11 +48,11 @@ def proportionality_table(model: Model) -> pd.DataFrame:
         if not len(slopes):
             continue
         sets = RiskSets(term, model.data)
-        slopes = sets.improved(slopes)
+        likelihood = PartialLikelihood(sets, cox_maximum(sets, slopes).point)
         survival = np.cumprod(1 - sets.events / sets.at_risk(np.ones((sets.spells.size, 1)))[:, 0])
         drift = 1 - previous(survival, 1.0)
-        residuals = sets.at_events(sets.matrix) - sets.events[:, None] * sets.moments(slopes).means
-        plain, mixed, square = (np.einsum("t,tij", drift**power, sets.informations(slopes)) for power in range(3))
+        residuals = likelihood.residuals
+        plain, mixed, square = (likelihood.information(drift**power) for power in range(3))
         variance = square - mixed @ np.linalg.pinv(plain) @ mixed
         for name in term.design.covariates:
             own = np.array([column.covariate == name for column in term.design.columns])

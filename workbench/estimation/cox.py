@@ -1,36 +1,20 @@
-"""The Cox model: lifelines' coefficients, with a baseline and residuals that respect late entry."""
+"""The Cox model: the partial likelihood with Efron's ties, and Breslow's baseline. Both respect late entry."""
 
 from __future__ import annotations
 
-import warnings
-from typing import NamedTuple
-
 import numpy as np
-import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.estimation.empirical import tail_rates
 from workbench.estimation.maximise import Maximum
+from workbench.estimation.relative_risks import RelativeRisks, sum_at_risk
 from workbench.estimation.terms import Data, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.piecewise import spread
 
 TOO_TIED = 0.02  # a loss to ties that the user is told of
 MOST_TIED = 2000  # steps of Efron's method at one time; more are sampled evenly
-
-
-class Moments(NamedTuple):
-    """At each distinct event time, by Efron's method: tied events leave the risk set by equal parts.
-
-    A `jump` holds the baseline's step, then that step times the mean covariates. Those who have the event then
-    are exposed only to `own_jumps`.
-    """
-
-    jumps: Array
-    own_jumps: Array
-    means: Array
-    squared_means: Array  # summed over the events
-    risks: Array  # of each spell
+MOST_ITERATIONS, MOST_HALVINGS = 100, 30
 
 
 class RiskSets:
@@ -51,59 +35,20 @@ class RiskSets:
 
     def at_risk(self, values: Array) -> Array:
         """Weighted sums of each column over those at risk at each time."""
-        size, weighted = len(self.times) + 1, values * self.spells.weight[:, None]
-        changes = np.transpose([np.bincount(self.stop, c, size) - np.bincount(self.first, c, size) for c in weighted.T])
-        return np.cumsum(changes[::-1], axis=0)[::-1][1:]
+        return sum_at_risk(values * self.spells.weight[:, None], self.first, self.stop, len(self.times))
 
-    def moments(self, slopes: Array) -> Moments:
-        risks, counts = np.exp(self.matrix @ slopes), np.clip(np.round(self.events), 1, MOST_TIED).astype(int)
-        time, rank = copies_of(counts)
-        firsts = np.flatnonzero(rank == 0)
-        weight, tied = (self.events / counts)[time, None], counts[time, None]
-        gone = (rank[:, None] + 0.5 - 0.5 / np.maximum(weight, 1) ** (tied == MOST_TIED)) / tied
-        values = np.column_stack([risks, self.matrix * risks[:, None]])
-        sums = self.at_risk(values)[time] - gone * self.at_events(values)[time]
-        means = ratio(sums, sums[:, :1])
-        steps = ratio(weight * means, sums[:, :1])
-        squares = weight[:, :, None] * means[:, 1:, None] * means[:, None, 1:]
-        jumps, own, total, squared = (
-            np.add.reduceat(part, firsts) for part in (steps, steps * (1 - gone), weight * means[:, 1:], squares)
-        )
-        return Moments(jumps, own, total / self.events[:, None], squared, risks)
-
-    def scores(self, slopes: Array) -> Array:
-        """Each spell's part in the score, before weighting."""
-        jumps, own_jumps, means, _, risks = self.moments(slopes)
-        running, last = np.cumsum(np.pad(jumps, ((1, 0), (0, 0))), axis=0), self.stop[self.hit] - 1
-        spent = running[self.stop] - running[self.first]
-        spent[self.hit] += (own_jumps - jumps)[last]
-        scores = -risks[:, None] * (self.matrix * spent[:, :1] - spent[:, 1:])
-        scores[self.hit] += self.matrix[self.hit] - means[last]
-        return scores
-
-    def informations(self, slopes: Array) -> Array:
-        """The information in the events at each time."""
-        (jumps, own_jumps, _, squared_means, risks), size = self.moments(slopes), len(slopes)
-        products = (self.matrix[:, :, None] * self.matrix[:, None, :]).reshape(-1, size * size) * risks[:, None]
-        squares = self.at_risk(products) * jumps[:, :1] - self.at_events(products) * (jumps - own_jumps)[:, :1]
-        return squares.reshape(-1, size, size) - squared_means
+    def risks(self, slopes: Array) -> RelativeRisks:
+        return RelativeRisks(self.matrix @ slopes, self.first, self.stop, len(self.times))
 
     def breslow(self, slopes: Array) -> Array:
-        return ratio(self.events, self.at_risk(np.exp(self.matrix @ slopes)[:, None])[:, 0])
+        """The baseline's jump at each time: the events, over the sum of the risks of those at risk."""
+        risks = self.risks(slopes)
+        return self.events / risks.at_risk(self.spells.weight[:, None])[:, 0] * np.exp(-risks.log_unit)
 
     def loss_to_ties(self, slopes: Array) -> float:
         """How much too high Breslow's baseline puts survival, by counting tied events as at risk throughout."""
-        levels = np.cumsum([self.breslow(slopes), self.moments(slopes).jumps[:, 0]], axis=1)
+        levels = np.cumsum([self.breslow(slopes), PartialLikelihood(self, slopes).baseline_jumps], axis=1)
         return float(np.ptp(np.exp(-levels), axis=0).max())
-
-    def improved(self, slopes: Array) -> Array:
-        """Newton's method on the partial likelihood, from slopes that are nearly right."""
-        for _ in range(12 if len(slopes) and len(self.times) else 0):
-            step = np.linalg.pinv(self.informations(slopes).sum(axis=0)) @ (self.spells.weight @ self.scores(slopes))
-            slopes = slopes + np.clip(step, -0.5, 0.5)
-            if np.abs(step).max() < 1e-7:
-                break
-        return slopes
 
     def baseline(self, slopes: Array, tail: str) -> Hazard:
         """Breslow's estimate, spread over the span before each jump as the empirical family is."""
@@ -114,36 +59,124 @@ class RiskSets:
         return spread(times, jumps[None], spells.entry, rate)[0]
 
 
-def cox_maximum(term: Term, data: Data) -> Maximum:
-    """With Efron's correction for ties."""
-    from lifelines import CoxPHFitter
-    from lifelines.exceptions import ConvergenceError
+class PartialLikelihood:
+    """Cox's likelihood at particular slopes, b. By Efron's method, tied events leave the risk set by equal parts.
 
-    sets, size = RiskSets(term, data), term.size
-    if not size:
-        return Maximum(np.zeros(0), np.nan, np.zeros((0, 0)), True)
-    # Only the order of times matters. Ranks leave no doubt about an entry at an event time, or an event at 0.
-    frame = pd.DataFrame(sets.matrix, columns=[f"x{index}" for index in range(size)])
-    frame = frame.assign(
-        entry=sets.first + 0.75,
-        exit=sets.stop + np.where(sets.hit, 0.0, 0.5),
-        event=sets.hit,
-        weight=sets.spells.weight,
-    )
-    frame = frame[sets.first < sets.stop]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # its doubts about convergence are settled below
-            options = {"precision": 1e-9, "r_precision": 1e-13}
-            entry = "entry" if sets.first.any() else None
-            frame = frame if entry else frame.drop(columns="entry")
-            fitter = CoxPHFitter().fit(
-                frame, "exit", "event", weights_col="weight", entry_col=entry, fit_options=options
-            )
-            # lifelines counts tied rows, where a weight here counts individuals. Without weights this changes nothing.
-            slopes = sets.improved(fitter.params_.to_numpy())
-            information = sets.informations(slopes).sum(axis=0)
-    except (ConvergenceError, np.linalg.LinAlgError, ZeroDivisionError):
-        return Maximum(np.zeros(size), np.nan, np.zeros((size, size)), False)
-    found = np.isfinite(information).all() and np.linalg.eigvalsh(information).min() > 1e-3 * min(sets.events.sum(), 1)
-    return Maximum(slopes, np.nan, information, bool(found))
+    With `d` events at a time, R the sum of exp(x b) over those at risk and D that over those with the event,
+
+        log L = sum over events of x b  -  sum over times, and over k from 0 to d - 1, of log(R - D k / d)
+
+    Each `k` is a step. Its mean covariates are weighted by those same risks.
+    """
+
+    def __init__(self, sets: RiskSets, slopes: Array) -> None:
+        self.sets = sets
+        self.risks = sets.risks(slopes)
+        self.event_risks = np.zeros(sets.spells.size)
+        self.event_risks[sets.hit] = self.risks.at_exit(sets.hit)
+
+        counts = np.clip(np.round(sets.events), 1, MOST_TIED).astype(int)
+        self.time, rank = copies_of(counts)
+        tied = counts[self.time]
+        self.weight = sets.events[self.time] / tied
+        # A step that stands for several events lies at their middle.
+        middle = np.where(tied == MOST_TIED, 0.5 - 0.5 / np.maximum(self.weight, 1), 0.0)
+        self.gone = (rank + middle) / tied
+
+        values = np.column_stack([np.ones(sets.spells.size), sets.matrix])
+        at_risk = self.risks.at_risk(values * sets.spells.weight[:, None])
+        at_events = sets.at_events(values * self.event_risks[:, None])
+        sums = at_risk[self.time] - self.gone[:, None] * at_events[self.time]
+        self.total_risk = sums[:, 0]
+        self.means = ratio(sums[:, 1:], sums[:, :1])
+
+    @property
+    def value(self) -> float:
+        hit = self.sets.hit
+        of_events = self.risks.log_risks[hit] - self.risks.log_unit[self.sets.stop[hit] - 1]
+        return float(self.sets.spells.weight[hit] @ of_events - self.weight @ np.log(self.total_risk))
+
+    @property
+    def baseline_jumps(self) -> Array:
+        return self._by_time((self.weight / self.total_risk)[:, None])[:, 0] * np.exp(-self.risks.log_unit)
+
+    @property
+    def residuals(self) -> Array:
+        """Schoenfeld's: at each time, the covariates of those with the event, less the means of its steps."""
+        return self.sets.at_events(self.sets.matrix) - self._by_time(self.weight[:, None] * self.means)
+
+    @property
+    def score(self) -> Array:
+        return self.residuals.sum(axis=0)
+
+    def spell_scores(self) -> Array:
+        """Each spell's part in the score, before weighting: (x - mean) times (events seen - events expected)."""
+        sets = self.sets
+        expected = self._expected(np.column_stack([np.ones(len(self.time)), self.means]))
+        scores = expected[:, 1:] - sets.matrix * expected[:, :1]
+        mean_at_time = self._by_time(self.weight[:, None] * self.means) / sets.events[:, None]
+        scores[sets.hit] += sets.matrix[sets.hit] - mean_at_time[sets.stop[sets.hit] - 1]
+        return scores
+
+    def information(self, time_weights: Array | None = None) -> Array:
+        """The sum over steps of the covariance of x among those at risk. Each time may be given a weight."""
+        matrix = self.sets.matrix
+        step_weights = np.ones(len(self.time)) if time_weights is None else time_weights[self.time]
+        expected = self.sets.spells.weight * self._expected(step_weights[:, None])[:, 0]
+        return (matrix.T * expected) @ matrix - (self.means.T * self.weight * step_weights) @ self.means
+
+    def _expected(self, values: Array) -> Array:
+        """For each spell, the sum over steps of the events expected of it times each column of `values`."""
+        sets = self.sets
+        jumps = values * (self.weight / self.total_risk)[:, None]
+        expected = self.risks.accumulated(self._by_time(jumps))
+        # One who has the event is partly gone from the later steps at that time.
+        missed = self._by_time(jumps * self.gone[:, None])[sets.stop[sets.hit] - 1]
+        expected[sets.hit] -= self.event_risks[sets.hit, None] * missed
+        return expected
+
+    def _by_time(self, values: Array) -> Array:
+        return np.add.reduceat(values, np.searchsorted(self.time, np.arange(len(self.sets.times))))
+
+
+def cox_maximum(sets: RiskSets, start: Array | None = None) -> Maximum:
+    """Newton's method, judged by the score. Its value is NaN, since it compares with no full likelihood.
+
+    Where a covariate separates the events from the rest, the score dies away too, but the step does not.
+    """
+    size = sets.matrix.shape[1]
+    slopes = np.zeros(size) if start is None else start
+    information = np.zeros((size, size))
+    if not size or not len(sets.times):
+        return Maximum(slopes, np.nan, information, not size)
+
+    likelihood = PartialLikelihood(sets, slopes)
+    for _ in range(MOST_ITERATIONS):
+        score, information = likelihood.score, likelihood.information()
+        curvatures, axes = np.linalg.eigh(information)
+        informative = curvatures > 1e-13 * sets.events.sum()
+        step = axes[:, informative] @ ((score @ axes)[informative] / curvatures[informative])
+        if score @ step < 1e-12 * sets.events.sum():
+            settled = (np.abs(step) < 1e-3 * (1 + np.abs(slopes))).all()
+            return Maximum(slopes + step, np.nan, information, bool(settled and informative.all()))
+        climbed = _climb(likelihood, slopes, step)
+        if climbed is None:
+            break
+        slopes, likelihood = climbed
+    return Maximum(slopes, np.nan, information, False)
+
+
+def _climb(likelihood: PartialLikelihood, slopes: Array, step: Array) -> tuple[Array, PartialLikelihood] | None:
+    """Newton's step overshoots on a skewed covariate, so it is halved until the likelihood rises."""
+    value = likelihood.value
+    longest = 2 + np.abs(slopes).max()
+    step = step * min(1.0, longest / np.abs(step).max())
+    for _ in range(MOST_HALVINGS):
+        try:
+            trial = PartialLikelihood(likelihood.sets, slopes + step)
+        except OverflowError:
+            return None
+        if trial.value > value - 1e-13 * abs(value):  # the last steps gain less than rounding loses
+            return slopes + step, trial
+        step = step / 2
+    return None

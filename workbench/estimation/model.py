@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.cox import TOO_TIED, RiskSets
+from workbench.estimation.cox import TOO_TIED, RiskSets, cox_maximum
 from workbench.estimation.empirical import empirical_hazards
 from workbench.estimation.law import Law, Pair
 from workbench.estimation.likelihood import objective, widen_instant_events
@@ -131,7 +131,7 @@ class Model:
         point, widened = self.point.copy(), data.using(widen_instant_events(data.spells, self.data.spells))
         for part, span in self.spans():
             if part.form == COX:
-                point[span] = RiskSets(part.terms[0], data).improved(point[span])
+                point[span] = cox_maximum(RiskSets(part.terms[0], data), point[span]).point
             elif part.form != EMPIRICAL:
                 near = Maximum(point[span], np.nan, np.linalg.pinv(self.covariance[span, span]), True)
                 point[span] = polish(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.cox import cox_maximum
+from workbench.estimation.cox import RiskSets, cox_maximum
 from workbench.estimation.likelihood import objective
 from workbench.estimation.maximise import Maximum, Objective, maximise
 from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
@@ -34,7 +34,7 @@ class Solved(NamedTuple):
 def solve(part: Part, candidates: list[list[Term]], data: Data) -> Solved:
     """Where terms share a likelihood, each candidate is tried with the other terms held at their best so far."""
     if part.form in (COX, EMPIRICAL):
-        return Solved(part, cox_maximum(part.terms[0], data), [])
+        return Solved(part, cox_maximum(RiskSets(part.terms[0], data)), [])
     free, alone = part.start(), len(part.terms) == 1
     trials: list[list[Trial]] = [[] for _ in candidates]
     reached: dict[Term, Array] = {}  # the second round starts each candidate where the first left it

@@ -12,7 +12,7 @@ from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
 from workbench.estimation.comparisons import chi_square
 from workbench.estimation.covariates import design_for
-from workbench.estimation.cox import RiskSets
+from workbench.estimation.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.families import Family
 from workbench.estimation.terms import Data, Term
 from workbench.observations.observations import Observations, require_observations
@@ -70,7 +70,7 @@ def _tests(obs: Observations, state: int, outcome: int, covariates: Sequence[str
             obs._column(covariate)
         return  # this transition's effects cannot be estimated, so it cannot be tested beside them
     sets = RiskSets(Term(state, outcome, Family("cox", 1.0), design=design), Data(obs, obs._spells))
-    slopes, known = sets.improved(np.zeros(len(design.columns))), sets.matrix
+    slopes, known = cox_maximum(sets).point, sets.matrix
     for what, columns in dict(_histories(obs, here, sets, slopes)).items():
         columns = columns[:, np.ptp(columns, axis=0) > 0]
         if (
@@ -81,7 +81,8 @@ def _tests(obs: Observations, state: int, outcome: int, covariates: Sequence[str
         sets.matrix = np.column_stack([known, columns])
         at = np.append(slopes, np.zeros(columns.shape[1]))
         size = len(slopes)
-        score, information = sets.spells.weight @ sets.scores(at), sets.informations(at).sum(axis=0)
+        likelihood = PartialLikelihood(sets, at)
+        score, information = likelihood.score, likelihood.information()
         variance = (
             information[size:, size:]
             - information[size:, :size] @ np.linalg.pinv(information[:size, :size]) @ information[:size, size:]
