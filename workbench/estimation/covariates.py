@@ -98,8 +98,9 @@ def design_for(
             references.append((str(cells.name), str(next(iter(parts)))))
             del parts[next(iter(parts))]
         for level, values in parts.items():
-            spread = values.std() if centred else np.sqrt(np.mean(values**2))
-            columns.append(Column(str(cells.name), level, float(values.mean()) * centred, float(spread)))
+            usual = _without_far_values(values) if level is None else values
+            spread = usual.std() if centred else np.sqrt(np.mean(usual**2))
+            columns.append(Column(str(cells.name), level, float(usual.mean()) * centred, float(spread)))
             table.append((values - values.mean()) / values.std())
     if table:
         strength = np.abs(np.diag(np.linalg.qr(np.transpose(table), mode="r"))) / np.sqrt(used.sum())
@@ -111,6 +112,13 @@ def design_for(
                 f"In {where}, covariate {name!r} is collinear with those before it. Leave one of them out."
             )
     return Design(tuple(columns), tuple(references))
+
+
+def _without_far_values(values: Array) -> Array:
+    """A few far values would set a scale on which the effect of all the others looks infinite."""
+    low, high = np.quantile(values, [0.05, 0.95])
+    middle = values[(low <= values) & (values <= high)]
+    return middle if 0 < 10 * middle.std() < values.std() else values
 
 
 def _numbers(cells: pd.Series) -> Array:
