@@ -94,6 +94,16 @@ class HoldingTime(View, FromDensity, kind="holding"):
     def _integral(self) -> tuple[Integral, int, float]:
         return self.split.density_integral, self.row, self.split.log_beyond[self.row]
 
+    @cached_property
+    def _far(self) -> tuple[float, float, float]:
+        """Seasons have too many edges to integrate for ever. Those who stay past the last go on at the mean rate."""
+        far = super()._far
+        integral, _, log_beyond = self._integral
+        if far[0] < np.inf or log_beyond == -np.inf:
+            return far
+        level = self._log_mass - log_beyond
+        return integral.end, level, float(np.log(level / integral.end))
+
     @property
     def _log_atom_masses(self) -> Array:
         reached, chances = self.split.atoms
