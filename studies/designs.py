@@ -96,6 +96,16 @@ def broods(count, size, **watching):
     return make
 
 
+def sites(count, size, late=3):
+    """Each animal at a site is found late, or missed, by itself."""
+
+    def make(rng):
+        site = np.repeat(np.arange(count), size)
+        return watched(rng, weibull(rng, 1.5, 10, rng.gamma(2, 0.5, count)[site]), late=late, site=site)
+
+    return make
+
+
 def clustered(rng):
     """Each member's own law is the Weibull, and a normal copula ties a nest together."""
     nest, site = np.repeat(np.arange(150), 4), rng.normal(size=150)
@@ -148,6 +158,8 @@ WEIBULL, BASELINE = {"family": "weibull"}, {("a", "shape"): 1.5, ("a", "scale"):
 TWO = {("a", "shape"): 2, ("a", "scale"): 8, ("b", "shape"): 1, ("b", "scale"): 15}
 EFFECTS = {("a", "mass"): 0.4, ("a", "sex=m"): -0.6}
 ROBUST = {"covariates": ["site"], "cluster": "nest"}
+WHOLE_BROODS = {"frailty": "brood", "truncation": "group"}
+
 DESIGNS = {
     "late entry and dropout": Design(competing(late=4), WEIBULL, TWO),
     "rounding": Design(competing(late=4, rounded=True), WEIBULL, {}),
@@ -184,10 +196,11 @@ DESIGNS = {
         {("a", "warm"): 0.7, ("a", "shape"): 1.5, ("a", "scale"): 8},
     ),
     "cox": Design(with_covariates, {"family": "cox", "covariates": ["mass", "sex"]}, EFFECTS),
-    "frailty": Design(broods(200, 3, late=3), WEIBULL | {"frailty": "brood"}, BASELINE | {("a", "frailty"): 0.5}),
+    "frailty": Design(broods(200, 3, late=3), WEIBULL | WHOLE_BROODS, BASELINE | {("a", "frailty"): 0.5}),
     "frailty, visits": Design(
-        broods(150, 3, late=2, gap=3), WEIBULL | {"frailty": "brood"}, BASELINE | {("a", "frailty"): 0.5}
+        broods(150, 3, late=2, gap=3), WEIBULL | WHOLE_BROODS, BASELINE | {("a", "frailty"): 0.5}
     ),
+    "frailty, sites": Design(sites(60, 10), WEIBULL | {"frailty": "site"}, BASELINE | {("a", "frailty"): 0.5}),
     "clusters": Design(clustered, WEIBULL | ROBUST, BASELINE | {("a", "site"): 0.4}),
     "clusters, cox": Design(clustered, {"family": "cox"} | ROBUST, {("a", "site"): 0.4}),
     "holding times": Design(

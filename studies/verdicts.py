@@ -17,6 +17,7 @@ LEVELS = [
     "covariates",
     "changing covariate",
     "frailty",
+    "frailty, sites",
     "several states",
     "unseen arrivals",
 ]

@@ -139,7 +139,7 @@ class TestFormat1:
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "format 2.*Upgrade"),
+        ("format = 1", "format = 3", "format 3.*Upgrade"),
         ("format = 1", "", "not a model file"),
         ("[places]", "[place]", "no key 'place'. Did you mean 'places'"),
         ("memory =", "memroy =", "at transitions.feed.*Did you mean 'memory'"),

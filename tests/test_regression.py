@@ -76,10 +76,12 @@ def test_competing_causes_at_visits_share_one_likelihood():
     assert abs(scale.estimate - 5) < SIGMAS * scale.se < 0.2
 
 
+@pytest.mark.parametrize("truncation", ["member", "group"])
 @pytest.mark.parametrize("gap", [0, 3])
-def test_frailty_under_late_entry_against_quadrature(gap):
+def test_frailty_under_late_entry_against_quadrature(gap, truncation):
     obs = broods(120, 3, late=3, gap=gap)(np.random.default_rng(2))
-    fit = wb.fit(obs, "weibull", frailty="brood")
+    with quietly():
+        fit = wb.fit(obs, "weibull", frailty="brood", truncation=truncation)
     hazard, variance = fit.hazards["alive", "a"], parameter(fit, "frailty").estimate
 
     def mean(function):
@@ -96,7 +98,11 @@ def test_frailty_under_late_entry_against_quadrature(gap):
             ending = np.exp(-z * seen) - np.exp(-z * exit) if gap else z * rates * np.exp(-z * exit)
             return np.where(ended, ending, np.exp(-z * exit)).prod()
 
-        total += np.log(mean(chance) / mean(lambda z, entry=entry: np.exp(-z * entry.sum())))
+        if truncation == "group":
+            total += np.log(mean(chance) / mean(lambda z, entry=entry: np.exp(-z * entry.sum())))
+        else:
+            since_entry = {"seen": seen - entry, "exit": exit - entry}
+            total += np.log(mean(lambda z, since_entry=since_entry: chance(z, **since_entry)))
     assert fit.log_likelihood == pytest.approx(total, abs=1e-3)
 
 

@@ -21,9 +21,10 @@ import numpy as np
 
 from workbench.common.errors import InputError, unknown
 from workbench.common.files import PathLike, read_bytes, write_bytes
+from workbench.common.migrations import migrated
 from workbench.common.sections import Section
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES, MOST_ARRAY_BYTES, MOST_DEPTH = 50 * 10**6, 4 * 10**9, 24
 LONG = 5000
 STORED = "$array"
@@ -128,7 +129,7 @@ def read_document(path: PathLike) -> Section:
         if version > FORMAT:
             raise InputError(f"It has format {version}, and this release reads up to {FORMAT}. Upgrade llcp-workbench.")
         arrays = _arrays(Path(path).expanduser(), document.pop("arrays")) if "arrays" in document else {}
-        return Section(_filled(document, arrays, 0), str(path))
+        return Section(migrated(_filled(document, arrays, 0), version), str(path))
 
 
 def _too_deep() -> InputError:

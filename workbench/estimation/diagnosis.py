@@ -11,6 +11,7 @@ from workbench.common.text import arrow
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
 from workbench.estimation.terms import Term
+from workbench.estimation.truncation import truncation_doubts
 from workbench.observations.observations import Observations, spelling_doubts
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
@@ -20,6 +21,8 @@ def doubts(model: Model) -> Iterator[str]:
     labels, (frailty, variance) = model.data.obs._labels, model.frailty
     if frailty and variance < 1e-6:
         yield f"The groups of {frailty!r} differ no more than chance, so the frailty variance is at its edge of 0."
+    if frailty:
+        yield from truncation_doubts(model.data, model.law())
     for (state, outcome), loss in model.too_tied.items():
         yield (
             f"So many events of {arrow(labels[state], labels[outcome])} are tied that Breslow's baseline puts survival "

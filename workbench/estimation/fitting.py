@@ -20,6 +20,7 @@ from workbench.estimation.plan import Plan, by_transition
 from workbench.estimation.selection import solve
 from workbench.estimation.summary import comparison_table
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
+from workbench.estimation.truncation import SAMPLED, settled_truncation
 from workbench.observations.observations import Observations, require_observations
 
 
@@ -34,6 +35,7 @@ def fit(
     cluster: str | None = None,
     knots: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
     tail: str = "constant",
+    truncation: str = "member",
 ) -> Fit:
     """Fit a hazard to each transition by maximum likelihood.
 
@@ -49,6 +51,8 @@ def fit(
     cluster: a column of groups, for standard errors that are robust to dependence within them.
     knots: of a flexible family. Without them, AIC chooses among sets at quantiles of the event times.
     tail: past the last observation, "empirical" and "cox" go on at their mean rate ("constant") or stop ("never").
+    truncation: for a frailty under late entry: "member" if each individual was found or missed by itself, as at a
+        site; "group" if a group was entered only when all of it was alive, as for pairs.
 
     >>> import workbench as wb
     >>> fit(wb.examples.fruit_flies(), "weibull").hazards["alive", "dead"].shape  # doctest: +ELLIPSIS
@@ -60,7 +64,9 @@ def fit(
     widened = raw.using(widen_instant_events(obs._spells))
     options = (family, "auto"), (covariates, None), (incomplete, False), (knots, None)
     families, named, partial, cuts = (by_transition(obs, *option) for option in options)
-    plan = Plan(widened, families, named, partial, cuts, frailty, one_of("form", form, [HAZARD, HOLDING]))
+    form = one_of("form", form, [HAZARD, HOLDING])
+    truncation = settled_truncation(raw, frailty, truncation)
+    plan = Plan(widened, families, named, partial, cuts, frailty, form, truncation)
     if frailty and len(np.unique(raw.groups(frailty)[obs._spells.row])) < 2:
         raise InputError(f"Column {frailty!r} has one value, and a frailty needs several groups.")
     solved = [
@@ -76,9 +82,11 @@ def fit(
         notes.append(
             f"Events at time 0 ({instant:,}) were fitted as lying between 0 and {unit:g}, the unit of recording."
         )
+    if frailty and obs._spells.entry[obs._spells.first].any():
+        notes.append(SAMPLED[truncation])
     if cluster:
         influence = cluster_influence(model, widened, cluster)
-        model = replace(model, covariance=influence @ influence.T, influence=influence)
+        model = replace(model, covariance=influence @ influence.T, influence=influence, cluster=cluster)
         notes.append(f"Standard errors are robust to clustering by {cluster!r}.")
     for doubt in doubts(model):
         notes.append(doubt)

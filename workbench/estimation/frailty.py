@@ -1,7 +1,12 @@
 """Shared gamma frailty: every hazard of a group is multiplied by one unseen factor of mean 1.
 
-Under late entry a group is in the study only because its members lived to enter, which favours the robust. So its
-likelihood is divided by the chance of that (van den Berg and Drepper 2016).
+With S(z) the chance of what was seen of a group from its entries on, at frailty z, and U the cumulative hazard that
+its members survived before entry, the group's likelihood is a mean over the gamma distribution:
+
+    truncation "member":  E[S(z)]                              each member was found or missed by itself
+    truncation "group":   E[S(z) exp(-z U)] / E[exp(-z U)]     all had to live to be entered, which favours the robust
+
+The second is that of van den Berg and Drepper (2016).
 """
 
 from __future__ import annotations
@@ -11,26 +16,20 @@ import itertools
 import numpy as np
 from scipy import special
 
-from workbench.common.arrays import Array, log_sum, previous
+from workbench.common.arrays import Array, log_sum
 from workbench.estimation.stays import Stays, ending_chances
-from workbench.estimation.terms import Data, Member, Part
-from workbench.observations.spells import Spells
+from workbench.estimation.terms import GROUP, Data, Member, Part
+from workbench.observations.time_scales import unwatched_before
 
 LEAST_VARIANCE = 1e-14
 STEPS = np.linspace(-3.0, 2.1, 30)[:, None]  # of a trapezoid rule in log frailty, stretched by sinh
-
-
-def unwatched_since(spells: Spells) -> Array:
-    """The age from which each spell was survived unwatched until its entry."""
-    same_stay = ~spells.first & (previous(spells.state, -1) == spells.state) & ~previous(spells.ended, True)
-    return np.where(spells.follows, spells.entry, np.where(same_stay, previous(spells.exit, 0.0), 0.0))
 
 
 class FrailGroups:
     def __init__(self, part: Part, data: Data) -> None:
         self.part, self.spells = part, data.spells
         _, first, self.group = np.unique(data.groups(str(part.frailty))[data.spells.row], True, True)
-        self.rows, self.since = data.spells.row[first], unwatched_since(data.spells)
+        self.rows, self.since = data.spells.row[first], unwatched_before(data.spells).entry
         by_state = itertools.groupby(range(len(part.terms)), lambda index: part.terms[index].state)
         self.indices = [list(indices) for _, indices in by_state]
         self.stays = [Stays(data, [part.terms[index] for index in indices]) for indices in self.indices]
@@ -48,7 +47,8 @@ class FrailGroups:
             exposure, log_rates, cells = stays.evaluate(own)
             terms += self._sum(stays.positions, log_rates)
             watched += self._sum(stays.positions, exposure)
-            unwatched += self._sum(stays.positions[stays.late], self._before_entry(stays, own))
+            if self.part.truncation == GROUP:
+                unwatched += self._sum(stays.positions[stays.late], self._before_entry(stays, own))
             if len(stays.vague):
                 # Near a frailty z of 1 an interval's chance goes as z exp(-tilt z), which the gamma can absorb.
                 tilt = 1 - 1 / special.exprel(cells.sum(axis=(0, 1)))

@@ -10,6 +10,7 @@ import numpy as np
 from workbench.common.arrays import Array, carry_forward, ratio
 from workbench.conversion.race import LONGEST_STEP, increments, race, refined
 from workbench.estimation.risk_sets import at_risk
+from workbench.estimation.terms import MEMBER
 from workbench.hazards.base import Hazard
 from workbench.observations.spells import Spells
 
@@ -23,6 +24,7 @@ class Law:
     risks: Mapping[Pair, Array] = field(default_factory=dict)  # the hazard's multiplier for each row of covariates
     frailty: float = 0.0  # its variance
     groups: Array | None = None  # that share a frailty, by row
+    truncation: str = MEMBER
 
     def outcomes(self, state: int) -> list[int]:
         return [outcome for source, outcome in self.hazards if source == state]
@@ -36,6 +38,14 @@ class Law:
 
     def exposure(self, pair: Pair, low: Array, high: Array, rows: Array) -> Array:
         return (self.level(pair, high) - np.where(low > 0, self.level(pair, low), 0.0)) * self.risk(pair, rows)
+
+    def total_exposure(self, spells: Spells) -> Array:
+        """For each spell, the cumulative hazard of all its state's outcomes from entry to exit, at a frailty of 1."""
+        total = np.zeros(spells.size)
+        for pair in self.hazards:
+            here = (spells.state == pair[0]) & (spells.entry < spells.exit)
+            total[here] += self.exposure(pair, spells.entry[here], spells.exit[here], spells.row[here])
+        return total
 
     def expected_events(self, pair: Pair, spells: Spells, times: Array) -> Array:
         """The hazard integrated over the time at risk in one state's spells, up to each of the ascending `times`."""

@@ -33,6 +33,7 @@ class Model:
     data: Data
     tail: str
     influence: Array | None = None  # of each cluster on each coordinate, where the covariance is robust
+    cluster: str | None = None  # the column of those clusters
 
     def spans(self) -> Iterator[tuple[Part, slice]]:
         edges = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
@@ -57,6 +58,10 @@ class Model:
         name = self.parts[0].frailty
         return name, float(self.point[-1] ** 2) if name else 0.0
 
+    @property
+    def truncation(self) -> str:
+        return self.parts[0].truncation
+
     def options(self) -> dict[str, Any]:
         """Arguments of `fit` that give these terms."""
         labels, terms = self.data.obs._labels, [term for term, _ in self.effects.values()]
@@ -67,6 +72,7 @@ class Model:
             "covariates": {key: term.design.covariates for key, term in zip(keys, terms)} if self.covariates else None,
             "incomplete": {key: True for key, term in zip(keys, terms) if term.incomplete or term.state in stayers},
             "frailty": self.frailty[0],
+            **({"truncation": self.truncation} if self.frailty[0] else {}),
             "form": HOLDING if self.parts[0].form == HOLDING else HAZARD,
         }
 
@@ -119,7 +125,7 @@ class Model:
     def law(self, data: Data | None = None) -> Law:
         """Laid over the fitted observations, or over others whose labels begin with the same."""
         data, (column, variance) = data or self.data, self.frailty
-        return Law(self.centred, self.risks(data), variance, data.groups(column) if column else None)
+        return Law(self.centred, self.risks(data), variance, data.groups(column) if column else None, self.truncation)
 
     def risks(self, data: Data) -> dict[Pair, Array]:
         return {

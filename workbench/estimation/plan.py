@@ -40,6 +40,7 @@ class Plan:
     knots: dict[Transition, Any]
     frailty: str | None
     form: str
+    truncation: str
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -62,7 +63,8 @@ class Plan:
         obs, found = self.data.obs, []
         candidates = [self._candidates(state, outcome) for state, ends in obs._exits.items() for outcome in ends]
         if self.frailty or self.form == PANEL:
-            return [(Part(tuple(terms[0] for terms in candidates), self.form, self.frailty), candidates)]
+            simplest = tuple(terms[0] for terms in candidates)
+            return [(Part(simplest, self.form, self.frailty, truncation=self.truncation), candidates)]
         for state, group in itertools.groupby(candidates, lambda terms: terms[0].state):
             rivals = list(group)
             names = [terms[0].family.name for terms in rivals]

@@ -22,7 +22,7 @@ from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric
 from workbench.estimation.fit import Fit
 from workbench.estimation.model import Model
 from workbench.estimation.summary import COLUMNS, COMPARED
-from workbench.estimation.terms import HAZARD, HOLDING, PANEL, Data, Part, Term
+from workbench.estimation.terms import GROUP, HAZARD, HOLDING, MEMBER, PANEL, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.observations.storage import decode_observations, decode_table, encode_observations, encode_table
 
@@ -33,6 +33,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         {
             "form": p.form,
             "frailty": p.frailty,
+            "truncation": p.truncation if p.frailty else None,
             "stayers": p.stayers or None,
             "terms": [_encode_term(t, labels) for t in p.terms],
         }
@@ -50,6 +51,7 @@ def save_fit(fit: Fit, path: PathLike) -> None:
         "comparison": encode_table(fit.comparison),
         "model": Heading(
             tail=model.tail,
+            cluster=model.cluster,
             parts=parts,
             point=model.point,
             covariance=model.covariance.ravel(),
@@ -96,7 +98,8 @@ def decode_fit(document: Section) -> Fit:
         influence = (
             np.array(section.take("influence"), float).reshape(size, -1) if "influence" in section and size else None
         )
-        model = Model(parts, point, covariance, data, one_of("tail", section.take("tail"), TAILS), influence)
+        tail = one_of("tail", section.take("tail"), TAILS)
+        model = Model(parts, point, covariance, data, tail, influence, section.take("cluster", None, str))
     hazards = {}
     for entry in document.each("hazards"):
         with entry:
@@ -128,7 +131,9 @@ def _decode_part(section: Section, labels: tuple[str, ...]) -> Part:
     with section:
         terms = tuple(_decode_term(inner, labels) for inner in section.each("terms"))
         form = one_of("form", section.take("form"), [HAZARD, HOLDING, PANEL, *STEPWISE])
-        return Part(terms, form, section.take("frailty", None, str), section.take("stayers", False, bool))
+        frailty = section.take("frailty", None, str)
+        truncation = one_of("truncation", section.take("truncation"), [MEMBER, GROUP]) if frailty else MEMBER
+        return Part(terms, form, frailty, section.take("stayers", False, bool), truncation)
 
 
 def _decode_term(section: Section, labels: tuple[str, ...]) -> Term:

@@ -18,6 +18,7 @@ from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
 
 HAZARD, HOLDING, PANEL, COX, EMPIRICAL = "hazard", "holding", "panel", "cox", "empirical"
+MEMBER, GROUP = "member", "group"  # what had to live until its entry to be in the study
 CONDENSED_FROM = 15_000  # spells
 
 
@@ -81,6 +82,7 @@ class Part:
     form: str = HAZARD
     frailty: str | None = None
     stayers: bool = False
+    truncation: str = MEMBER
 
     @cached_property
     def _edges(self) -> list[int]:

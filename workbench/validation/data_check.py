@@ -60,11 +60,7 @@ def compare_with_replicates(
         candidate = replace(candidate, obs=visit_by_visit(candidate.obs))
     obs, law, labels = candidate.obs, candidate.law, len(candidate.obs._labels)
     groups, shown, strata = groups_of(obs, by, candidate.covariates)
-    study: Any = (
-        PanelStudy(obs._spells, law, labels)
-        if panel
-        else Study(obs._spells, obs.clock, law, candidate.fit is not None, strata, labels)
-    )
+    study: Any = PanelStudy(obs._spells, law, labels) if panel else Study(obs, law, candidate.fit is not None, strata)
     states = [state for state in obs._exits if law.outcomes(state)]
     whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
     truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit else law

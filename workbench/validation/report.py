@@ -16,6 +16,7 @@ from workbench.common import style
 from workbench.common.files import PathLike, as_csv
 from workbench.common.folders import saved_files, write_folder
 from workbench.common.text import as_html, jsonable
+from workbench.estimation.truncation import SAMPLED
 from workbench.model.fitted import fill_like
 from workbench.model.net import Net
 from workbench.validation import plots
@@ -86,6 +87,7 @@ def methods(trip: RoundTrip) -> str:
         )
         model += f", with proportional effects of {', '.join(candidate.covariates)}" * bool(candidate.covariates)
         model += ", and a shared gamma frailty." if candidate.law.groups is not None else "."
+        model += "".join(f" {note}" for note in candidate.fit.notes if note in SAMPLED.values())
     treatment = ""
     if candidate.fit:
         drawn = ", each from parameters drawn from the fit"

@@ -32,7 +32,7 @@ from workbench.validation.semi_markov import check_semi_markov
 from workbench.validation.verdict import data_verdict
 
 EVENTS, PILOT, MOST_INDIVIDUALS = 150_000, 200, 100_000  # the size of the simulation
-FIT_OPTIONS = ("frailty", "incomplete", "form", "cluster", "knots", "tail")
+FIT_OPTIONS = ("frailty", "incomplete", "form", "cluster", "knots", "tail", "truncation")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

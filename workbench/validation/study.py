@@ -9,10 +9,12 @@ import numpy as np
 
 from workbench.common.arrays import Array, carry_forward
 from workbench.common.errors import InputError
-from workbench.estimation.frailty import unwatched_since
 from workbench.estimation.law import Law
+from workbench.estimation.terms import GROUP
 from workbench.observations.histories import on_clock
+from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.time_scales import time_scale_of, unwatched_before
 from workbench.validation.watching import Dropout, Rounding, Visits
 
 BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
@@ -26,12 +28,15 @@ class Study:
     then repeated by itself, and `whole_histories` is false. `strata` gives each row's group, whose dropout is its own.
     """
 
-    def __init__(self, spells: Spells, clock: str, law: Law, fitted: bool, strata: Array, labels: int) -> None:
+    def __init__(self, obs: Observations, law: Law, fitted: bool, strata: Array) -> None:
+        spells, labels = obs._spells, len(obs._labels)
         first_rows = carry_forward(spells.row, ~spells.follows)
         columns = [*law.risks.values(), strata, *([] if law.groups is None else [law.groups])]
         self.whole_histories = all(np.array_equal(column[spells.row], column[first_rows]) for column in columns)
-        self.resets, self.strata, self._field = clock == "reset", strata, spells
+        self.resets, self.strata = obs.clock != "forward", strata
         follows = spells.follows & self.whole_histories
+        self.unwatched = one_each(unwatched_before(spells).take(~follows))
+        self.entrants_are_survivors = not time_scale_of(obs).is_shared
         if not self.whole_histories:
             spells = spells._replace(zero=0 * spells.zero)
         self.starts = one_each(spells.take(~follows))
@@ -51,25 +56,37 @@ class Study:
         batch, each = max(1, BATCH_SPELLS // self.size), self.starts.size
         for done in range(0, count, batch):
             copies = min(batch, count - done)
-            starts = self.starts.take(np.tile(np.arange(each), copies))._replace(individual=np.arange(each * copies))
-            spells = self._histories(
-                starts, law, self._frailties(law, copies, rng), MOST_GROWTH * self.size * copies, rng
-            )
-            bounds = np.searchsorted(spells.individual, np.arange(copies + 1) * each)
+            frailties = self._frailties(law, copies, rng)
+            entrants = np.repeat(np.arange(copies * each), self._times_found(law, frailties, rng).ravel())
+            replicate, start = np.divmod(entrants, each)
+            starts = self.starts.take(start)._replace(individual=np.arange(len(start)))
+            spells = self._histories(starts, law, frailties[replicate, start], MOST_GROWTH * self.size * copies, rng)
+            bounds = np.searchsorted(replicate[spells.individual], np.arange(copies + 1))
             yield from (spells.take(slice(low, high)) for low, high in itertools.pairwise(bounds))
 
     def _frailties(self, law: Law, copies: int, rng: np.random.Generator) -> Array:
-        """For each individual of each copy, given that its group lived to be entered."""
+        """A row for each replicate, and a column for each start."""
         if law.groups is None or law.frailty < 1e-12:
-            return np.ones(self.starts.size * copies)
-        spells, survived = self._field, np.zeros(law.groups.max() + 1)
-        since = unwatched_since(spells)
-        for pair in law.hazards:
-            here = (spells.state == pair[0]) & (since < spells.entry)
-            levels = law.exposure(pair, since[here], spells.entry[here], spells.row[here])
-            survived += np.bincount(law.groups[spells.row[here]], spells.weight[here] * levels, len(survived))
-        draws = rng.gamma(1 / law.frailty, 1 / (1 / law.frailty + survived), (copies, len(survived)))
-        return draws[:, law.groups[self.starts.row]].ravel()
+            return np.ones((copies, self.starts.size))
+        groups, survived = law.groups[self.starts.row], np.zeros(law.groups.max() + 1)
+        if law.truncation == GROUP:
+            survived = np.bincount(groups, self.starts.weight * law.total_exposure(self.unwatched), len(survived))
+        shape = 1 / law.frailty
+        return rng.gamma(shape, 1 / (shape + survived), (copies, len(survived)))[:, groups]
+
+    def _times_found(self, law: Law, frailties: Array, rng: np.random.Generator) -> Array:
+        """How many enter in place of each start. Where members are found one by one, a frail group has fewer.
+
+        One who survived a cumulative hazard H to enter stands for 1 / E[exp(-z H)] = (1 + variance H) ** (1 / variance)
+        that might have, and each of those is found with the chance exp(-z H).
+        """
+        if law.frailty < 1e-12 or law.truncation == GROUP or not self.entrants_are_survivors:
+            return np.ones(frailties.shape, int)
+        survived = law.total_exposure(self.unwatched)
+        expected = np.exp(np.log1p(law.frailty * survived) / law.frailty - frailties * survived)
+        found = np.floor(expected + rng.random(frailties.shape)).astype(int)
+        found[~found.any(axis=1)] = 1  # a study that found nobody would not have been checked
+        return found
 
     def _histories(self, current: Spells, law: Law, frailties: Array, most: int, rng: np.random.Generator) -> Spells:
         rounds: list[Spells] = []

@@ -1,0 +1,67 @@
+"""What the time in a set of observations measures, and which individual each spell belongs to."""
+
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array, previous, starts_of_runs
+from workbench.observations.observations import Observations
+from workbench.observations.spells import Spells
+
+
+class TimeScale(StrEnum):
+    AGE = "age"  # since each individual's birth
+    STAY = "stay"  # since its arrival in the state, or on the forward clock since it was first watched
+    CALENDAR = "calendar"  # since one moment that all share
+    CYCLE = "cycle"  # a position in a recurring period, such as the day of the year
+
+    @property
+    def is_shared(self) -> bool:
+        """At any moment, the clock reads the same for every individual."""
+        return self in (TimeScale.CALENDAR, TimeScale.CYCLE)
+
+
+def time_scale_of(obs: Observations) -> TimeScale:
+    """It follows from how the sheet was read."""
+    if obs._year:
+        return TimeScale.CYCLE
+    if obs.clock == "spell" or (obs.clock == "reset" and _has_later_stays(obs)):
+        return TimeScale.STAY
+    if "origin" in obs._columns:
+        return TimeScale.AGE if origin_column(obs) else TimeScale.STAY
+    if obs._options.get("origin") not in (None, 0, "0"):
+        return TimeScale.CALENDAR
+    # With no origin, numbers are ages. But where all were watched from 0, they are the time since watching began.
+    enters_late = (obs._spells.entry[obs._spells.first] > 0).any()
+    return TimeScale.AGE if enters_late else TimeScale.STAY
+
+
+def origin_column(obs: Observations) -> str | None:
+    """The column that gives each individual's time zero, unless that is its entry."""
+    column = obs._columns.get("origin")
+    return None if column == obs._columns.get("entry") else column
+
+
+def _has_later_stays(obs: Observations) -> bool:
+    leads_on = any(outcome in obs.states for _, outcome in obs.transitions)
+    return leads_on or bool(obs._spells.zero.any())
+
+
+def individuals_of(obs: Observations) -> Array:
+    """Each spell's individual. On a cycle the spells themselves number individual-years."""
+    numbers = obs._spells.individual
+    return pd.factorize(obs._ids)[0][numbers] if obs._year else numbers
+
+
+def first_spells(obs: Observations) -> Spells:
+    """The spell in which each individual was first watched."""
+    return obs._spells.take(starts_of_runs(individuals_of(obs)))
+
+
+def unwatched_before(spells: Spells) -> Spells:
+    """For each spell, the part of its stay that was survived unwatched just before its entry."""
+    same_stay = ~spells.first & (previous(spells.state, -1) == spells.state) & ~previous(spells.ended, True)
+    last_watched = np.where(same_stay, previous(spells.exit, 0.0), 0.0)
+    since = np.where(spells.follows, spells.entry, np.minimum(last_watched, spells.entry))
+    return spells._replace(entry=since, last_seen=spells.entry, exit=spells.entry)
