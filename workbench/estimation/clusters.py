@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
 from workbench.estimation.cox import PartialLikelihood, RiskSets
+from workbench.estimation.families import AT_EDGE
 from workbench.estimation.likelihood import likelihood
 from workbench.estimation.model import Model
 from workbench.estimation.terms import COX, EMPIRICAL, Data
@@ -14,7 +17,17 @@ from workbench.estimation.terms import COX, EMPIRICAL, Data
 FEWEST_CLUSTERS = 30
 
 
-def cluster_influence(model: Model, widened: Data, cluster: str) -> Array:
+def with_robust_errors(model: Model, widened: Data, cluster: str) -> Model:
+    """A parameter at its edge of 0 has no score in any cluster, so it keeps the upper limit that the model gave it."""
+    influence = _cluster_influence(model, widened, cluster)
+    variances = np.diag(model.covariance)
+    squared = np.concatenate([part.squared_coordinates()[0] for part in model.parts])
+    at_edge = squared & (np.abs(model.point) <= AT_EDGE * np.sqrt(np.abs(variances)))
+    covariance = influence @ influence.T + np.diag(np.where(at_edge, variances, 0.0))
+    return replace(model, covariance=covariance, influence=influence, cluster=cluster)
+
+
+def _cluster_influence(model: Model, widened: Data, cluster: str) -> Array:
     """From the scores summed within clusters. Its square is Huber and White's covariance."""
     groups, rows = widened.groups(cluster), widened.spells.row
     count = groups.max() + 1

@@ -34,6 +34,7 @@ LOGIT = Link(special.expit, lambda v: special.expit(v) * special.expit(-v))
 # A parameter that may truly be 0 is the square of its coordinate. The edge is then an ordinary maximum.
 SQUARE = Link(np.square, lambda v: 2 * v, even=True)
 SQUARE_ODDS = Link(lambda v: v * v / (1 + v * v), lambda v: 2 * v / (1 + v * v) ** 2, even=True)
+AT_EDGE = 1e-3  # standard errors from 0, within which such a coordinate is 0
 
 
 class Parameter(NamedTuple):

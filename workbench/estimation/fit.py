@@ -20,6 +20,7 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
+from workbench.estimation.draws import drawn
 from workbench.estimation.model import Model
 from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.summary import summary_table
@@ -110,7 +111,7 @@ class Fit(Readable):
     def draw(self, seed: Seed = None) -> Fit:
         """This fit at parameters drawn from its uncertainty."""
         note = "The parameters were drawn from the uncertainty of a fit."
-        return self._of(self._model.drawn(generator(seed)), self.comparison[:0], np.nan, (note,))
+        return self._of(drawn(self._model, generator(seed)), self.comparison[:0], np.nan, (note,))
 
     def plot(self) -> Any:
         """A figure of each fitted cumulative hazard over the Nelson-Aalen estimate."""

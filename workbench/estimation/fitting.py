@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from workbench.common.errors import InputError, one_of, warn
-from workbench.estimation.clusters import cluster_influence
+from workbench.estimation.clusters import with_robust_errors
 from workbench.estimation.diagnosis import doubts, require_maximum
 from workbench.estimation.empirical import TAILS
 from workbench.estimation.fit import Fit
@@ -85,8 +84,7 @@ def fit(
     if frailty and obs._spells.entry[obs._spells.first].any():
         notes.append(SAMPLED[truncation])
     if cluster:
-        influence = cluster_influence(model, widened, cluster)
-        model = replace(model, covariance=influence @ influence.T, influence=influence, cluster=cluster)
+        model = with_robust_errors(model, widened, cluster)
         notes.append(f"Standard errors are robust to clustering by {cluster!r}.")
     for doubt in doubts(model):
         notes.append(doubt)

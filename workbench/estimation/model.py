@@ -12,6 +12,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.cox import TOO_TIED, RiskSets, cox_maximum
+from workbench.estimation.edges import QuadraticLikelihood, Scales
 from workbench.estimation.empirical import empirical_hazards
 from workbench.estimation.law import Law, Pair
 from workbench.estimation.likelihood import objective, widen_instant_events
@@ -145,16 +146,14 @@ class Model:
                 )
         return replace(self, point=point, data=data)
 
-    def drawn(self, rng: np.random.Generator) -> Model:
-        """Coordinates from their normal approximation, and stepwise baselines from a Bayesian bootstrap."""
-        spells, data = self.data.spells, self.data
-        point = (
-            rng.multivariate_normal(self.point, self.covariance, method="eigh", check_valid="ignore")
-            if len(self.point)
-            else self.point
-        )
-        if any(part.form in (COX, EMPIRICAL) for part in self.parts):
-            counts = spells.weight[spells.first]
-            luck = (rng.gamma(counts) / counts)[np.cumsum(spells.first) - 1]
-            data = data.using(spells._replace(weight=spells.weight * np.maximum(luck, 1e-6)))
-        return replace(self, point=point, data=data)
+    @cached_property
+    def near_edges(self) -> list[tuple[slice, QuadraticLikelihood]]:
+        """The likelihood around the estimates, of each part that has parameters that may be 0."""
+        found = []
+        for part, span in self.spans():
+            scales = Scales.of(part)
+            if scales.squared.any():
+                widened = self.data.using(widen_instant_events(self.data.spells))
+                if quadratic := QuadraticLikelihood.around(self.point[span], scales, objective(part, widened)):
+                    found.append((span, quadratic))
+        return found

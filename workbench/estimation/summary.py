@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from workbench.common.arrays import Z95, Array, ratio
-from workbench.estimation.families import LOGIT, SQUARE, SQUARE_ODDS, Parameter
+from workbench.estimation.families import AT_EDGE, LOGIT, SQUARE, SQUARE_ODDS, Parameter
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
 from workbench.estimation.terms import HOLDING, Part
@@ -36,7 +36,7 @@ def summary_table(model: Model) -> pd.DataFrame:
         )
         for (*keys, (name, value, link)), error, reach in zip(reported(part, point, labels), errors, reaches):
             if link.even:
-                value = abs(value) * (abs(value) > 1e-3 * error)
+                value = abs(value) * (abs(value) > AT_EDGE * error)
             with np.errstate(over="ignore"):
                 limits = link.back(np.maximum(value + reach * error * np.array([-1, 1]), 0.0 if link.even else -np.inf))
                 rows.append((*keys, name, link.back(value), error * link.slope(value) or np.nan, *limits))

@@ -108,6 +108,22 @@ class Part:
             [*(term.start() for term in self.terms), odds, [0.5] * bool(self.frailty or self.stayers)]
         )
 
+    def squared_coordinates(self) -> tuple[Array, Array]:
+        """Those that are the root of a parameter that may be 0; and among them, those of the odds of never firing."""
+        squared, odds = np.zeros((2, self.size), dtype=bool)
+        for index, term in enumerate(self.terms):
+            start = self.span(index).start
+            after_family = start + term.family.size
+            if term.family.knots:
+                squared[start:after_family] = True
+            if term.incomplete:
+                odds[after_family] = True
+        if self.frailty:
+            squared[-1] = True
+        if self.stayers:
+            odds[-1] = True
+        return squared | odds, odds
+
     def members(self, free: Array) -> list[Member]:
         return [term.member(own) for term, own in zip(self.terms, self.split(free))]
 
