@@ -27,6 +27,7 @@ from workbench.estimation.summary import summary_table
 from workbench.estimation.terms import HOLDING
 from workbench.hazards.base import Hazard
 from workbench.observations.observations import Observations
+from workbench.observations.time_scales import time_scale_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +57,11 @@ class Fit(Readable):
     def aic(self) -> float:
         """Akaike's information criterion: lower is better."""
         return 2 * len(self._model.point) - 2 * self.log_likelihood
+
+    @property
+    def time_scale(self) -> str:
+        """What the hazards' time measures: "age", "stay", "calendar" or "cycle". Scenarios run on it."""
+        return time_scale_of(self._obs).value
 
     def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
         """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1."""
@@ -91,7 +97,8 @@ class Fit(Readable):
         if start is None:
             shares = shares_at_origin(self._obs)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
-        solve, variance = exact_occupancy if self._obs.clock == "reset" else forward_occupancy, self._model.frailty[1]
+        solve = forward_occupancy if self._obs.clock == "forward" else exact_occupancy
+        variance = self._model.frailty[1]
         if variance < 1e-6:
             return solve(kernels, times, start)
         scores, weights = np.polynomial.hermite_e.hermegauss(20)
@@ -138,7 +145,10 @@ class Fit(Readable):
             f"{labels[a]} -> {labels[b]} {model.effects[a, b][0].family.name}" for a, b in sorted(model.effects)
         )
         scores = f" Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}." if np.isfinite(self.aic) else ""
-        blocks: list[Block] = [f"{noun} fitted: {families}.{scores}", self.summary]
+        blocks: list[Block] = [
+            f"{noun} fitted: {families}. The time scale is {self.time_scale!r}.{scores}",
+            self.summary,
+        ]
         best = self.comparison.groupby(["state", "outcome", "family"], sort=False).delta_aic.min()
         if len(best) > len(self.hazards):
             table = best.unstack(sort=False).round(1).reset_index().rename_axis(columns=None)

@@ -12,6 +12,7 @@ from workbench.estimation.risk_sets import at_risk
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
+from workbench.observations.time_scales import first_spells
 
 
 class Flows(NamedTuple):
@@ -48,10 +49,11 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
 
 def shares_at_origin(obs: Observations) -> dict[str, float]:
     """On the forward clock, the state in which one enters late need not be the one in which it began."""
-    first = obs._spells.take(obs._spells.first)
+    first = first_spells(obs)
     shares = np.bincount(first.state, first.weight) / first.weight.sum()
     if obs.clock == "forward" and first.entry.any() and np.count_nonzero(shares) > 1:
-        shares = flows(obs._spells, len(obs._labels)).initial
+        first_years = obs._spells.take(np.isin(obs._spells.individual, first.individual))
+        shares = flows(first_years, len(obs._labels)).initial
     return {state: share for state, share in zip(obs._labels, shares.tolist()) if share}
 
 

@@ -67,14 +67,16 @@ class Net(Readable):
         *,
         start: Any = None,
         individuals: pd.DataFrame | None = None,
-        elapsed: Any = 0.0,
+        elapsed: Any = None,
     ) -> Net:
         """Individuals that follow a fit, by transitions named "state -> outcome".
 
         They copy the observed individuals, or the rows of `individuals`, repeated to make `n`. Covariates become
         properties, and each group draws its frailty anew in every run. They start as observed at time 0, or in
-        `start`: a state, shares by state, or a column. `elapsed` is how far into the stay they start: a number, a
-        column, or "entry" for where watching began. A covariate called age is the property `observed_age`.
+        `start`: a state, shares by state, or a column. A covariate called age is the property `observed_age`.
+
+        The clocks run on `fit.time_scale`. `elapsed` is what they read at the start: a number, a column, or "entry"
+        for where watching began. Without it they read 0, or on the scale of age each individual's `age`.
         """
         from workbench.model.fitted import fill_from_fit
 

@@ -26,7 +26,7 @@ def time_scale_of(obs: Observations) -> TimeScale:
     """It follows from how the sheet was read."""
     if obs._year:
         return TimeScale.CYCLE
-    if obs.clock == "spell" or (obs.clock == "reset" and _has_later_stays(obs)):
+    if obs.clock == "spell" or (obs.clock == "reset" and has_later_stays(obs)):
         return TimeScale.STAY
     if "origin" in obs._columns:
         return TimeScale.AGE if origin_column(obs) else TimeScale.STAY
@@ -43,7 +43,7 @@ def origin_column(obs: Observations) -> str | None:
     return None if column == obs._columns.get("entry") else column
 
 
-def _has_later_stays(obs: Observations) -> bool:
+def has_later_stays(obs: Observations) -> bool:
     leads_on = any(outcome in obs.states for _, outcome in obs.transitions)
     return leads_on or bool(obs._spells.zero.any())
 

@@ -16,7 +16,7 @@ from workbench.common.errors import InputError, listed, warn
 from workbench.common.text import arrow
 from workbench.estimation.fit import Fit
 from workbench.model.blueprint import Blueprint
-from workbench.model.fitted import apply_fit, risk_of
+from workbench.model.fitted import apply_draw, risk_of
 from workbench.model.net import Net, checked_parameters
 from workbench.model.process import Process
 from workbench.simulation.limits import HALT, Limits, heed_halt
@@ -58,7 +58,7 @@ class Scenario:
         net = self.model.copy()
         net.parameters |= checked_parameters(self.values)
         if fit and self.uncertainty:
-            apply_fit(net, fit, refitter(net, self.uncertainty))
+            apply_draw(net, self.uncertainty, fit, refitter(net, self.uncertainty))
         return net
 
     @cached_property

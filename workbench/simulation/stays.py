@@ -6,11 +6,10 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, ends_of_runs, starts_of_runs
 from workbench.model.blueprint import NOWHERE, Blueprint
 from workbench.model.rules import TRANSITION
-from workbench.model.syntax import Node
 from workbench.model.traits import property_name
-from workbench.model.vocabulary import BORN
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
+from workbench.simulation.origins import for_each_token, lifelong_origin
 from workbench.simulation.trace import Trace
 
 
@@ -34,10 +33,9 @@ def stays_of(trace: Trace, end: float) -> Observations:
 
     properties, zero = trace.properties(token, event), begin.copy()
     zero[event < 0] -= start.elapsed[np.searchsorted(start.ids, token[event < 0])]
-    clocks = {step.clock for step in plan.steps if step.rule.verb == TRANSITION}
-    forward = clocks in ({Node("self", (), BORN)}, {Node("constant", (), 0.0)})
-    if forward:
-        zero = np.minimum(properties[:, BORN], begin) if Node("self", (), BORN) in clocks else np.zeros(len(token))
+    forward = (clock := lifelong_origin(plan)) is not None
+    if clock is not None:
+        zero = np.fmin(for_each_token(clock, properties), begin)
     entry, exit, origin = begin - zero, stop - zero, carry_forward(zero, first)
     left = [source for step in plan.steps for source, _ in step.moves() if source != NOWHERE]
     watched = np.isin(state, left) & ((exit > entry) | ((exit == 0) & (outcome != CENSORED)))

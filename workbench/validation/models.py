@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.errors import InputError, listed, unknown
+from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.draws import drawn
 from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
@@ -19,6 +19,7 @@ from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.traits import FRAILTY, property_name
 from workbench.observations.observations import Observations, require_observations, transition_key
 from workbench.observations.spells import Spells
+from workbench.observations.time_scales import has_later_stays, time_scale_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +35,7 @@ class Candidate:
     def of(cls, obs: Observations, model: Any) -> Candidate:
         require_observations(obs)
         if isinstance(model, Fit):
-            if obs.clock != model._obs.clock or (obs.unit and model._obs.unit and obs.unit != model._obs.unit):
-                raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
+            _require_alike(obs, model._obs)
             return cls(
                 obs._relabelled(model._obs._labels), model.hazards, model, model._obs._fingerprint == obs._fingerprint
             )
@@ -103,3 +103,24 @@ class Candidate:
             model.centred,
             risks if frailties is None else {pair: risks.get(pair, 1.0) * frailties for pair in model.centred},
         )
+
+
+def _require_alike(obs: Observations, fitted: Observations) -> None:
+    """A fit's hazards mean something only on its own time scale."""
+    clocks_differ = (obs.clock == "forward") != (fitted.clock == "forward")
+    units_differ = obs.unit and fitted.unit and obs.unit != fitted.unit
+    if units_differ or (clocks_differ and (has_later_stays(fitted) or has_later_stays(obs))):
+        raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
+    is_a_run = not obs._options
+    if not is_a_run and (here := _time_zero(obs)) != (there := _time_zero(fitted)) and fitted._options:
+        warn(
+            f"The fit's time counts from {there}, and that of these observations from {here}. They were compared as if "
+            "the two were one. If they are not, read both with the same origin, period or year_starts."
+        )
+
+
+def _time_zero(obs: Observations) -> str:
+    scale = time_scale_of(obs)
+    if scale.is_shared:
+        return obs._scale
+    return "each individual's origin"

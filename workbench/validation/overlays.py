@@ -107,5 +107,5 @@ def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
     kernels = {s: Kernel.from_hazards({o: law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards}
     start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
     with quietly():  # of digits that no figure shows
-        shares = (exact_occupancy if obs.clock == "reset" else forward_occupancy)(kernels, times, start)
+        shares = (forward_occupancy if obs.clock == "forward" else exact_occupancy)(kernels, times, start)
     return {int(state): (times, share.to_numpy()) for state, share in shares.items()}

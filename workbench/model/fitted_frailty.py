@@ -1,0 +1,78 @@
+"""A fit's frailty in a net. Each group draws its own in every run.
+
+One who starts the run having survived a cumulative hazard H is likelier to be robust. With k = 1 / variance, its
+frailty is gamma with shape k and mean k / (k + H), however many others share its group.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array, ratio
+from workbench.estimation.fit import Fit
+from workbench.model.syntax import Node, parse
+from workbench.model.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
+
+if TYPE_CHECKING:
+    from workbench.model.net import Net
+
+Assignments = dict[str, tuple[Node, str | None]]
+
+
+def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
+    """H for each token, at a frailty of 1, from when its clock read 0."""
+    labels, total = fit._obs._labels, np.zeros(len(tokens))
+    for term, slopes in fit._model.effects.values():
+        key = labels[term.state], labels[term.outcome]
+        here = (states == key[0]) & (readings > 0)
+        values = term.design.values({name: tokens[property_name(name)][here] for name in term.design.covariates})
+        risks = np.exp(term.design.slopes(slopes) @ np.reshape(values, (len(slopes), here.sum())))
+        total[here] += fit.hazards[key].cumulative_hazard(readings[here]) * risks
+    return total
+
+
+def assign_frailty(net: Net, fit: Fit, tokens: pd.DataFrame) -> None:
+    alike_within_groups = (tokens.groupby(GROUP)[SURVIVED].nunique() <= 1).all()
+    net._assigned |= _shared(fit) if alike_within_groups else _scaled_for_each(fit)
+
+
+def _shared(fit: Fit) -> Assignments:
+    shape = _shape(fit)
+    return {FRAILTY: (parse(f"gamma({shape!r}, 1 / ({shape!r} + self.{SURVIVED}))"), GROUP)}
+
+
+def _scaled_for_each(fit: Fit) -> Assignments:
+    shape = _shape(fit)
+    return {
+        GROUP_DRAW: (parse(f"gamma({shape!r}, 1 / {shape!r})"), GROUP),
+        FRAILTY: (parse(f"self.{GROUP_DRAW} * {shape!r} / ({shape!r} + self.{SURVIVED})"), None),
+    }
+
+
+def _shape(fit: Fit) -> float:
+    return 1 / max(fit._model.frailty[1], 1e-12)
+
+
+def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, Array]) -> None:
+    """Move what is still as `fit` made it to the parameters of `draw`. `readings` are of each place's clocks."""
+    for assignments in (_shared, _scaled_for_each):
+        for name, as_fitted in assignments(fit).items():
+            if net._assigned.get(name) == as_fitted:
+                net._assigned[name] = assignments(draw)[name]
+
+    tables = {place: net._places[place].table() for place in readings}
+    tables = {place: table for place, table in tables.items() if SURVIVED in table and table[SURVIVED].any()}
+    if not tables:
+        return
+    tokens = pd.concat(tables)
+    states, ages = tokens.index.get_level_values(0).to_numpy(), np.concatenate([readings[place] for place in tables])
+    sharing = np.arange(len(tokens)) if GROUP_DRAW in net._assigned else pd.factorize(tokens[GROUP], False, False)[0]
+    before, after = (np.bincount(sharing, survived(one, tokens, states, ages))[sharing] for one in (fit, draw))
+    change = np.where(before > 0, ratio(after, before), 1.0)
+    for place, table in tables.items():
+        properties = table.assign(**{SURVIVED: table[SURVIVED] * change[states == place]})
+        net._places[place] = replace(net._places[place], properties=properties)

@@ -1,0 +1,108 @@
+"""The individuals that a fitted net starts with: copies of those who were sampled, or of the user's own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
+from workbench.common.errors import InputError, listed, unknown, warn
+from workbench.estimation.fit import Fit
+from workbench.estimation.occupancy import shares_at_origin
+from workbench.model.traits import property_name
+from workbench.observations.observations import Observations
+
+
+class Population(NamedTuple):
+    """A row for each individual."""
+
+    table: pd.DataFrame
+    weights: Array
+    states: Array
+    entries: Array  # where on its clock it was first watched
+
+
+def observed(fit: Fit, obs: Observations, individuals: Array) -> Population:
+    """`individuals` gives each spell's. A covariate has the first value that was recorded."""
+    spells, is_first = obs._spells, starts_of_runs(individuals)
+    names = [*fit._model.covariates, *filter(None, fit._model.frailty[:1])]
+    columns = pd.DataFrame({name: obs._column(name).to_numpy() for name in names}, index=range(spells.size))
+    grouped = columns.groupby(individuals, sort=False)
+
+    if varying := [name for name in names if grouped[name].nunique().max() > 1]:
+        warn(
+            f"{listed(varying)} changes between an individual's spells. Each token keeps its first value, unless a "
+            "transition sets another."
+        )
+    for name in fit._model.covariates:
+        if name not in varying:
+            _warn_if_acquired(name, columns[name], obs, is_first)
+
+    table = grouped.first().reset_index(drop=True) if names else pd.DataFrame(index=range(is_first.sum()))
+    if lacking := [name for name in names if table[name].isna().any()]:
+        warn(f"{listed(lacking)} is unknown for some individuals. They are given the values of the others, in turn.")
+        for name in lacking:
+            table.loc[table[name].isna(), name] = np.resize(table[name].dropna().to_numpy(), table[name].isna().sum())
+
+    first = spells.take(is_first)
+    return Population(table, first.weight, np.array(obs._labels, dtype=object)[first.state], first.entry)
+
+
+def _warn_if_acquired(name: str, cells: pd.Series, obs: Observations, is_first: Array) -> None:
+    """A value that comes with a later state belongs to the history that led there, which a run will not repeat."""
+    spells, known = obs._spells, cells.notna().to_numpy()
+    unknown_at_first = ~known[is_first][np.cumsum(is_first) - 1]
+    arrives = ~is_first & starts_of_runs(spells.state) & known
+    for state in np.unique(spells.state[arrives]):
+        here = arrives & (spells.state == state)
+        if unknown_at_first[here].any() or _tracks(cells[here], (spells.zero + spells.entry)[here]):
+            warn(
+                f"{name!r} comes with arrival in {obs._labels[state]!r}. Each token is given a value from the sheet, "
+                "which has nothing to do with its own history, so the early and the late get each other's hazards. "
+                f"Set it on arrival, as in net.change(transition, sets={{{property_name(name)!r}: 'time'}})."
+            )
+            return
+
+
+def _tracks(cells: pd.Series, times: Array) -> bool:
+    """Whether a covariate is the time of arrival, in some unit and from some origin."""
+    if cells.dtype.kind not in "iuf" or cells.nunique() < 5 or np.ptp(times) == 0:
+        return False
+    return bool(abs(np.corrcoef(cells.to_numpy(float), times)[0, 1]) > 0.999)
+
+
+def given(fit: Fit, individuals: pd.DataFrame) -> Population:
+    if not isinstance(individuals, pd.DataFrame) or not len(individuals):
+        raise InputError(
+            "individuals must be a DataFrame with a row for each individual and a column for each covariate."
+        )
+    for name in fit._model.covariates:
+        if name not in individuals:
+            raise unknown("column of individuals for the covariate", name, individuals.columns)
+    shares = shares_at_origin(fit._obs)
+    usual, size = max(shares, key=shares.__getitem__), len(individuals)
+    return Population(individuals, np.ones(size), np.full(size, usual, dtype=object), np.zeros(size))
+
+
+def apportioned(weights: Array, total: int) -> Array:
+    return np.diff(np.floor(np.cumsum(np.append(0.0, weights)) / weights.sum() * total + 0.5)).astype(int)
+
+
+def repeated(weights: Array, total: int, groups: pd.Series | None) -> tuple[Array, Array]:
+    """The row of each new individual, and which copy of the study it belongs to. Groups are kept together."""
+    codes = np.arange(len(weights)) if groups is None else pd.factorize(groups)[0]
+    # In an order unrelated to the sheet's, so that a pattern in its rows cannot bias a part of a copy.
+    order = np.argsort(scattered(codes), kind="stable")
+    whole_copies = int(total // weights.sum()) if groups is not None else 0
+    counts = np.empty(len(weights), dtype=int)
+    if groups is None or not np.array_equal(weights, np.round(weights)):
+        counts[order] = apportioned(weights[order], total)
+    else:
+        rest = np.clip(
+            total - whole_copies * weights.sum() - (np.cumsum(weights[order]) - weights[order]), 0, weights[order]
+        )
+        counts[order] = whole_copies * weights[order] + rest
+    rows, copy = copies_of(counts)
+    return rows, copy // np.ceil(weights[rows]).astype(int)
