@@ -100,6 +100,10 @@ def decode_fit(document: Section) -> Fit:
         )
         tail = one_of("tail", section.take("tail"), TAILS)
         model = Model(parts, point, covariance, data, tail, influence, section.take("cluster", None, str))
+        if model.cluster is not None:
+            clusters = data.groups(model.cluster).max() + 1
+            if influence is not None and influence.shape[1] != clusters:
+                raise InputError(f"influence must have a value for each of the {clusters:,} clusters.")
     hazards = {}
     for entry in document.each("hazards"):
         with entry:
