@@ -14,8 +14,11 @@ from workbench.common.text import label
 
 MISSING = {"", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#nv", "#null!", ".", "?"}
 MISSING |= {"-", "--", "\N{EN DASH}", "\N{EM DASH}"}
+# What a spreadsheet shows in place of a value. The last two are for formulas that found nothing, or never ran.
+FAILED_LOOKUP, UNCOMPUTED = "#N/A from a formula", "a formula with no value saved"
+ERRORS = {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#spill!", "#calc!", FAILED_LOOKUP.casefold(), UNCOMPUTED}
+MISSING |= ERRORS
 MISSING_NUMBER = MISSING | {"none", "nd", "n.d.", "missing", "unknown", "unk"}  # these words can be real categories
-MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 NUMBER = {
     mark: re.compile(rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other} ']\d{{3}})+)?(\{mark}\d*)?(e[+-]?\d+)?", re.IGNORECASE)
     for mark, other in (".,", ",.")
@@ -40,12 +43,16 @@ def is_number(text: str) -> bool:
     return any(NUMBER[mark].fullmatch(text) for mark in ".,") and any(map(str.isdigit, text))
 
 
-def distinct(cells: pd.Series, meaning: Callable[[Any], str] = tidy) -> tuple[Array, list[str]]:
-    """Each cell's position in a list of texts, or -1 where it is missing."""
+def factorized(cells: pd.Series) -> tuple[Array, pd.Index]:
     try:
-        codes, values = pd.factorize(cells)
+        return pd.factorize(cells)
     except TypeError:
         raise InputError(f"Column {cells.name!r} holds lists or other objects, where single values belong.") from None
+
+
+def distinct(cells: pd.Series, meaning: Callable[[Any], str] = tidy) -> tuple[Array, list[str]]:
+    """Each cell's position in a list of texts, or -1 where it is missing."""
+    codes, values = factorized(cells)
     if values.dtype.kind in "iu":
         return codes, values.astype(str).tolist()
     texts = [None if text.casefold() in MISSING else text for text in map(meaning, values)]
@@ -75,7 +82,7 @@ def as_numbers(cells: pd.Series, decimal: str | None, usual: str | None) -> tupl
     """
     if cells.dtype.kind in "biuf":
         return cells.to_numpy(float, na_value=np.nan, copy=True), np.zeros(len(cells), bool)
-    codes, values = pd.factorize(cells.astype(object))
+    codes, values = factorized(cells.astype(object))
     numbers = np.array(pd.to_numeric(pd.Series(values, dtype=object), errors="coerce"), dtype=float)
     plain = "," not in (decimal, usual) and not any(isinstance(v, str) and "," in v for v in values[np.isnan(numbers)])
     doubtful = np.isnan(numbers) if plain else np.isnan(numbers) | [isinstance(value, str) for value in values]

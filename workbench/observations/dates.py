@@ -38,6 +38,12 @@ CLOCK = re.compile(
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
+class Argument(NamedTuple):
+    """Stands among the names of columns for a time that was given as an argument."""
+
+    name: str
+
+
 class Written(NamedTuple):
     """A date whose numbers are not yet known to be day, month and year."""
 
@@ -158,7 +164,9 @@ def read_dates(columns: Mapping[Any, pd.Series], order: str | None, ledger: Ledg
                 f"The spreadsheet converted only the dates that it could read either way, and left {waiting[0].text} "
                 "as text, so it has probably swapped day and month in them. Read the original text file instead."
             )
-    if len(set().union(*(column.zones for column in read.values()))) > 1:
+    # A day given as an argument, such as the end of the study, does not claim to be right to the hour.
+    timed = [column for name, column in read.items() if not isinstance(name, Argument) or (column.seconds % DAY).any()]
+    if len(set().union(*(column.zones for column in timed))) > 1:
         ledger.warnings.append("Some dates have a time zone and some have none. Those with none were taken as UTC.")
     return {name: column.values(order if order in ORDERS else "day_first") for name, column in read.items()}
 

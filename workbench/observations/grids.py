@@ -40,6 +40,11 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[i
     return top, merit(filled[top])[0]
 
 
+def column_letters(index: int) -> str:
+    """A spreadsheet's name for a column, counted from 0: A to Z, then AA."""
+    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
 def require_size(rows: int, columns: int) -> None:
     if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
         raise InputError(

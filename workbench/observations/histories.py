@@ -10,6 +10,7 @@ from workbench.observations.records import Ledger, Records
 from workbench.observations.spells import CENSORED, Spells
 
 ROUNDING = 1e-12  # times closer than this share of their size differ only by floating-point arithmetic
+LAST_DIGITS = 1e-14  # and a spreadsheet, which keeps 15 digits, cannot tell apart those closer than this
 
 
 def in_order(records: Records) -> Records:
@@ -22,50 +23,6 @@ def in_order(records: Records) -> Records:
     return records.take(np.lexsort((records.exit, start, records.individual)))
 
 
-def chain_entries(records: Records, ledger: Ledger) -> Records:
-    """With no column of entries, each spell starts where the last ended, and the first at the origin."""
-    entry = np.where(starts_of_runs(records.individual), records.origin, previous(records.exit, np.nan))
-    ledger.reject(records, np.isnan(entry), "the spell before it has no exit, so its start is unknown")
-    return records._replace(entry=entry)
-
-
-def merge_alternatives(records: Records, possible: Array, ledger: Ledger) -> Records:
-    """Make one spell of rows that repeat it once for each `possible` outcome, which is -1 where none is named.
-
-    Rows that are alike in that too are different spells, such as whole years that one animal survived.
-    """
-    fresh = starts_of_runs(records.individual) | starts_of_runs(records.exit) | starts_of_runs(records.state)
-    fresh |= starts_of_runs(np.nan_to_num(records.entry, nan=np.inf))
-    if fresh.all():
-        return records
-    alike = np.cumsum(fresh) - 1
-    if (possible >= 0).all() or not _repeats_every_spell(records, alike):
-        copy = pd.Series(possible).groupby([alike, possible]).cumcount().to_numpy()
-        copy = np.where(possible >= 0, copy, len(copy) + np.arange(len(copy)))
-        order = np.lexsort((copy, alike))
-        records = records.take(order)
-        fresh = starts_of_runs(alike[order]) | starts_of_runs(copy[order])
-    if fresh.all():
-        return records
-
-    group = np.cumsum(fresh) - 1
-    happened = records.outcome != CENSORED
-    ledger.reject(records, (np.bincount(group, happened) > 1)[group], "several rows give this one spell an outcome")
-    ledger.reject(records, (np.bincount(group, ~records.usable) > 0)[group], "another row of this spell is unusable")
-    ledger.notes.append(
-        f"{counted(int((~fresh).sum()), 'row')} repeat a spell for another possible outcome, and were merged with it."
-    )
-    return records.take(np.lexsort((~happened, group))[fresh])
-
-
-def _repeats_every_spell(records: Records, alike: Array) -> bool:
-    """Each state's spells have one number of rows, as where there is a row for each way out, and some are events."""
-    sizes = np.bincount(alike)[alike]
-    return bool(pd.Series(sizes).groupby(records.state).nunique().max() == 1) and bool(
-        (records.outcome[sizes > 1] != CENSORED).any()
-    )
-
-
 def checked(records: Records, ledger: Ledger) -> Records:
     """Set aside ordered records whose times contradict each other."""
     ledger.reject(records, _before(records.exit, records.entry), "exit is before entry")
@@ -74,8 +31,15 @@ def checked(records: Records, ledger: Ledger) -> Records:
     return _without_overlaps(records, ledger)
 
 
+def after_first(individual: Array, marked: Array) -> Array:
+    """True for what follows an individual's first marked entry."""
+    earlier: Array = np.cumsum(marked) - marked
+    return earlier > carry_forward(earlier, starts_of_runs(individual))
+
+
 def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
     """Put each checked record on its own clock."""
+    records = _join_events_at_censoring(records)
     origin = carry_forward(records.origin, starts_of_runs(records.individual))
     ledger.reject(records, ~np.isfinite(origin), "the origin is missing")
     if clock == "reset":
@@ -83,17 +47,26 @@ def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
     else:
         zero = _own_entries(records, ledger) if clock == "spell" else origin
     ledger.reject(records, _before(records.entry, np.fmax(zero, origin)), "entry is before time zero")
+    ledger.warn(
+        records.row[
+            (np.abs(records.origin - origin) > 0) & (records.origin != zero) & (records.origin != records.entry)
+        ],
+        "give another origin than the id's first row, whose origin was used. If each has its own, leave out id",
+    )
 
-    zero, origin, records = zero[records.usable], origin[records.usable], records.take(records.usable)
+    seen_to_begin = _takes_up(records) & (previous(records.outcome, CENSORED) != CENSORED)
+    kept = records.usable
+    zero, origin, seen_to_begin, records = zero[kept], origin[kept], seen_to_begin[kept], records.take(kept)
     last_seen = np.where(np.isnan(records.last_seen), records.entry, records.last_seen)
     entry, last_seen, end = on_clock(np.stack([records.entry, last_seen, records.exit]), zero)
     ledger.reject(records, (entry == end) & (records.outcome == CENSORED), "it is censored with no time at risk")
-    ledger.reject(records, (entry == end) & (entry > 0), "exit equals entry, so there is no time at risk")
+    if clock != "spell":
+        _reject_found_ended(records, (entry == end) & ~seen_to_begin, origin, ledger)
     spells = Spells(
         records.individual,
         records.state,
         records.outcome,
-        entry,
+        np.where(entry == end, np.nextafter(entry, 0), entry),  # at risk on (entry, exit], so for that instant
         last_seen,
         end,
         zero - origin,
@@ -101,6 +74,48 @@ def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
         records.row,
     )
     return spells.take(records.usable)
+
+
+def _takes_up(records: Records) -> Array:
+    """True where a record starts just as a usable one of the same individual ends."""
+    unbroken = ~_before(previous(records.exit, np.nan), records.entry) & previous(records.usable, False)
+    return ~starts_of_runs(records.individual) & unbroken
+
+
+def _join_events_at_censoring(records: Records) -> Records:
+    """An event at the very time that its stay was censored, and taken up again, ends that stay."""
+    joins = _takes_up(records) & records.usable & ~starts_of_runs(records.state) & (records.entry == records.exit)
+    joins &= (previous(records.outcome, 0) == CENSORED) & (records.outcome != CENSORED)
+    joins &= previous(records.entry < records.exit, False)
+    outcome = np.where(np.roll(joins, -1), np.roll(records.outcome, -1), records.outcome)
+    return records._replace(outcome=outcome).take(~joins)
+
+
+def _reject_found_ended(records: Records, at_entry: Array, origin: Array, ledger: Ledger) -> None:
+    """An event at the moment that watching began counts only if everyone was watched from the origin.
+
+    Where some enter late, it was found already over, and the others that were over before being found are unknown.
+    """
+    first, late = starts_of_runs(records.individual), _before(origin, records.entry)
+    found_ended = at_entry & records.usable & (late | (first & late & records.usable).any())
+    if found_ended.any():
+        ledger.advice.append(
+            f"With the rows that have no time at risk, {counted(records.weight[found_ended].sum(), 'event')} went "
+            "uncounted. If they happened after watching began, hazards are too low: put each exit a little later."
+        )
+    ledger.reject(records, found_ended, "exit equals entry, so there is no time at risk")
+
+
+def warn_of_bouts(records: Records, ledger: Ledger) -> None:
+    """On the reset clock, an event that recurs is timed from the last one, through any gap in watching."""
+    ended = previous(records.outcome, CENSORED)
+    again = ~starts_of_runs(records.individual) & ~starts_of_runs(records.state) & (ended != CENSORED)
+    again &= ~np.isin(ended, records.state) | (len(pd.unique(records.state)) == 1)
+    ledger.warn(
+        records.row[again & _before(previous(records.exit, np.nan), records.entry)],
+        "start some time after the id's last event, and were timed from that event. If they are bouts, they look too "
+        "long: give clock='spell'. If the time since the last event is meant, give clock='reset'",
+    )
 
 
 def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger) -> None:
@@ -116,7 +131,19 @@ def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger) -> None:
 
 
 def _before(early: Array, late: Array) -> Array:
-    return early < late - ROUNDING * np.abs(late)
+    return early < late - _slack(np.abs(late), np.concatenate([early, late]))
+
+
+def _slack(size: Array, times: Array) -> Array:
+    """How far apart two of the `times`, of this size, can be by floating-point arithmetic alone.
+
+    Times that are huge beside their spread, such as milliseconds since 1970, need nearly all their digits.
+    """
+    times = times[np.isfinite(times)]
+    if not len(times):
+        return ROUNDING * size
+    slack = np.minimum(ROUNDING * size, 100 * ROUNDING * np.ptp(times))
+    return slack if (times == np.floor(times)).all() else np.maximum(slack, LAST_DIGITS * size)
 
 
 def _without_overlaps(records: Records, ledger: Ledger) -> Records:
@@ -159,7 +186,7 @@ def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
         if rows.any():
             where = listed(ledger.rows[records.row[rows]], 5)
             tell.append(f"{counted(int(rows.sum()), 'spell')} (rows {where}) start {message}.")
-    stated = ~np.isnan(records.arrival) & ~(first & (records.arrival == records.entry))
+    stated = ~np.isnan(records.arrival)
     return carry_forward(
         np.select([stated, first, arrived], [records.arrival, origin, left_at], records.entry), ~continues
     )
@@ -167,8 +194,8 @@ def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
 
 def on_clock(times: Array, zero: Array) -> Array:
     """`times - zero`, with the ties that floating-point arithmetic broke made whole again."""
-    slack = ROUNDING * np.maximum(np.abs(times), np.abs(zero)).ravel()
     values = (times - zero).ravel()
+    slack = _slack(np.maximum(np.abs(times), np.abs(zero)).ravel(), np.append(values, 0.0))
     values[values <= slack] = 0.0
     order = np.argsort(values)
     ordered, slack = values[order], slack[order]

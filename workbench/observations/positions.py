@@ -10,8 +10,12 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, previous, starts_of_runs
+from workbench.common.errors import as_list
+from workbench.observations.cells import folded
+from workbench.observations.cycles import separate_cycles, split_by_period, split_by_year
+from workbench.observations.histories import checked
 from workbench.observations.records import Records
-from workbench.observations.rows import Rows
+from workbench.observations.rows import Rows, individuals
 from workbench.observations.sheets import Sheet
 from workbench.observations.spells import CENSORED
 
@@ -28,14 +32,12 @@ def unwrapped(rows: Rows, period: float, stages: Sequence[Any], events: Sequence
 
     `stages` and `events` are the columns of times in those layouts.
     """
-    columns = dict(rows.line.columns)
-    if not within_one_cycle(np.concatenate(list(columns.values())), period):
+    columns, roles = dict(rows.line.columns), rows.roles
+    if not columns or not within_one_cycle(np.concatenate(list(columns.values())), period):
         return rows
-    roles = rows.roles
-    if "time" in roles or not (stages or events or "entry" in roles):
+    one_time_a_row = "time" in roles or ("exit" in roles and not (stages or "entry" in roles))
+    if one_time_a_row:
         _unwrap_down_the_sheet(rows, columns, period)
-    if "time" in roles:
-        return replace(rows, line=replace(rows.line, columns=columns))
 
     start = columns[roles["entry"]] if "entry" in roles else rows.origin
     ends = [roles[role] for role in ("last_seen", "exit") if role in roles]
@@ -43,12 +45,22 @@ def unwrapped(rows: Rows, period: float, stages: Sequence[Any], events: Sequence
     for sequence in [[name] for name in events] or [[*stages, *ends]]:
         latest = np.full(rows.sheet.size, np.nan) if stages else start
         for name in sequence:
-            turns = np.ceil(np.fmax(latest - columns[name], 0) / period)
-            columns[name] = columns[name] + period * turns
-            latest = np.fmax(latest, columns[name])
-            wrapped |= turns > 0
-    rows.tell(rows.ledger.notes, wrapped, "end lower than they start, so they run on into the next cycle")
-    return replace(rows, line=replace(rows.line, columns=columns))
+            later = _not_before(columns[name], latest, period)
+            wrapped |= later > columns[name]
+            columns[name], latest = later, np.fmax(latest, later)
+    rows.ledger.note(wrapped, "end lower than they start, so they run on into the next cycle")
+
+    latest = pd.Series(np.fmax.reduce(list(columns.values())))
+    if one_time_a_row:
+        latest = latest.groupby(rows.individual).transform("max")
+    study_end = _not_before(rows.study_end, latest.to_numpy(), period)
+    return replace(rows, line=replace(rows.line, columns=columns), study_end=study_end)
+
+
+def _not_before(positions: Array, earliest: Array, period: float) -> Array:
+    """The first times at these positions in the cycle that are not before `earliest`."""
+    with np.errstate(invalid="ignore"):  # an infinite time stays so
+        return positions + period * np.ceil(np.fmax(earliest - positions, 0) / period)
 
 
 def _unwrap_down_the_sheet(rows: Rows, columns: dict[Any, Array], period: float) -> None:
@@ -69,15 +81,39 @@ def _unwrap_down_the_sheet(rows: Rows, columns: dict[Any, Array], period: float)
     if "last_seen" in rows.roles:
         seen = rows.roles["last_seen"]
         columns[seen] = columns[seen] + period * np.floor(np.fmax(columns[name] - columns[seen], 0) / period)
-    rows.tell(
-        rows.ledger.warnings,
+    rows.ledger.warn(
         row[turns],
         "come no later in the cycle than the id's row above, and were put in the next cycle. If the rows are not in "
         "order of time, that adds time at risk and makes hazards too low: sort them, or let the times run past period",
     )
 
 
-def animals_of_years(sheet: Sheet, id_columns: Sequence[Any], records: Records, period: float) -> tuple[Any, Array]:
+def on_time_scale(rows: Rows, records: Records, ids: Array, options: Mapping[str, Any]) -> tuple[Records, Array]:
+    """Checked records, and their individuals' ids. On a recurring cycle, each individual-cycle is an individual."""
+    period, ledger = options.get("period"), rows.ledger
+    if period and "entry" in rows.roles and within_one_cycle(rows.times("entry"), period):
+        id_columns = as_list(options.get("id"))
+        counter, cycle = _counter_of_cycles(rows.sheet, id_columns, records, period)
+        if counter is not None:
+            animal, ids = individuals(rows.sheet, [name for name in id_columns if name != counter])
+            records = records._replace(individual=animal[records.row])
+            ledger.notes.append(f"Column {counter!r} counts the cycles, so the rest of the id is the individual.")
+        records, owners = separate_cycles(records, period / LEAP, cycle[records.row])
+        ids = ids[owners]
+    elif not options.keys() & {"period", "year_starts", "origin"} and _has_days_of_the_year(rows, records):
+        records, ids = _animal_years(rows, records, ids)
+
+    records = checked(records, ledger)
+    if period:
+        records, owners = split_by_period(records.take(records.usable), period, rows.line.constants.get("origin", 0.0))
+    elif "year_starts" in options:
+        records, owners = split_by_year(records.take(records.usable), rows.line, str(options["year_starts"]))
+    else:
+        return records, ids
+    return records, ids[owners]
+
+
+def _counter_of_cycles(sheet: Sheet, id_columns: Sequence[Any], records: Records, period: float) -> tuple[Any, Array]:
     """The part of an id that only counts cycles, as the year does in animal and year, and its values; or None.
 
     It is one whose next value takes up, at the start of the cycle, what the value before left at the end.
@@ -96,16 +132,27 @@ def animals_of_years(sheet: Sheet, id_columns: Sequence[Any], records: Records, 
     return None, np.zeros(sheet.size)
 
 
-def year_of_animal_years(records: Records, roles: Mapping[str, Any]) -> float | None:
-    """The last day of the year, if ids overlap just as animal-years do: all but one of each id's rows reach it."""
-    records = records.take(records.usable)
-    last_day = records.exit.max(initial=0)
-    if "entry" not in roles or not 365 <= last_day <= 366:
-        return None
-    overlaps = ~starts_of_runs(records.individual) & (records.entry < previous(records.exit, np.nan))
-    overlapping = np.unique(records.individual[overlaps])
-    if not len(overlapping):
-        return None
-    restarts = np.bincount(records.individual, records.entry <= 1)[overlapping]
-    year_ends = np.bincount(records.individual, (records.exit >= 365) & (records.outcome == CENSORED))[overlapping]
-    return 365.0 if np.mean((year_ends > 0) & (restarts > 0) & (restarts <= year_ends + 1)) >= 0.8 else None
+def _has_days_of_the_year(rows: Rows, records: Records) -> bool:
+    last_day = records.exit[records.usable].max(initial=0)
+    return "entry" in rows.roles and not rows.line.dated and 365 <= last_day <= 366
+
+
+def _animal_years(rows: Rows, records: Records, ids: Array) -> tuple[Records, Array]:
+    """Keep apart the rows of one id that overlap just as animal-years do: each restart follows a year survived."""
+    usable = records.take(records.usable)
+    overlaps = ~starts_of_runs(usable.individual) & (usable.entry < previous(usable.exit, np.nan))
+    overlapping = np.unique(usable.individual[overlaps])
+    restarts = np.bincount(usable.individual, usable.entry <= 1)[overlapping]
+    survived = np.bincount(usable.individual, (usable.exit >= 365) & (usable.outcome == CENSORED))[overlapping]
+    remedy = "Times were taken as ages, so scenarios will not repeat the seasons. For days of the year give period=365"
+
+    if len(overlapping) and np.mean((survived > 0) & (restarts > 0) & (restarts <= survived + 1)) >= 0.8:
+        rows.ledger.warnings.append(
+            f"Rows of one id start again from 0 after day 365, so each was read as a year of its own. {remedy}; if "
+            "they are different individuals, fix id."
+        )
+        records, owners = separate_cycles(records, 365, np.zeros(len(records.row)))
+        return records, ids[owners]
+    if any(folded(name) == "year" for name in rows.sheet.cells.columns) and (usable.entry > 1).any():
+        rows.ledger.notes.append(f"The rows look like animal-years. {remedy}.")
+    return records, ids

@@ -1,7 +1,7 @@
 """`read_observations`: from a sheet and the names of its columns to validated spells."""
 
+import datetime
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,19 +11,21 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError, as_list, one_of, positive, warn
 from workbench.common.text import counted
-from workbench.observations import layouts
-from workbench.observations.cells import distinct, tidy
-from workbench.observations.cycles import separate_cycles, split_by_period, split_by_year
+from workbench.observations import doubts
 from workbench.observations.fates import Labels
-from workbench.observations.histories import checked, to_spells, warn_of_unknown_arrivals
+from workbench.observations.histories import to_spells, warn_of_bouts, warn_of_unknown_arrivals
 from workbench.observations.observations import Observations, reasons_table
-from workbench.observations.positions import LEAP, animals_of_years, unwrapped, within_one_cycle, year_of_animal_years
+from workbench.observations.passages import event_rows, stage_rows
+from workbench.observations.positions import on_time_scale, unwrapped
 from workbench.observations.records import Records
-from workbench.observations.roles import EXIT_NAMES, settle_roles
-from workbench.observations.rows import Rows
+from workbench.observations.roles import EXIT_NAMES, ROLES, settle_roles
+from workbench.observations.rows import Rows, individuals
 from workbench.observations.sheets import Sheet, open_sheet
+from workbench.observations.sightings import sighting_rows
+from workbench.observations.spell_rows import spell_rows
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
-from workbench.observations.times import TimeLine, read_times
+from workbench.observations.survivors import survivor_rows
+from workbench.observations.times import TimeLine, read_lengths, read_times
 
 
 def read_observations(
@@ -33,18 +35,21 @@ def read_observations(
     state: str | None = None,
     entry: str | None = None,
     exit: str | None = None,
+    duration: str | None = None,
+    end: str | float | datetime.date | None = None,
     outcome: str | None = None,
     event: str | None = None,
     censored: Iterable[Any] = (),
     last_seen: str | None = None,
     origin: Any = None,
     weight: str | None = None,
-    clock: str = "reset",
+    clock: str | None = None,
     strict: bool = False,
     fates: Mapping[Any, Any] | None = None,
     stages: Mapping[Any, str] | None = None,
     events: Mapping[Any, tuple[str, str]] | None = None,
     time: str | None = None,
+    survivors: str | None = None,
     visits: bool | None = None,
     final: Iterable[Any] = (),
     unit: str | None = None,
@@ -64,14 +69,16 @@ def read_observations(
         state: the state stayed in. Without it, "alive".
         entry: when watching began. Without it, the individual's previous exit, or else the origin.
         exit: when the spell ended, or was found ended.
+        duration: how long the spell was watched, in place of `exit`.
+        end: when the study ended, as a column or a time. A row with a blank exit and no fate is censored then.
         outcome: the cause or the next state. A blank, or one listed in `censored`, is censored.
         event: 1 if the outcome happened, 0 if the spell is censored.
-        last_seen: the outcome came in `(last_seen, exit]`. With no finite exit, the spell is censored here.
+        last_seen: the outcome came in `(last_seen, exit]`. With no exit or an unknown fate, it is censored here.
         weight: how many individuals the row stands for.
     Time
         origin: time zero, as a column or a constant. Without it, 0 for numbers and the first entry for dates.
-        clock: "reset" counts later spells from arrival in the state, "forward" counts all from the origin,
-            and "spell" counts each from its own entry, as for repeated bouts.
+        clock: "reset", the default, counts later spells from arrival in the state, "forward" counts all from the
+            origin, and "spell" counts each from its own entry, as for repeated bouts.
         unit: what dates become ("seconds" to "years", by default "days"), or the name of the numbers' unit.
         year_starts: a day such as "06-01", which makes the time scale a recurring year.
         period: the same for numbers, which are then positions in a cycle of this length, such as days of the year.
@@ -79,8 +86,10 @@ def read_observations(
         stages: `{stage: column}`, where a row gives the time at which one individual reached each stage.
         events: `{event: (time column, status column)}`, where a row gives these for one individual.
         time: the time of a sighting, where a row gives id, time and state. `visits` then says whether changes are
-            found only at visits (True) or seen as they happen (False); `final` lists states that are never left.
+            found only at visits (True) or seen as they happen (False).
+        survivors: how many were still alive, where a row gives this for the cohort `id` at `time`.
     The rest
+        final: states that are never left.
         fates: `{old: new}` renames and pools states and outcomes.
         strict: raise an error, instead of setting aside the rows that cannot be used.
         dates: "day_first", "month_first", "year_first" or "excel", where the sheet itself does not settle it.
@@ -90,119 +99,155 @@ def read_observations(
     >>> len(read_observations(nests, entry="found", exit="ended", outcome="fate", censored=["lost"]))
     3
     """
-    censored, final = list(as_list(censored)), list(as_list(final))
-    clock = one_of("clock", clock, CLOCKS)
-    period = None if period is None else positive("period", period)
-    options = {
-        name: value for name, value in locals().items() if name != "source" and value is not None and value != []
-    }
-    given = {"state": state, "entry": entry, "exit": exit, "outcome": outcome, "event": event}
-    given |= {"last_seen": last_seen, "weight": weight, "time": time}
-    wanted = [*as_list(id), *filter(None, given.values()), *(() if exit or time else EXIT_NAMES)]
-    wanted += [
-        name
-        for layout in (stages, events)
-        if isinstance(layout, Mapping)
-        for pair in layout.values()
-        for name in as_list(pair)
-    ]
-    table = open_sheet(
-        source, list(map(str, wanted)), sheet, encoding, decimal and one_of("decimal mark", decimal, ".,")
-    )
-    roles, constant = settle_roles(table, given, as_list(id), origin, stages, events, visits)
-    timed = [roles[role] for role in ("origin", "entry", "last_seen", "exit", "time") if role in roles]
-    timed += [*(stages or {}).values(), *(pair[0] for pair in (events or {}).values())]
-    line = read_times(table, list(dict.fromkeys(timed)), constant, dates, unit)
-    zero, scale = _origins(table, roles, line, constant, starts_itself=bool(stages or time))
-    if period and (line.dated or year_starts):
-        raise InputError("period is for times that are numbers. For dates, give year_starts alone, such as '01-01'.")
-    individual, ids = _individuals(table, as_list(id))
-    labels = Labels(table, censored, fates)
-    rows = Rows(table, roles, labels, line, individual, zero, _weights(table, roles))
-    if period:
-        rows = unwrapped(rows, period, list((stages or {}).values()), [pair[0] for pair in (events or {}).values()])
+    arguments = dict(locals(), censored=list(as_list(censored)), final=list(as_list(final)))
+    options = _given(arguments)
+    table = open_sheet(source, _headers(options), _fates(options), sheet, encoding, decimal)
+    with table.hinting_at_no_header():
+        rows, ids, scale = _rows(table, options)
+    records, ids = _records(rows, ids, options)
+    doubts.doubt_end(rows, records)
+    doubts.tell_of_idle_arguments(rows, options)
 
-    if time:
-        records = layouts.sighting_rows(rows, bool(visits), as_list(final))
-    elif stages:
-        records = layouts.stage_rows(rows, stages)
-    else:
-        records = layouts.event_rows(rows, events) if events else layouts.spell_rows(rows)
-    if scale == "the first entry":
-        start = np.fmin(records.entry, records.arrival)
-        records = records._replace(origin=carry_forward(start, starts_of_runs(records.individual)))
-    if period:
-        records, ids = _in_cycles(rows, records, ids, as_list(id), period)
-        clock, scale = "forward", f"the start of each cycle of {period:g}"
-    elif year_starts:
-        records = checked(records, table.ledger)
-        records, owners = split_by_year(records.take(records.usable), line, str(year_starts))
-        ids, clock, scale = ids[owners], "forward", f"{year_starts} of each year"
-    else:
-        if scale == "time 0" and (year := year_of_animal_years(records, roles)):
-            records, owners = separate_cycles(records, year, np.zeros(len(records.row)))
-            ids = ids[owners]
-            table.ledger.warnings.append(
-                "Rows of one id start again from 0 after day 365, so each was read as a year of its own. Times were "
-                f"still taken as ages, so a scenario would not repeat the seasons. Give period={year:g} if they are "
-                "days of the year; if they are different individuals, fix id."
-            )
-        records = checked(records, table.ledger)
-    spells = to_spells(records, clock, table.ledger)
+    ledger = table.ledger
+    records, ids = on_time_scale(rows, records, ids, options)
+    if period is not None or year_starts:
+        clock = "forward"
+        scale = f"{year_starts} of each year" if year_starts else f"the start of each cycle of {options['period']:g}"
+    elif clock is None:
+        warn_of_bouts(records, ledger)
+    spells = to_spells(records, clock or "reset", ledger)
 
     excluded = _account(table, spells, strict)
-    if clock == "reset" and origin is None and scale == "time 0" and not events:
-        warn_of_unknown_arrivals(spells, table.ledger)
-    labels.review(spells.state, spells.outcome)
-    for message in table.ledger.warnings:
+    if clock in (None, "reset") and origin is None and scale == "time 0" and not events:
+        warn_of_unknown_arrivals(spells, ledger)
+    rows.labels.review(spells.state, spells.outcome, outcome is not None or state is not None)
+    for message in ledger.warnings:
         warn(message)
-    spells, names = _compacted(spells, labels.names)
-    # A part of an id, such as the brood, is a group too.
-    used = [
-        *(as_list(id) if len(as_list(id)) == 1 else ()),
-        *timed,
-        *roles.values(),
-        *(pair[1] for pair in (events or {}).values()),
-    ]
-    columns = {
-        **({"id": "+".join(map(str, as_list(id)))} if id is not None else {}),
-        **roles,
-        **(stages or events or {}),
-    }
+    spells, names = _compacted(spells, rows.labels)
+    columns: dict[str, Any] = {"id": "+".join(map(str, as_list(id)))} if "id" in options else {}
+    columns.update(rows.roles)
+    columns.update(stages or events or {})
     return Observations(
         spells,
         names,
         ids,
-        table.covariates([name for name in used if name != roles.get("origin")]),
-        clock=clock,
-        unit=line.unit,
+        table.covariates(_used(rows, options)),
+        clock=clock or "reset",
+        unit=rows.line.unit,
         excluded=excluded,
-        notes=(*table.ledger.notes, *table.ledger.warnings),
+        notes=(*ledger.notes, *ledger.warnings),
         _source=table.name,
         _checksum=table.checksum,
         _columns=columns,
         _scale=scale,
         _options=options,
-        _visits=bool(visits),
+        _visits=bool(visits) and survivors is None,
         _calendar=_calendar_origins(records, len(ids)),
     )
 
 
-def _in_cycles(
-    rows: Rows, records: Records, ids: Array, id_columns: Sequence[Any], period: float
-) -> tuple[Records, Array]:
-    """Checked records, numbered by individual-cycle, and the id of each one's owner."""
-    if "entry" in rows.roles and within_one_cycle(records.entry, period):
-        counter, cycle = animals_of_years(rows.sheet, id_columns, records, period)
-        if counter is not None:
-            animal, ids = _individuals(rows.sheet, [name for name in id_columns if name != counter])
-            rows.ledger.notes.append(f"Column {counter!r} counts the cycles, so the rest of the id is the individual.")
-            records = records._replace(individual=animal[records.row])
-        records, owners = separate_cycles(records, period / LEAP, cycle[records.row])
-        ids = ids[owners]
-    records = checked(records, rows.ledger)
-    records, owners = split_by_period(records.take(records.usable), period, rows.line.constant or 0.0)
-    return records, ids[owners]
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that say something, with those checked that need no sheet."""
+    options = {
+        name: value
+        for name, value in arguments.items()
+        if name != "source" and value is not None and not (isinstance(value, list) and not value)
+    }
+    options["clock"] = one_of("clock", options.get("clock", "reset"), CLOCKS)
+    if "period" in options:
+        options["period"] = positive("period", options["period"])
+    if not options.get("year_starts"):
+        options.pop("year_starts", None)
+    return options
+
+
+def _headers(options: Mapping[str, Any]) -> list[str]:
+    """The names of columns that the sheet should have."""
+    names = [*as_list(options.get("id")), *(options[role] for role in ROLES if role in options)]
+    for layout in (options.get("stages"), options.get("events")):
+        if isinstance(layout, Mapping):
+            names += [name for columns in layout.values() for name in as_list(columns)]
+    names += [options[role] for role in ("origin", "end") if isinstance(options.get(role), str)]
+    if not options.keys() & {"exit", "duration", "time"}:
+        names += EXIT_NAMES
+    return list(map(str, names))
+
+
+def _fates(options: Mapping[str, Any]) -> list[str]:
+    """The labels that the sheet's cells should have."""
+    return [str(label) for name in ("censored", "final", "fates") for label in as_list(options.get(name))]
+
+
+def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
+    """The rows, the ids of their individuals, and a description of time zero."""
+    roles, constants = settle_roles(sheet, {role: options[role] for role in ROLES if role in options}, options)
+    id_columns, statuses = as_list(options.get("id")), [pair[1] for pair in options.get("events", {}).values()]
+    timed = [roles[role] for role in ("origin", "entry", "last_seen", "exit", "time", "end") if role in roles]
+    timed += [*options.get("stages", {}).values(), *(pair[0] for pair in options.get("events", {}).values())]
+    sheet.set_aside_errors([*id_columns, *roles.values(), *timed, *statuses])
+
+    line = read_times(sheet, list(dict.fromkeys(timed)), constants, options.get("dates"), options.get("unit"))
+    if "period" in options and (line.dated or "year_starts" in options):
+        raise InputError("period is for times that are numbers. For dates, give year_starts alone, such as '01-01'.")
+    durations = np.full(sheet.size, np.nan)
+    if "duration" in roles:
+        durations, line = read_lengths(sheet, roles["duration"], line)
+    study_end = line.columns[roles["end"]] if "end" in roles else np.full(sheet.size, line.constants.get("end", np.nan))
+
+    origin, scale = _origins(sheet, roles, line, options)
+    individual, ids = individuals(sheet, id_columns)
+    if "survivors" in roles and not id_columns:
+        individual, ids = np.zeros(sheet.size, int), np.array(["cohort"], dtype=object)
+    rows = Rows(
+        sheet,
+        roles,
+        Labels(sheet, options.get("censored"), options.get("fates"), options.get("final")),
+        line,
+        individual,
+        origin,
+        _weights(sheet, roles),
+        durations,
+        np.where(np.isfinite(study_end), study_end, np.nan),
+        starts_itself=scale == "the first entry",
+    )
+    if scale == "time 0" and "period" not in options and options["clock"] != "spell":
+        doubts.doubt_ages(rows)
+    doubts.doubt_flag(rows)
+    return rows, ids, scale
+
+
+def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Records, Array]:
+    """The rows as records, by their layout, and the ids of the records' individuals."""
+    stages, events = options.get("stages", {}), options.get("events", {})
+    if "period" in options:
+        rows = unwrapped(rows, options["period"], list(stages.values()), [pair[0] for pair in events.values()])
+    if stages:
+        return stage_rows(rows, stages), ids
+
+    if "survivors" in options:
+        covariates = rows.sheet.covariates(_used(rows, options))
+        records, ids = survivor_rows(rows, ids, covariates, options.get("visits", True))
+    elif "time" in options:
+        records = sighting_rows(rows, options["visits"])
+    elif events:
+        records = event_rows(rows, events)
+    else:
+        records = spell_rows(rows)
+        doubts.doubt_lengths(rows, records, named="exit" in options)
+        doubts.doubt_counts(rows)
+    if rows.starts_itself:
+        start = records.origin if events else records.entry
+        records = records._replace(origin=carry_forward(start, starts_of_runs(records.individual)))
+    return records, ids
+
+
+def _used(rows: Rows, options: Mapping[str, Any]) -> list[Any]:
+    """The columns that are not covariates. A part of an id, such as the brood, is a group too; so is a cohort."""
+    ids = as_list(options.get("id"))
+    used = [*rows.line.columns, *rows.roles.values(), *(pair[1] for pair in options.get("events", {}).values())]
+    if len(ids) == 1 and "survivors" not in options:
+        used += ids
+    return [name for name in used if name != rows.roles.get("origin")]
 
 
 def _calendar_origins(records: Records, count: int) -> Array:
@@ -212,45 +257,21 @@ def _calendar_origins(records: Records, count: int) -> Array:
     return origins
 
 
-def _origins(
-    sheet: Sheet, roles: Mapping[str, Any], line: TimeLine, constant: Any, starts_itself: bool
-) -> tuple[Array, str]:
+def _origins(sheet: Sheet, roles: Mapping[str, Any], line: TimeLine, options: Mapping[str, Any]) -> tuple[Array, str]:
     """Each row's time zero, and its description."""
     if "origin" in roles:
         return line.columns[roles["origin"]], repr(roles["origin"])
-    if line.constant is not None:
-        return np.full(sheet.size, line.constant), str(constant)
-    if starts_itself or (line.dated and "entry" in roles):
+    if "origin" in line.constants:
+        return np.full(sheet.size, line.constants["origin"]), str(options["origin"])
+    if "survivors" in options:
+        starts_itself = line.dated or "origin" in options
+    else:
+        starts_itself = bool(options.keys() & {"stages", "time"}) or (line.dated and "entry" in roles)
+    if starts_itself:
         return line.columns.get(roles.get("entry"), np.full(sheet.size, np.nan)), "the first entry"
     if line.dated:
         raise InputError("The times are dates, so they need a start. Name the column that has it as entry or origin.")
-    earliest = min(np.fmin.reduce(values, initial=np.inf) for values in line.columns.values())
-    if 1900 < earliest < 2100 or 25000 < earliest < 60000:
-        remedy = "origin='entry'" if earliest < 2100 else "dates='excel'"
-        sheet.ledger.warnings.append(
-            f"The times start at {earliest:g}, and were read as ages since 0. If they are calendar times, give "
-            f"{remedy}."
-        )
     return np.zeros(sheet.size), "time 0"
-
-
-def _individuals(sheet: Sheet, columns: Sequence[Any]) -> tuple[Array, Array]:
-    """Each row's individual, as a position in the array of ids."""
-    if not columns:
-        return np.arange(sheet.size), sheet.ledger.rows
-    codes, texts = distinct(sheet.column(columns[0]))
-    for name in columns[1:]:
-        more, others = distinct(sheet.column(name))
-        known, both = (codes >= 0) & (more >= 0), codes.astype(np.int64) * len(others) + more
-        codes = np.full(sheet.size, -1)
-        codes[known], pairs = pd.factorize(both[known])
-        texts = [f"{texts[pair // len(others)]}/{others[pair % len(others)]}" for pair in pairs]
-    sheet.ledger.set_aside(codes < 0, "the id is missing")
-    if rounded := [text for text in texts[:1000] if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d", tidy(text))]:
-        sheet.ledger.warnings.append(
-            f"Ids such as {rounded[0]} were rounded by a spreadsheet, so different ones may have merged."
-        )
-    return codes, np.array(texts, dtype=object)
 
 
 def _weights(sheet: Sheet, roles: Mapping[str, Any]) -> Array:
@@ -269,23 +290,29 @@ def _account(sheet: Sheet, spells: Spells, strict: bool) -> pd.DataFrame:
     reasons = "; ".join(
         f"{count:,} where {why} (rows {rows})" for why, count, rows in reasons_table(excluded).to_numpy()
     )
+    advice = "".join(f" {sentence}" for sentence in dict.fromkeys(sheet.ledger.advice))
     if not spells.size:
-        raise InputError(f"There is no usable row in {sheet.name}. {reasons or 'No row gives any time at risk'}.")
+        raise InputError(
+            f"There is no usable row in {sheet.name}. {reasons or 'No row gives any time at risk'}.{advice}"
+        )
     if len(excluded) and strict:
-        raise InputError(f"{counted(len(excluded), 'row')} cannot be used. {reasons}. Correct them, or drop strict.")
+        raise InputError(
+            f"{counted(len(excluded), 'row')} cannot be used. {reasons}. Correct them, or drop strict.{advice}"
+        )
     if len(excluded):
         warn(
-            f"{counted(len(excluded), 'row')} of {sheet.size:,} set aside. {reasons}. Correct a row to have it counted."
+            f"{counted(len(excluded), 'row')} of {sheet.size:,} set aside. {reasons}. Correct a row to have it "
+            f"counted.{advice}"
         )
+        sheet.ledger.notes.extend(dict.fromkeys(sheet.ledger.advice))
     return excluded
 
 
-def _compacted(spells: Spells, names: Sequence[str]) -> tuple[Spells, tuple[str, ...]]:
+def _compacted(spells: Spells, labels: Labels) -> tuple[Spells, tuple[str, ...]]:
     """Only the labels in use: states in the order of their appearance, then fates in that of the alphabet."""
-    states = pd.unique(spells.state).tolist()
-    fates = sorted(
-        set(pd.unique(spells.outcome).tolist()) - {*states, CENSORED}, key=lambda code: names[code].casefold()
-    )
+    names, states = labels.names, pd.unique(spells.state).tolist()
+    outcomes = {*pd.unique(spells.outcome).tolist(), *labels.forestalled}
+    fates = sorted(outcomes - {*states, CENSORED}, key=lambda code: names[code].casefold())
     codes = np.full(len(names) + 1, CENSORED)
     codes[states + fates] = np.arange(len(states + fates))
     return spells._replace(state=codes[spells.state], outcome=codes[spells.outcome]), tuple(

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
+from workbench.common.errors import listed
+from workbench.common.text import counted
 
 
 class Records(NamedTuple):
@@ -37,6 +39,7 @@ class Ledger:
     rows: Array  # the row numbers that the user sees
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)  # what the loss of the rows set aside does to the results
     reasons: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -54,6 +57,19 @@ class Ledger:
         if len(fresh):
             self._reason[fresh] = len(self.reasons)
             self.reasons.append(reason)
+
+    def note(self, which: Array, what: str) -> None:
+        """Say something of the rows in use among `which`, a mask over the rows or a list of their positions."""
+        self.notes.extend(self._said(which, what))
+
+    def warn(self, which: Array, what: str) -> None:
+        """As `note`, for what may change an estimate."""
+        self.warnings.extend(self._said(which, what))
+
+    def _said(self, which: Array, what: str) -> list[str]:
+        told = np.unique(np.flatnonzero(which) if which.dtype == bool else which)
+        told = told[self.usable[told]]
+        return [f"{counted(len(told), 'row')} ({listed(self.rows[told], 5)}) {what}."] if len(told) else []
 
     def ignore(self, which: Array) -> None:
         """These rows stand for nothing, so their faults are no loss."""

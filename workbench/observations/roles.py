@@ -1,12 +1,13 @@
 """Which column plays which part, and whether the parts named make one layout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from workbench.common.errors import InputError, listed
 from workbench.observations.cells import folded
 from workbench.observations.sheets import Sheet
 
+ROLES = ("state", "entry", "exit", "duration", "outcome", "event", "last_seen", "weight", "time", "survivors")
 EXIT_NAMES = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")
 LOOK_ALIKES = {
     "entry": ("entry", "entry_time", "start", "tstart", "start_time"),
@@ -14,61 +15,61 @@ LOOK_ALIKES = {
     "weight": ("weight", "weights", "count", "freq"),
 }
 UNUSED_BY = {
-    "time": ("entry", "exit", "outcome", "event", "last_seen"),
+    "survivors": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
+    "time": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
     "stages": ("state", "last_seen"),
-    "events": ("exit", "outcome", "event", "last_seen"),
+    "events": ("exit", "duration", "outcome", "event", "last_seen"),
 }
 
 
 def settle_roles(
-    sheet: Sheet,
-    given: Mapping[str, Any],
-    ids: Sequence[Any],
-    origin: Any,
-    stages: Any,
-    events: Any,
-    visits: bool | None,
-) -> tuple[dict[str, Any], Any]:
-    """The header for each role, and the origin if it is a constant."""
-    roles = {role: sheet.column(name).name for role, name in given.items() if name is not None}
-    layout = _layout(roles, ids, stages, events, visits)
-    if layout is None and "exit" not in roles:
-        roles["exit"] = _conventional_exit(sheet)
+    sheet: Sheet, given: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, object]]:
+    """The header for each role, and the times that are given as constants. `options` has all the arguments given."""
+    roles = {role: sheet.column(name).name for role, name in given.items()}
+    constants = {}
+    for role in ("origin", "end"):
+        if isinstance(options.get(role), str) and (header := sheet.find(options[role])) is not None:
+            roles[role] = header
+        elif role in options:
+            constants[role] = options[role]
+    layout = _layout(roles, options)
+    if layout is None and not roles.keys() & {"exit", "duration"}:
+        roles["exit"] = _conventional_exit(sheet, roles)
     if layout is None:
         _warn_of_look_alikes(sheet, roles)
-    if origin is None:
-        return roles, None
-    if isinstance(origin, str) and (header := sheet.find(origin)) is not None:
-        return roles | {"origin": header}, None
-    if isinstance(origin, str) and origin == "entry":
-        if layout in ("time", "stages") and "entry" not in roles:
-            return roles, None
-        if "entry" not in roles:
+
+    if str(constants.get("origin")) == "entry":
+        del constants["origin"]
+        if "entry" in roles:
+            roles["origin"] = roles["entry"]
+        elif layout not in ("time", "stages", "survivors"):
             raise InputError("origin='entry' counts time from entry, so name the entry column too.")
-        return roles | {"origin": roles["entry"]}, None
-    return roles, origin
+    return roles, constants
 
 
-def _layout(roles: Mapping[str, Any], ids: Sequence[Any], stages: Any, events: Any, visits: bool | None) -> str | None:
-    asked = [
-        name
-        for name, value in (("time", roles.get("time")), ("stages", stages), ("events", events))
-        if value is not None
-    ]
+def _layout(roles: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
+    ids, stages, events, visits = map(options.get, ("id", "stages", "events", "visits"))
+    asked = [name for name in ("survivors" if "survivors" in roles else "time", "stages", "events") if name in options]
     if len(asked) > 1:
         raise InputError(f"{listed(asked)} describe different layouts. Give only one.")
     layout = asked[0] if asked else None
-    if layout == "time" and (not ids or "state" not in roles or visits is None):
+    if layout == "time" and (ids is None or "state" not in roles or visits is None):
         raise InputError(
             "time names the time of a sighting, and needs id, state, and visits=True (changes are found at visits) or "
-            "visits=False (they are seen as they happen). For the end of a spell, name the column as exit."
+            "visits=False (they are seen as they happen). For the end of a spell, name the column as exit. "
+            "For counts of those still alive, give survivors."
         )
-    if layout != "time" and visits is not None:
+    if layout == "survivors" and "time" not in roles:
+        raise InputError("With survivors, name as time the column that says when each count was made.")
+    if {"exit", "duration"} <= roles.keys():
+        raise InputError("exit and duration both say when a spell ended. Give only one.")
+    if "time" not in roles and visits is not None:
         raise InputError("visits describes sightings, named by id, time and state. For spells, name last_seen.")
     if layout == "stages" and not (isinstance(stages, Mapping) and stages):
         raise InputError(f"Give stages as a dictionary from each stage to its column, not {stages!r}.")
-    if layout == "stages" and "exit" not in roles:
-        raise InputError("With stages, name as exit the column that says when watching ended.")
+    if layout == "stages" and not options.keys() & {"exit", "duration", "end"}:
+        raise InputError("With stages, name as exit the column that says when watching ended, or give end.")
     if layout == "events" and not (
         isinstance(events, Mapping)
         and events
@@ -80,9 +81,9 @@ def _layout(roles: Mapping[str, Any], ids: Sequence[Any], stages: Any, events: A
     return layout
 
 
-def _conventional_exit(sheet: Sheet) -> Any:
+def _conventional_exit(sheet: Sheet, roles: Mapping[str, Any]) -> Any:
     for name in EXIT_NAMES:
-        if (header := sheet.find(name)) is not None:
+        if (header := sheet.find(name)) is not None and header != roles.get("end"):
             sheet.ledger.notes.append(f"Column {header!r} was taken as the exit.")
             return header
     raise InputError(

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import listed
-from workbench.common.text import counted
-from workbench.observations.cells import code_text, distinct, folded
+from workbench.observations import words
+from workbench.observations.cells import code_text, distinct, folded, tidy
 from workbench.observations.fates import Labels, happened
 from workbench.observations.records import Ledger, Records
 from workbench.observations.sheets import Sheet
 from workbench.observations.spells import CENSORED
 from workbench.observations.times import TimeLine
 
+LOST_SURVIVORS = (
+    "Rows with no exit and no fate may be survivors, and without them survival is too low: give the end of the "
+    "study as end=."
+)
 TRANSITION_NAMES = ("trans", "transition", "to", "to_name")
 FIRST_STATE, ONLY_OUTCOME = "alive", "event"
 
@@ -33,6 +39,9 @@ class Rows:
     individual: Array
     origin: Array
     weight: Array
+    durations: Array
+    study_end: Array  # NaN where none is given
+    starts_itself: bool  # each individual's origin is where its own record starts
 
     @property
     def ledger(self) -> Ledger:
@@ -54,7 +63,8 @@ class Rows:
         self.ledger.set_aside(codes == CENSORED, f"{self.roles['state']!r} is missing")
         return codes
 
-    def outcomes(self) -> Array:
+    def outcomes(self, censored: Array) -> Array:
+        """Each row's outcome. Those in the mask `censored` need none."""
         named = "outcome" in self.roles
         codes = (
             self.labels.column(self.roles["outcome"])
@@ -62,14 +72,13 @@ class Rows:
             else np.full(self.sheet.size, self.labels.code(ONLY_OUTCOME))
         )
         if "event" not in self.roles:
-            return codes
-        flags = happened(self.sheet, self.roles["event"])
+            return np.where(censored, CENSORED, codes)
+        flags = np.where(censored, 0, happened(self.sheet, self.roles["event"]))
         self.ledger.set_aside(np.isnan(flags), f"{self.roles['event']!r} is missing")
-        if named and (nameless := (flags == 1) & (distinct(self.sheet.column(self.roles["outcome"]))[0] < 0)).any():
+        if named and (nameless := (flags == 1) & (self._fates[0] < 0)).any():
             codes[nameless] = self.labels.code(ONLY_OUTCOME)
-            self.tell(self.ledger.warnings, nameless, f"have an event but no outcome, which is called {ONLY_OUTCOME!r}")
-        self.tell(
-            self.ledger.warnings,
+            self.ledger.warn(nameless, f"have an event but no outcome, which is called {ONLY_OUTCOME!r}")
+        self.ledger.warn(
             (flags == 1) & (codes == CENSORED),
             "have an event, but a fate listed as censored; they are censored",
         )
@@ -88,11 +97,52 @@ class Rows:
                 return distinct(self.sheet.column(names[0]), code_text)[0]
         return np.full(self.sheet.size, -1)
 
-    def tell(self, messages: list[str], which: Array, what: str) -> None:
-        """`which` is a mask over the rows, or a list of their positions."""
-        told = np.unique(np.flatnonzero(which) if which.dtype == bool else which)
-        if len(told := told[self.ledger.usable[told]]):
-            messages.append(f"{counted(len(told), 'row')} ({listed(self.ledger.rows[told], 5)}) {what}.")
+    def exits(self, start: Array) -> Array:
+        """The exits, or `start` plus the durations."""
+        if "duration" not in self.roles:
+            return self.times("exit")
+        self.ledger.set_aside(self.durations < 0, f"{self.roles['duration']!r} is negative")
+        return start + np.where(np.isfinite(self.durations) & (self.durations >= 0), self.durations, np.nan)
+
+    def still_watched(self, exits: Array) -> Array:
+        """The rows with a blank exit and no fate, or a fate that says only that nothing had happened yet."""
+        no_fate = np.ones(self.sheet.size, bool)
+        if "outcome" in self.roles:
+            nothing_yet = self.fate_says(words.STILL_THERE) | self.fate_says(words.ONLY_CENSORED)
+            no_fate = np.where(self.fate_is_censored(), nothing_yet, (self._fates[0] < 0) | ("event" in self.roles))
+        if "event" in self.roles:
+            no_fate &= happened(self.sheet, self.roles["event"]) != 1
+        return np.isnan(exits) & no_fate
+
+    def require_exits(self, exits: Array, still_watched: Array, needed: Array | bool = True, reason: str = "") -> None:
+        """Set aside the rows that have no exit, unless they were still watched at a known end of the study."""
+        lacking = np.isnan(exits) & needed & ~(still_watched & ~np.isnan(self.study_end))
+        if (lacking & still_watched & self.ledger.usable).any():
+            self.ledger.advice.append(LOST_SURVIVORS)
+        name = next((self.roles[role] for role in ("exit", "duration", "end") if role in self.roles), "exit")
+        self.ledger.set_aside(lacking, reason or f"{name!r} is missing")
+
+    def tell_of_lost_last_stays(self, which: Array) -> None:
+        self.ledger.warn(
+            which,
+            "do not say when watching ended, so their last stay is left out and that state looks too short. Give the "
+            "end of the study as end=, or fill in when each was last seen",
+        )
+
+    def fate_says(self, pattern: re.Pattern[str]) -> Array:
+        codes, texts = self._fates
+        return np.array([*(words.says(pattern, text) for text in texts), False])[codes]
+
+    def fate_is_censored(self) -> Array:
+        """The rows whose outcome is one of those listed in `censored`."""
+        codes, texts = self._fates
+        return np.array([*map(self.labels.is_censored, texts), False])[codes]
+
+    @cached_property
+    def _fates(self) -> tuple[Array, list[str]]:
+        if "outcome" not in self.roles:
+            return np.full(self.sheet.size, -1), []
+        return self.labels.texts(self.roles["outcome"])
 
     def records(
         self,
@@ -119,3 +169,22 @@ class Rows:
             np.full(len(row), np.nan) if arrival is None else arrival,
         )
         return records.take((records.weight != 0) & (records.individual >= 0))
+
+
+def individuals(sheet: Sheet, columns: Sequence[Any]) -> tuple[Array, Array]:
+    """Each row's individual, as a position in the array of ids."""
+    if not columns:
+        return np.arange(sheet.size), sheet.ledger.rows
+    codes, texts = distinct(sheet.column(columns[0]))
+    for name in columns[1:]:
+        more, others = distinct(sheet.column(name))
+        known, both = (codes >= 0) & (more >= 0), codes.astype(np.int64) * len(others) + more
+        codes = np.full(sheet.size, -1)
+        codes[known], pairs = pd.factorize(both[known])
+        texts = [f"{texts[pair // len(others)]}/{others[pair % len(others)]}" for pair in pairs]
+    sheet.ledger.set_aside(codes < 0, "the id is missing")
+    if rounded := [text for text in texts[:1000] if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d", tidy(text))]:
+        sheet.ledger.warnings.append(
+            f"Ids such as {rounded[0]} were rounded by a spreadsheet, so different ones may have merged."
+        )
+    return codes, np.array(texts, dtype=object)

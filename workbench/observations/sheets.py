@@ -1,11 +1,14 @@
 """A file or a frame as named columns of cells, with the row numbers that its owner sees."""
 
+import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +16,21 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, unknown
+from workbench.common.errors import InputError, listed, one_of, unknown
 from workbench.common.files import read_bytes
-from workbench.observations.cells import as_numbers, decimal_marks, distinct, folded, tidy
-from workbench.observations.grids import HEAD_ROWS, Grid
+from workbench.observations.cells import (
+    ERRORS,
+    MISSING,
+    as_numbers,
+    decimal_marks,
+    distinct,
+    factorized,
+    folded,
+    is_number,
+    tidy,
+)
+from workbench.observations.dates import written
+from workbench.observations.grids import HEAD_ROWS, Grid, column_letters
 from workbench.observations.records import Ledger
 from workbench.observations.text_files import read_text
 from workbench.observations.workbooks import SIGNATURES, read_workbook
@@ -33,6 +47,7 @@ class Sheet:
     ledger: Ledger
     decimal: str | None
     decimal_hint: str | None = None
+    letters: Mapping[str, str] = field(default_factory=dict)  # each header's column, as a spreadsheet names it
 
     @property
     def size(self) -> int:
@@ -56,8 +71,36 @@ class Sheet:
     def numbers(self, cells: pd.Series) -> tuple[Array, Array]:
         return as_numbers(cells, self.decimal, self._usual_mark)
 
+    def set_aside_errors(self, names: Sequence[Any]) -> None:
+        """A cell that shows an error is not a blank: a blank fate would be censored, and a blank exit a survivor."""
+        for cells in map(self.column, dict.fromkeys(names)):
+            if cells.dtype.kind != "O":
+                continue
+            codes, values = factorized(cells)
+            errors = [
+                code for code, value in enumerate(values) if isinstance(value, str) and value.casefold() in ERRORS
+            ]
+            faulty = np.flatnonzero(np.isin(codes, errors))
+            letter = self.letters.get(cells.name, "row ")
+            shown = ", ".join(f"{letter}{self.ledger.rows[row]} is {cells.iloc[row]}" for row in faulty[:3])
+            self.ledger.set_aside(faulty, f"{cells.name!r} has no value ({shown})")
+
+    @contextlib.contextmanager
+    def hinting_at_no_header(self) -> Iterator[None]:
+        """Add the likely cause to an error, where the row taken for the header looks like data."""
+        try:
+            yield
+        except InputError as error:
+            names = list(map(folded, self.cells.columns))
+            if not self.checksum or not any(is_number(name) or written(name) for name in names):
+                raise
+            raise InputError(
+                f"{error} The row taken for the header, {listed(self.cells.columns, 5)}, may be data. If so, add a "
+                "row of names above it."
+            ) from None
+
     def covariates(self, used: Sequence[Any]) -> pd.DataFrame:
-        """The other columns. Those of a file become numbers where every filled cell is one."""
+        """The other columns. They become numbers where every filled cell is one, which in a frame text is not."""
         others = self.cells.drop(columns=[self.find(name) for name in used])
         repeats = others.columns.to_series().groupby(level=0, sort=False).cumcount()
         others.columns = pd.Index([f"{name} ({count + 1})" if count else name for name, count in repeats.items()])
@@ -65,7 +108,7 @@ class Sheet:
 
     def _typed(self, cells: pd.Series) -> Any:
         if not self.checksum:
-            return cells.array.copy()
+            return self.numbers(cells)[0] if _holds_numbers(cells) else cells.array.copy()
         head = cells.iloc[:HEAD_ROWS]
         try:
             codes_like_007 = any(re.fullmatch(r"0\d+|\d{16,}", tidy(cell)) for cell in head)
@@ -89,22 +132,66 @@ class Sheet:
         return marks.pop() if len(marks) == 1 else self.decimal_hint
 
 
-def open_sheet(source: Any, wanted: Sequence[str], sheet: Any, encoding: str | None, decimal: str | None) -> Sheet:
-    """`wanted` holds column names that the user gave, which help to find the header."""
-    if isinstance(source, pd.DataFrame):
-        named = [name for name in source.index.names if name in wanted and name not in source.columns]
-        frame = source.assign(**{name: source.index.get_level_values(name) for name in named})
-        frame = frame[frame.notna().any(axis=1).to_numpy()]
-        return Sheet(frame, "a DataFrame", "", Ledger(frame.index.to_numpy()), decimal)
+def _holds_numbers(cells: pd.Series) -> bool:
+    """Python's own numbers in a column of objects, with nothing else but marks for missing values."""
+    if cells.dtype != object:
+        return False
+    filled = (cell for cell in cells.dropna() if not (isinstance(cell, str) and folded(cell) in MISSING))
+    kinds = set(map(type, filled))
+    return bool(kinds) and all(issubclass(kind, Real | Decimal) and kind is not bool for kind in kinds)
+
+
+def _as_pandas(source: object) -> pd.DataFrame:
+    """A frame of another library, such as Polars or Arrow."""
+    kind = f"{type(source).__module__.partition('.')[0]} {type(source).__name__}".removeprefix("builtins ")
+    if not hasattr(source, "to_pandas"):
+        raise InputError(
+            f"Give the path of a file or a pandas DataFrame, not a {kind}. Convert a table with its .to_pandas(), or "
+            "with pandas.DataFrame()."
+        )
+    try:
+        return pd.DataFrame(source.to_pandas())
+    except ImportError as error:
+        if not hasattr(source, "get_columns"):
+            raise InputError(f"The {kind} could not be converted with .to_pandas(): {error}.") from None
+        return pd.DataFrame({column.name: column.to_list() for column in source.get_columns()})  # Polars without Arrow
+
+
+def _frame_sheet(source: pd.DataFrame, wanted: Sequence[str], decimal: str | None) -> Sheet:
+    if isinstance(source.columns, pd.MultiIndex):
+        source = source.set_axis([" ".join(map(str, name)).strip() for name in source.columns], axis=1)
+    named = [name for name in source.index.names if name in wanted and name not in source.columns]
+    frame = source.assign(**{name: source.index.get_level_values(name) for name in named})
+    frame = frame[frame.notna().any(axis=1).to_numpy()]
+    return Sheet(frame, "a DataFrame", "", Ledger(frame.index.to_numpy()), decimal)
+
+
+def open_sheet(
+    source: object,
+    wanted: Sequence[str],
+    labels: Sequence[str],
+    sheet: str | int | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> Sheet:
+    """The user's names for columns, `wanted`, help to find the header; with the `labels`, to find the encoding."""
+    decimal = one_of("decimal mark", decimal, ".,") if decimal else None
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give the path of a file or a pandas DataFrame, not a {type(source).__name__}.")
+        table = _frame_sheet(source if isinstance(source, pd.DataFrame) else _as_pandas(source), wanted, decimal)
+        for argument, value in (("sheet", sheet), ("encoding", encoding)):
+            if value is not None:
+                table.ledger.warnings.append(f"{argument} has no effect here: it is for files, not DataFrames.")
+        return table
+
     content = read_bytes(source, MOST_BYTES)
     if content.startswith(SIGNATURES):
         grid = read_workbook(content, wanted, sheet)
+        if encoding is not None:
+            grid = grid._replace(warnings=[*grid.warnings, "encoding has no effect here: a workbook states its own."])
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}.")
     else:
-        grid = read_text(content, wanted, encoding)
+        grid = read_text(content, wanted, labels, encoding)
     cells = _table(grid)
     ledger = Ledger(cells.index.to_numpy(), list(grid.notes), list(grid.warnings))
     ledger.set_aside(
@@ -113,7 +200,9 @@ def open_sheet(source: Any, wanted: Sequence[str], sheet: Any, encoding: str | N
     last = np.arange(len(cells))[-5:]
     summaries = [bool(SUMMARY_ROW.fullmatch(next(filter(None, map(folded, cells.iloc[row])), ""))) for row in last]
     ledger.set_aside(last[summaries], "the row is a total or an average")
-    return Sheet(cells, Path(source).name, hashlib.sha256(content).hexdigest(), ledger, decimal, grid.decimal_hint)
+    letters = {tidy(name): column_letters(index) for index, name in enumerate(grid.names)}
+    checksum = hashlib.sha256(content).hexdigest()
+    return Sheet(cells, Path(source).name, checksum, ledger, decimal, grid.decimal_hint, letters)
 
 
 def _table(grid: Grid) -> pd.DataFrame:

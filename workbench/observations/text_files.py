@@ -13,10 +13,15 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed
+from workbench.observations.cells import folded
 from workbench.observations.grids import HEAD_ROWS, Grid, find_header, require_size
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]
+# These are chosen only where the user's own words are found under them.
+RARE_CODE_PAGES = ["mac_roman", "iso8859_2", "cp850", "cp852", "mac_latin2", "iso8859_15", "iso8859_13", "cp1255"]
+RARE_CODE_PAGES += ["cp1256", "cp874", "koi8_r", "cp866", "mac_cyrillic", "mac_turkish", "cp950", "euc_jp"]
+MOST_SEARCHED = 2_000_000  # bytes
 FOREIGN_WORD = rb"[\x80-\xff]{3}|([\x81-\x9f].){3}"  # of a script whose code page only a guess can tell
 CHUNK_ROWS = 20_000
 MARKS = {
@@ -28,13 +33,14 @@ MARKS = {
 }
 
 
-def read_text(content: bytes, wanted: Sequence[str], encoding: str | None) -> Grid:
+def read_text(content: bytes, wanted: Sequence[str], labels: Sequence[str], encoding: str | None) -> Grid:
     notes, doubts = list[str](), list[str]()
     if encoding is None:
-        encoding = _encoding(content, wanted)
+        accented = [folded(word) for word in (*wanted, *labels) if not word.isascii()]
+        encoding = _encoding(content, accented)
         if not encoding.startswith("utf"):
-            plain = not re.search(FOREIGN_WORD, content)
-            (notes if plain else doubts).append(
+            sure = not re.search(FOREIGN_WORD, content) or _words_found(content, encoding, accented)
+            (notes if sure else doubts).append(
                 f"The text was taken to be {encoding}. If letters look wrong, give encoding=."
             )
     try:
@@ -50,7 +56,8 @@ def read_text(content: bytes, wanted: Sequence[str], encoding: str | None) -> Gr
     )
 
 
-def _encoding(content: bytes, wanted: Sequence[str]) -> str:
+def _encoding(content: bytes, accented: Sequence[str]) -> str:
+    """`accented` holds those of the user's own words that would be written differently in another encoding."""
     for mark, name in MARKS.items():
         if content.startswith(mark):
             return name
@@ -66,7 +73,9 @@ def _encoding(content: bytes, wanted: Sequence[str]) -> str:
 
     foreign = b"\n".join(line[0] for line in itertools.islice(re.finditer(rb".{0,20}[\x80-\xff].*", content), 500))
     as_utf8 = foreign.decode("utf-8", "replace")
-    if sum(not letter.isascii() for letter in as_utf8) >= 3 * as_utf8.count("\ufffd"):
+    found = {page: _words_found(content, page, accented) for page in (*CODE_PAGES, *RARE_CODE_PAGES)}
+    mostly_utf8 = sum(not letter.isascii() for letter in as_utf8) >= 3 * as_utf8.count("\ufffd")
+    if mostly_utf8 and max(found.values()) <= _words_found(content, "utf-8", accented):
         line = content.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
             f"The file is UTF-8, but line {line} has a byte from another encoding. Correct it, or give encoding=."
@@ -74,16 +83,25 @@ def _encoding(content: bytes, wanted: Sequence[str]) -> str:
     disorder = {match.encoding: match.chaos for match in from_bytes(foreign, cp_isolation=CODE_PAGES, threshold=1.0)}
     # On a few words the guess is weak, so the commonest code page wins wherever accents stand among plain letters.
     western = not re.search(FOREIGN_WORD, foreign)
-    plausible = [page for page in CODE_PAGES if _decodes(content, page)] or ["latin-1"]
+    pages = [*CODE_PAGES, *filter(found.get, RARE_CODE_PAGES)]
+    plausible = [page for page in pages if _decodes(content, page)] or ["latin-1"]
 
     def merit(page: str) -> tuple[int, bool, float]:
         return (
-            sum(name in start.decode(page, "replace") for name in wanted),
+            found.get(page, 0),
             western and page == "cp1252",
             -disorder.get(page, 1.0),
         )
 
     return max(plausible, key=merit)
+
+
+def _words_found(content: bytes, encoding: str, words: Sequence[str]) -> int:
+    if not words:
+        return 0
+    pieces = set(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", content[:MOST_SEARCHED]))
+    text = folded(b" ".join(pieces).decode(encoding, "replace"))
+    return sum(all(part in text for part in re.split("[,;]", word) if not part.isascii()) for word in words)
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

@@ -1,0 +1,115 @@
+"""Signs that a sheet means something other than the arguments say, and arguments that can have no effect."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from workbench.common.arrays import Array, previous, starts_of_runs
+from workbench.common.errors import InputError
+from workbench.observations import words
+from workbench.observations.records import Records
+from workbench.observations.rows import Rows
+
+
+def doubt_ages(rows: Rows) -> None:
+    """Numbers are read as ages since 0, which calendar times are not."""
+    times = np.concatenate([np.zeros(0), *rows.line.columns.values()])
+    times = times[np.isfinite(times)]
+    if not len(times):
+        return
+    earliest, spread = times.min(), np.ptp(times)
+    # Ages at death can be much alike, but entries that are all as late point to another zero.
+    if rows.roles.keys() & {"entry", "time"}:
+        far_from_zero = earliest > (5 if earliest > 1000 else 50) * spread > 0
+    else:
+        far_from_zero = earliest > 1000 and earliest > 50 * spread > 0
+    if 1900 < earliest < 2100 or 25000 < earliest < 60000 or earliest > 5e8 or far_from_zero:
+        remedy = "dates='excel'" if 25000 < earliest < 60000 else "origin='entry'"
+        rows.ledger.warnings.append(
+            f"The times start at {earliest:g}, and were read as ages since 0, so everyone looks old. If they are "
+            f"calendar times, give {remedy}. If 0 is right, give origin=0."
+        )
+
+
+def doubt_lengths(rows: Rows, records: Records, named: bool) -> None:
+    """A column of time watched gives stays that are too short if it is read as the exit. `named`: by the user."""
+    name = rows.roles.get("exit")
+    if name is None or rows.line.dated:
+        return
+    remedy = (
+        f"If {name!r} is the length of time watched, stays are too short and hazards too high: give duration={name!r}."
+    )
+    if "entry" in rows.roles:
+        doubtful = not named and bool((records.entry > 0).any())
+    else:
+        doubtful = not starts_of_runs(records.individual).all() and "state" in rows.roles
+    if doubtful and words.says(words.LENGTH, name):
+        settled = "" if named else f" If not, give exit={name!r}."
+        rows.ledger.warnings.append(f"Column {name!r} was read as the time of exit. {remedy}{settled}")
+    elif (records.exit < records.entry).sum() > 0.05 * len(records.exit):
+        rows.ledger.advice.append(remedy)
+
+
+def doubt_counts(rows: Rows) -> None:
+    """Where every row counts as an event, a column may hold the number still alive."""
+    every_row_an_event = not rows.roles.keys() & {"outcome", "event", "last_seen"}
+    for name in rows.sheet.cells.columns.drop_duplicates(keep=False):
+        weight = name == rows.roles.get("weight")
+        if not weight and (name in rows.roles.values() or not every_row_an_event):
+            continue
+        by_name = words.says(words.COUNT_OF_SURVIVORS, name)
+        if (by_name or every_row_an_event) and _counts_down(rows, name, by_name):
+            effect = "they were all counted as leaving at each time" if weight else "each row was read as one death"
+            rows.ledger.warnings.append(
+                f"Column {name!r} looks like a count of survivors, but {effect}, so survival is far too low. If it is "
+                f"one, give survivors={name!r}, with time= and, for several cohorts, id=."
+            )
+            return
+
+
+def _counts_down(rows: Rows, name: object, by_name: bool) -> bool:
+    time = rows.times("exit")
+    restarts = ~(time > previous(time, np.nan))
+    from_zero = len(time) >= 3 * restarts.sum() and bool((time[restarts] == 0).all())
+    if not (by_name or from_zero):
+        return False
+    try:
+        counts: Array = rows.sheet.numbers(rows.sheet.cells[name])[0]
+    except InputError:
+        return False
+    steps = np.diff(counts)[~restarts[1:]]
+    falls = bool((steps < 0).any() and not (steps > 0).any() and not (counts % 1 > 0).any())
+    return np.fmax.reduce(counts, initial=0) > 1 and (by_name or falls)
+
+
+def doubt_flag(rows: Rows) -> None:
+    if "event" in rows.roles and words.says(words.NO_EVENT_FLAG, name := rows.roles["event"]):
+        rows.ledger.warnings.append(
+            f"In column {name!r}, 1 was read as an event. If it means the opposite, events and survivors are swapped: "
+            f"give outcome={name!r} and censored=[1]."
+        )
+
+
+def doubt_end(rows: Rows, records: Records) -> None:
+    rows.ledger.warn(
+        records.row[records.exit > rows.study_end[records.row]],
+        "go on after end, and were kept whole. If the survivors were watched that long too, hazards are too high: "
+        "give a later end",
+    )
+
+
+def tell_of_idle_arguments(rows: Rows, options: Mapping[str, object]) -> None:
+    """`options` holds the arguments that were given."""
+    cycle = next((name for name in ("period", "year_starts") if name in options), None)
+    reasons = {}
+    if cycle and options["clock"] == "spell":
+        reasons["clock='spell'"] = f"with {cycle}, time counts from the start of each cycle"
+    starts_watch = not (rows.roles.keys() & {"entry", "time"} or "stages" in options)
+    starts_cycle = cycle == "period" and "origin" not in rows.roles and options.get("origin") != "entry"
+    if cycle and "origin" in options and not starts_watch and not starts_cycle:
+        reasons["origin"] = f"with {cycle}, time counts from the start of each cycle"
+    if "end" in options and (options.get("visits") or "survivors" in options):
+        reasons["end"] = "nothing is known after the last visit, so each is censored there"
+    rows.ledger.warnings.extend(f"{argument} has no effect here: {why}." for argument, why in reasons.items())
