@@ -60,24 +60,35 @@ def _censored_when_last_seen(rows: Rows, outcome: Array, end: Array) -> tuple[Ar
         "too high: leave their last_seen blank",
     )
 
-    unseen = (outcome == CENSORED) & (last_seen < end)
+    unknown = _unknown_fates(rows, outcome, last_seen, end)
+    return np.where(unfound, CENSORED, outcome), np.where(unfound | unknown, last_seen, end)
+
+
+def _unknown_fates(rows: Rows, outcome: Array, last_seen: Array, end: Array) -> Array:
+    """Of the censored rows whose exit is after last_seen, those that were not found alive at exit."""
+    censored = (outcome == CENSORED) & ~np.isnan(last_seen + end) & rows.ledger.usable
+    unseen = censored & (last_seen < end)
     unknown = unseen & rows.fate_says(words.UNKNOWN_FATE)
     alive = unseen & ~unknown & (rows.fate_says(words.STILL_THERE) | rows.fate_says(words.SUCCESS))
-    no_event = unseen & ~unknown & ~alive & ~rows.fate_is_censored() & ("event" in rows.roles)
-    unclear = unseen & ~unknown & ~alive & ~no_event
+    unclear = unseen & ~unknown & ~alive
+
+    # Where no survivor was last seen at its exit, last_seen may be just the visit before, whatever was found.
+    has_a_reason = rows.fate_is_censored() & ~rows.fate_says(words.ONLY_CENSORED)
+    visit_before = unclear & ~has_a_reason & (unseen == censored).all()
+    blank = visit_before & ~rows.fate_is_censored() & ("event" not in rows.roles)
     rows.ledger.note(unknown, "have an unknown fate, and are censored at last_seen")
-    rows.ledger.note(alive, "were found alive, and are censored at exit, which is after last_seen")
+    rows.ledger.note(alive | blank, "are censored at exit, which is after last_seen")
     rows.ledger.warn(
-        no_event,
-        "have no event, and were censored at exit, which is after last_seen. If their fate is unknown, hazards are "
-        "too low: leave their exit blank. If they were alive at exit, make last_seen the same",
+        visit_before & ~blank,
+        "were censored at exit, which is after last_seen. If their fate is unknown, hazards are too low: leave their "
+        "exit blank. If they were alive at exit, make last_seen the same",
     )
     rows.ledger.warn(
-        unclear,
+        unclear & ~visit_before,
         "were censored at last_seen, which is before exit, as for an unknown fate. If they were alive at exit, "
         "hazards are too high: make last_seen the same",
     )
-    return np.where(unfound, CENSORED, outcome), np.where(unfound | unknown | unclear, last_seen, end)
+    return unknown | (unclear & ~visit_before)
 
 
 def _laid_end_to_end(records: Records, study_end: Array) -> Records:
