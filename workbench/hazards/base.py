@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from workbench.common.arrays import Array, Seed, generator
 from workbench.common.errors import InputError, finite, positive, whole
 from workbench.hazards.inversion import LADDER, invert
-from workbench.hazards.table import AGE_ERROR, Table, tabulate
+from workbench.hazards.table import AGE_ERROR, WIDE, Table, raised, tabulate
 
 KINDS: dict[str, type[Hazard]] = {}
 
@@ -83,7 +83,8 @@ class Hazard:
         levels = np.where(ages > 0, self.cumulative_hazard(ages), 0.0)
         if np.isinf(levels).any():
             raise InputError(f"{self!r} has always fired by age {ages.max():g}, so it cannot be sampled from there.")
-        return np.maximum(self.inverse_cumulative_hazard(levels + generator(seed).standard_exponential(count)), ages)
+        goals = raised(levels, generator(seed).standard_exponential(count))
+        return np.maximum(self.inverse_cumulative_hazard(goals), ages)
 
     @property
     def never(self) -> float:
@@ -189,6 +190,11 @@ class Hazard:
     @cached_property
     def _table(self) -> Table:
         return tabulate(self)
+
+    @cached_property
+    def _wide_table(self) -> Table:
+        """For factors from 1e-100 to 1e100. It costs more to make, so it is made only for a run that needs it."""
+        return tabulate(self, WIDE)
 
     def _set(self, **fields: Any) -> None:
         """Store checked fields on a frozen dataclass, from its `__post_init__`."""

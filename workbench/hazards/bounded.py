@@ -64,14 +64,18 @@ class Triangular(Hazard, kind="triangular"):
     def _cumulative(self, t: Array) -> Array:
         t = np.clip(t, self.low, self.high)
         rising = -np.log1p(-ratio((t - self.low) ** 2, self._areas[0]))
-        return np.abs(np.where(t <= self.mode, rising, np.log(ratio((self.high - t) ** 2, self._areas[1]))))
+        falling = self._at_mode + 2 * np.log1p((t - self.mode) / (self.high - t))
+        return np.abs(np.where(t <= self.mode, rising, falling))
 
     def _inverse(self, h: Array) -> Array:
-        fired = -np.expm1(-h)
-        before_mode = fired * (self.high - self.low) <= self.mode - self.low
-        return np.where(
-            before_mode, self.low + np.sqrt(fired * self._areas[0]), self.high - np.sqrt(np.exp(-h) * self._areas[1])
-        )
+        rising = self.low + np.sqrt(-np.expm1(-h) * self._areas[0])
+        falling = self.mode - (self.high - self.mode) * np.expm1((self._at_mode - h) / 2)
+        return np.where(h <= self._at_mode, rising, falling)
+
+    @property
+    def _at_mode(self) -> float:
+        """The cumulative hazard there."""
+        return np.log1p(np.divide(self.mode - self.low, self.high - self.mode))
 
     @property
     def _breaks(self) -> tuple[float, ...]:

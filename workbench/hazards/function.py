@@ -14,9 +14,9 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite
 from workbench.hazards.base import Hazard
 from workbench.hazards.quadrature import Growth, Integral, midpoint_masses, total_of
+from workbench.hazards.table import WIDE
 
 SEARCHED = 2.0 ** np.concatenate([np.arange(-200, -20), np.arange(-20, 30, 1 / 8), np.arange(30, 101)])
-HIGHEST = 1e6
 SURELY_FIRED = 36.0
 
 
@@ -75,10 +75,11 @@ class FromFunction(Hazard):
             rough = np.cumsum(np.where(valid, rates, 0.0) * np.diff(SEARCHED, prepend=0.0))
         # A formula may overflow at ages that no clock lives to see.
         spent = ~valid & ((rough > SURELY_FIRED) | (np.roll(rates, 1) < 1e-100) & np.isnan(rates) & (rough > 0))
-        last = min(np.append(np.flatnonzero(spent) - 1, np.searchsorted(rough, HIGHEST)))
+        last = min(np.append(np.flatnonzero(spent) - 1, np.searchsorted(rough, WIDE.highest)))
         knots = np.unique([0.0, *SEARCHED[: last + 1], *self.breaks])
         integral = Integral(self._log_rates, midpoint_masses(self._log_rates), knots)
-        if integral.panels.log_mass[0, 0] > 5:
+        first, following = integral.panels.log_mass[0, 0], integral.panels.log_mass[1:2, 0].max(initial=-np.inf)
+        if first > 5 + max(following, 0.0):
             raise InputError("The hazard function grows too fast towards age 0 to be integrated from there.")
         return integral
 

@@ -10,12 +10,14 @@ import numpy as np
 from workbench.common.arrays import Array, log_sum
 from workbench.hazards.base import Hazard
 from workbench.hazards.inversion import LADDER
-from workbench.hazards.quadrature import LEAST_HEAD, NARROW, Integral
+from workbench.hazards.quadrature import NARROW, Integral
+
+LOWEST = math.exp(-100)  # the cumulative hazard below which an integral needs no knots
 
 
 def knots_of(hazard: Hazard, highest: float) -> Array:
     """Ages from 0 to where the cumulative hazard passes `highest`, close enough that no feature lies unseen."""
-    first, last = np.minimum(np.searchsorted(hazard._ladder, [math.exp(LEAST_HEAD), highest]), len(LADDER) - 1)
+    first, last = np.minimum(np.searchsorted(hazard._ladder, [LOWEST, highest]), len(LADDER) - 1)
     knots = np.concatenate([LADDER[:1], LADDER[max(first - 1, 1) : max(last, 2) + 1], hazard._breaks, hazard._atoms])
     knots = np.unique(np.concatenate([knots, hazard._landmarks]))
     knots = knots[(knots == 0) | ((knots >= LADDER[1]) & (knots <= LADDER[-1]))]

@@ -15,7 +15,7 @@ from workbench.common.arrays import Array, log_sum
 
 TOLERANCE = 1e-10
 # Logs of the smallest integrals, from the left and from the right, that are resolved.
-LEAST_HEAD, LEAST_TAIL = -100.0, -1500.0
+LEAST_HEAD, LEAST_TAIL = -270.0, -1500.0
 NARROW = 1e-8  # a panel this thin beside its position is not halved: rounding of the ages would swamp it
 MOST_PANELS = 8000  # beyond two for each knot
 
@@ -86,7 +86,8 @@ class Integral:
         panel = np.searchsorted(low, t, side="right") - 1
         x = np.minimum(2 * (t - low[panel]) / (high[panel] - low[panel]) - 1, 1.0)
         share = chebyshev.chebval(x, self.panels.series[:, row].T[:, panel], tensor=False)
-        return panel, np.where(np.abs(x) == 1, (x + 1) / 2, np.clip(share, 0.0, 1.0))
+        share = np.where(np.abs(x) == 1, (x + 1) / 2, np.clip(share, 0.0, 1.0))
+        return panel, np.where(t < high[0], t / high[0], share)  # the first panel is a line, and `x` rounds small ages
 
     def _panels(self, low: Array, high: Array) -> Panels:
         width = high - low

@@ -7,7 +7,7 @@ overshoot, and inverts by the quadratic formula. A flat segment is a span of zer
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,21 @@ if TYPE_CHECKING:
     from workbench.hazards.base import Hazard
 
 RELATIVE_ERROR = 1e-9
-ABSOLUTE_ERROR = 1e-14
 AGE_ERROR = 1e-14  # relative; it governs where the hazard is infinite
-HIGHEST_LEVEL = 1e9
 MOST_KNOTS = 2_000_000
+NOISY = 50_000  # segments that are rough at once
 PROBES = np.array([[0.25], [0.5], [0.75]])
+
+
+class Span(NamedTuple):
+    """The cumulative hazards that a table resolves. Under a factor `c`, a clock fires where they are about `1 / c`."""
+
+    lowest: float  # also the table's absolute error
+    highest: float
+    doublings: int  # of age, for which a heavy tail is followed
+
+
+USUAL, WIDE = Span(1e-14, 1e9, 64), Span(1e-115, 1e115, len(LADDER))
 
 
 class Table(NamedTuple):
@@ -40,15 +50,24 @@ def rise(x: Array, first: Array, last: Array) -> Array:
     return (x * x + first * x * (1 - x)) / (1 + (first + last - 2) * x * (1 - x))
 
 
+def raised(level: Any, amount: Any) -> Any:
+    """`level + amount`, and never lost in rounding: a clock would then fire in a span where its hazard is 0."""
+    return level + np.maximum(amount, 2e-15 * level)
+
+
 @lru_cache(maxsize=32)  # a notebook builds the same hazards again and again
-def tabulate(hazard: Hazard) -> Table:
+def tabulate(hazard: Hazard, span: Span = USUAL) -> Table:
     """Halve segments until the cumulative hazard is within the stated errors."""
-    knots = _first_knots(hazard)
+    knots = _first_knots(hazard, span)
     kept, low, high = [knots], knots[:-1], knots[1:]
     with np.errstate(all="ignore"):
         while len(low):
-            rough = _too_rough(hazard, low, high)
+            rough = _too_rough(hazard, low, high, span)
             low, high = low[rough], high[rough]
+            if span != USUAL and len(low) > NOISY:
+                # Far out, a numerical hazard is only as smooth as its own rounding, which no halving can follow.
+                needed = _too_rough(hazard, low, high, USUAL) & (hazard.cumulative_hazard(low) < USUAL.highest)
+                low, high = low[needed], high[needed]
             kept.append((low + high) / 2)
             low, high = np.concatenate([low, kept[-1]]), np.concatenate([kept[-1], high])
             if sum(map(len, kept)) > MOST_KNOTS:
@@ -56,15 +75,15 @@ def tabulate(hazard: Hazard) -> Table:
         return _assemble(hazard, np.unique(np.concatenate(kept)))
 
 
-def _first_knots(hazard: Hazard) -> Array:
+def _first_knots(hazard: Hazard, span: Span) -> Array:
     """Powers of two over all the ages at which anything happens, and the hazard's own breaks."""
     levels, total = hazard._ladder, hazard._total
 
     def rung(level: float) -> int:
         return min(int(np.searchsorted(levels, min(level, total * (1 - 1e-14)))), len(LADDER) - 1)
 
-    first = max(rung(ABSOLUTE_ERROR) - 1, 1)
-    last = max(min(rung(HIGHEST_LEVEL), max(rung(1.0) + 64, rung(40.0))), first)
+    first = max(rung(span.lowest) - 1, 1)
+    last = max(min(rung(span.highest), max(rung(1.0) + span.doublings, rung(40.0))), first)
     ladder = np.minimum(LADDER[first : last + 1], hazard._reach)
     special = np.array([*hazard._breaks, *hazard._atoms, *np.nextafter(hazard._atoms, 0)])
     return np.unique(np.concatenate([[0.0], ladder, special, hazard._landmarks]))
@@ -76,12 +95,12 @@ def _slopes(hazard: Hazard, low: Array, high: Array, gain: Array) -> tuple[Array
     return first, last
 
 
-def _too_rough(hazard: Hazard, low: Array, high: Array) -> Array:
+def _too_rough(hazard: Hazard, low: Array, high: Array, span: Span) -> Array:
     start, end = hazard.cumulative_hazard(np.stack([low, high]))
     truth = hazard.cumulative_hazard(low + PROBES * (high - low))
     error = np.abs(start + (end - start) * rise(PROBES, *_slopes(hazard, low, high, end - start)) - truth)
-    rounding = 1e-15 * high * (end - start) / (high - low)
-    close = (error <= RELATIVE_ERROR * truth + ABSOLUTE_ERROR + rounding).all(axis=0) & np.isfinite(end)
+    rounding = 1e-15 * (end - start) * (high / (high - low))
+    close = (error <= RELATIVE_ERROR * np.abs(truth) + span.lowest + rounding).all(axis=0) & np.isfinite(end)
     grain = np.where(start > 10, hazard._grain, AGE_ERROR)
     return ~close & np.isfinite(start) & (high - low > grain * high) & (high > LADDER[1])
 
@@ -93,7 +112,7 @@ def _assemble(hazard: Hazard, ages: Array) -> Table:
     first, last = _slopes(hazard, ages[:-1], ages[1:], np.diff(levels))
     ages[:-1] = np.where(np.isin(ages[1:], hazard._atoms) & (np.diff(ages) < 1e-15 * ages[1:]), ages[1:], ages[:-1])
     far = min(max(ages[-1], 1.0) * 1e30, 1e305)
-    tail = float(hazard.hazard(np.nextafter(ages[-1], np.inf))) if hazard.never == 0 else 0.0
+    tail = float(hazard.hazard(np.nextafter(ages[-1], np.inf))) if hazard._total == np.inf else 0.0
     # A first segment of no width holds any jump at age 0; the last carries the final rate on.
     return Table(
         np.concatenate([[0.0], ages, [far]]),

@@ -41,6 +41,10 @@ class Tabulated(Hazard, kind="table"):
     def _table(self) -> Table:
         return Table(*(np.array(getattr(self, field.name)) for field in fields(self)))
 
+    @cached_property
+    def _wide_table(self) -> Table:
+        return self._table
+
     def _located(self, t: Array) -> tuple[Array, ...]:
         ages, levels, first, last = self._table
         at = np.minimum(np.searchsorted(ages, t, side="right") - 1, len(ages) - 2)

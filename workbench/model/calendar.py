@@ -43,11 +43,12 @@ class Calendar:
             return self.factors[index - 1], self.starts[index] if index < len(self.starts) else math.inf
         cycle = math.floor(time / self.period)
         index = max(bisect.bisect_right(self.starts, time - cycle * self.period) - 2, 0)
-        while True:  # by the very sums that give the ends, so that rounding cannot return a piece that is over
+        for _ in range(8):  # by the very sums that give the ends, so that rounding cannot return a piece that is over
             later, following = divmod(index + 1, len(self.starts))
             if (end := (cycle + later) * self.period + self.starts[following]) > time:
                 return self.factors[index % len(self.starts)], end
             index += 1
+        return self._sums[3] / self.period, math.inf  # so late that a whole period is lost in rounding
 
     def _changes(self, end: float) -> tuple[Array, Array]:
         """The starts and factors of all the pieces up to `end`."""

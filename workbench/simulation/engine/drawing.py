@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.simulation.engine.compiling import kernel, small_kernel
-from workbench.simulation.engine.hazards import age_at, level_at
+from workbench.simulation.engine.hazards import age_at, level_at, level_of_firing
 from workbench.simulation.engine.machine import NONE
 from workbench.simulation.engine.programs import snap
 from workbench.simulation.engine.randomness import exponential, uniform
@@ -98,7 +98,8 @@ def next_due(m: Any, index: int, luck: Any, origin: float, rate: float, fresh: b
         return _through_seasons(m, index, luck, origin, rate, level, lapses)
     if level == math.inf:
         return level if lapses else now
-    return max(now, _reaching(m, index, origin, level + exponential(luck) / rate))
+    goal = level_of_firing(m, index, origin, level, rate, exponential(luck))
+    return max(now, _reaching(m, index, origin, goal))
 
 
 @kernel
@@ -108,7 +109,7 @@ def _through_seasons(m: Any, index: int, luck: Any, origin: float, rate: float, 
     while calendar.peak > 0 and time < math.inf and not (level == math.inf and lapses):
         factor, end = _piece(m, calendar, time)
         speed = factor if exact or level == math.inf else calendar.peak
-        goal = level + exponential(luck) / (rate * speed)
+        goal = level_of_firing(m, index, origin, level, rate * speed, exponential(luck)) if speed > 0 else math.inf
         due = math.inf if speed == 0 else time if level == math.inf else max(time, _reaching(m, index, origin, goal))
         if exact or level == math.inf:
             if due < end or (due == end < math.inf and _piece(m, calendar, end)[0] > 0):

@@ -7,6 +7,7 @@ import weakref
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.hazards.base import Hazard
 from workbench.model.blueprint import Blueprint
 from workbench.model.formulas import NO
 from workbench.simulation import limits
@@ -23,8 +24,9 @@ from workbench.simulation.engine.tokens_loop import advance_tokens
 from workbench.simulation.limits import Fault, Limits, fault
 from workbench.simulation.trace import Trace
 
+ONE_BY_ONE = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
 STOPPED = (limits.TIME, limits.CONDITION, limits.EVENTS, limits.ABSORBED)
-_TABLES: weakref.WeakKeyDictionary[Blueprint, dict[str, Tables]] = weakref.WeakKeyDictionary()
+_TABLES: weakref.WeakKeyDictionary[Blueprint, dict[tuple[str, frozenset[Hazard]], Tables]] = weakref.WeakKeyDictionary()
 
 
 def run_compiled(plan: Blueprint, bounds: Limits, key: int) -> tuple[Trace, str, str, float, Fault | None]:
@@ -50,12 +52,19 @@ def count_compiled(plan: Blueprint, bounds: Limits, keys: Array, times: Array) -
     return m.samples.reshape(-1, len(plan.places))
 
 
-def _complete(plan: Blueprint, bounds: Limits, keys: Array, times: Array, queued: bool = False) -> tuple[Machine, str]:
+def _complete(
+    plan: Blueprint,
+    bounds: Limits,
+    keys: Array,
+    times: Array,
+    queued: bool = False,
+    wide: frozenset[Hazard] = frozenset(),
+) -> tuple[Machine, str]:
     path = choose_path(plan, queued or plan.stop != NO or bounds.max_events is not None)
     known = _TABLES.setdefault(plan, {})
-    if path not in known:
-        known[path] = Tables(plan, path)
-    m = new_machine(plan, known[path], bounds, keys, times)
+    if (path, wide) not in known:
+        known[path, wide] = Tables(plan, path, wide)
+    m = new_machine(plan, known[path, wide], bounds, keys, times)
     if path == COUNTS:
         advance = advance_counts
     else:
@@ -64,9 +73,13 @@ def _complete(plan: Blueprint, bounds: Limits, keys: Array, times: Array, queued
         limits.heed_halt()
         m = with_room(m) if code == machine.NEEDS_ROOM else m
         advance(m)
+    if code == machine.FAULTED and m.s[0]["fault"] == machine.NEEDS_WIDE_TABLES:
+        steps = [plan.steps[m.s[0]["fault_rule"]]] if len(wide) < ONE_BY_ONE else plan.steps
+        del m
+        return _complete(plan, bounds, keys, times, queued, wide | {step.rule.hazard for step in steps})
     if code == machine.FAULTED and path == INDEPENDENT and not len(times):
         del m  # lives were made out of order, so what came before the fault is not known
-        return _complete(plan, bounds, keys, times, queued=True)
+        return _complete(plan, bounds, keys, times, queued=True, wide=wide)
     return m, path
 
 

@@ -1,7 +1,7 @@
 """Hazards as the engine reads them: two closed forms, and a table for every other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -10,40 +10,92 @@ from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.hazards.periodic import Periodic
-from workbench.hazards.table import rise
+from workbench.hazards.table import Table, raised, rise
+from workbench.hazards.tabulated import Tabulated
+from workbench.hazards.transforms import Proportional
 from workbench.hazards.weibull import Weibull
 from workbench.simulation.engine.compiling import kernel, small_kernel
-from workbench.simulation.engine.machine import record
+from workbench.simulation.engine.machine import NEEDS_WIDE_TABLES, NONE, record
+from workbench.simulation.engine.marking import fail
 
 CONSTANT, POWER, TABLE = range(3)
 GUIDE_CELLS, GUIDE_STEP = 2048, 1 / 256  # a table is indexed by level up to 8, where nearly all draws fall
+MOST_FACTOR = 1e5  # on a usual table, whose absolute error it multiplies
 
-HAZARD = record(f8="scale shape period per_period", i8="form first last guide")  # a period of 0 is none
+# The hazard is `factor` times its form, and recurs unless `period` is 0. Its table serves for factors up to
+# `most_factor`, and up to `last_level`, which it reaches at `last_age`.
+HAZARD = record(f8="factor scale shape period per_period most_factor last_level last_age", i8="form first last guide")
 KNOT = np.dtype([("age", "f8"), ("level", "f8"), ("first_slope", "f8"), ("last_slope", "f8")], align=True)
 
 _rise = small_kernel(rise)
+_raised = small_kernel(raised)
 
 
-def pack(hazards: Sequence[Hazard]) -> tuple[Array, Array, Array]:
-    """A record for each hazard, all their knots, and all their guides."""
-    records = np.zeros(len(hazards), HAZARD)
+def pack(hazards: Sequence[Hazard], wide: Set[Hazard]) -> tuple[Array, Array, Array]:
+    """A record for each hazard, all their knots, and all their guides. Those in `wide` serve for any factor."""
+    distinct = {hazard: position for position, hazard in enumerate(dict.fromkeys(hazards))}
+    records = np.zeros(len(distinct), HAZARD)
+    records["most_factor"] = records["last_level"] = math.inf
     knots, used = [np.zeros(0, KNOT)], 0
     guides: list[Array] = [np.zeros(0, int)]
-    for row, hazard in zip(records, hazards):
-        if isinstance(hazard, Periodic):
-            row["period"], row["per_period"], hazard = hazard.amount, hazard._per_period, hazard.base
+    for row, whole in zip(records, distinct):
+        hazard, row["factor"], row["period"] = _unwrapped(whole)
+        if row["period"]:
+            row["per_period"] = hazard.cumulative_hazard(row["period"])
         if isinstance(hazard, Exponential):
             row["form"], row["scale"] = CONSTANT, 1 / hazard.rate if hazard.rate else math.inf
         elif isinstance(hazard, Weibull):
             row["form"], row["scale"], row["shape"] = POWER, hazard.scale, hazard.shape
         else:
-            table = hazard._table
+            usual = whole not in wide and not isinstance(hazard, Tabulated)
+            table = hazard._table if usual else hazard._wide_table
             row["form"], row["guide"] = TABLE, (len(guides) - 1) * (GUIDE_CELLS + 1)
             row["first"], row["last"] = used, used + len(table.ages) - 1
+            if usual:
+                row["most_factor"] = MOST_FACTOR
+                row["last_level"], row["last_age"] = _where_it_stops_short(table, hazard, row["period"])
             knots.append(np.column_stack(table).view(KNOT).ravel())
             guides.append(used + np.searchsorted(table.levels, np.arange(GUIDE_CELLS + 1) * GUIDE_STEP))
             used += len(table.ages)
-    return records, np.concatenate(knots), np.concatenate(guides).astype(np.int32)
+    rows = np.array([distinct[hazard] for hazard in hazards], dtype=int)
+    return records[rows], np.concatenate(knots), np.concatenate(guides).astype(np.int32)
+
+
+def _unwrapped(hazard: Hazard) -> tuple[Hazard, float, float]:
+    """What is left once a factor and a period are taken out; that factor; and that period, or 0."""
+    factor, period = 1.0, 0.0
+    while isinstance(hazard, Proportional) or (isinstance(hazard, Periodic) and not period):
+        if isinstance(hazard, Periodic):
+            period = hazard.amount
+        else:
+            factor *= hazard.amount
+        hazard = hazard.base
+    return hazard, factor, period
+
+
+def _where_it_stops_short(table: Table, hazard: Hazard, period: float) -> tuple[float, float]:
+    """The level and the age past which a table only carries its last rate on. Infinite if nothing is left out."""
+    level, age = table.levels[-2], table.ages[-2]
+    if level >= hazard._total * (1 - 1e-13) or 0 < period <= age:
+        return math.inf, math.inf
+    return level, age
+
+
+@small_kernel
+def level_of_firing(m: Any, index: int, origin: float, level: float, factor: float, draw: float) -> float:
+    """The cumulative hazard at which a clock fires, `level + draw / factor`, for a unit exponential `draw`.
+
+    If its table does not reach so far, the run is given up, to be made again on a wide table.
+    """
+    hazard = m.hazards[index]
+    factor *= hazard.factor
+    goal = _raised(level, draw / factor)
+    past_the_table = goal > hazard.last_level and (
+        origin + hazard.last_age <= m.s[0].until or m.rules[index].pace != NONE
+    )
+    if past_the_table or factor > hazard.most_factor:
+        fail(m, NEEDS_WIDE_TABLES, index, factor)
+    return goal
 
 
 @small_kernel

@@ -14,6 +14,7 @@ from workbench.common.arrays import Array
 EACH, SINGLE, POOLED, EDGES = range(4)  # a clock for each token, one in all, one for a whole place, one for each edge
 RUNNING, PAUSED, NEEDS_ROOM, FAULTED, DONE = range(5)
 TIME, CONDITION, EVENTS, ABSORBED = range(4)
+NEEDS_WIDE_TABLES = -1  # a fault that the driver mends, beside those of `limits`
 NONE = -1  # for a program, the constant 1
 
 

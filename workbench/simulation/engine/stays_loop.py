@@ -9,7 +9,7 @@ from typing import Any
 
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
-from workbench.simulation.engine.hazards import age_at, level_at
+from workbench.simulation.engine.hazards import age_at, level_at, level_of_firing
 from workbench.simulation.engine.intrinsics import by_reference
 from workbench.simulation.engine.machine import ABSORBED, DONE, NEEDS_ROOM, NONE, PAUSED, RUNNING, TIME, Machine
 from workbench.simulation.engine.marking import fail, find_sample
@@ -92,5 +92,7 @@ def _due(m: Any, index: int) -> float:
         fail(m, limits.BAD_CLOCK, index, origin)
     elif factor > 0:
         level = level_at(m, hazard, s.now - origin)
-        return s.now if level == math.inf else origin + age_at(m, hazard, level + exponential(s) / factor)
+        if level == math.inf:
+            return s.now
+        return origin + age_at(m, hazard, level_of_firing(m, index, origin, level, factor, exponential(s)))
     return math.inf

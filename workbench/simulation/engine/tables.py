@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.hazards.base import Hazard
 from workbench.model.blueprint import Blueprint, Routes, Step
 from workbench.model.formulas import NO, SHARED, YES, conjuncts, constant, factors
 from workbench.model.structure import change_matrix, changes
@@ -27,9 +28,9 @@ MOST_SCANNING_RULES = 4  # with more, lists of each place's tokens cost less tha
 
 
 class Tables:
-    """`arrays` holds the fields of a `Machine` that come from the net."""
+    """`arrays` holds the fields of a `Machine` that come from the net. `wide` hazards serve for any factor."""
 
-    def __init__(self, plan: Blueprint, path: str) -> None:
+    def __init__(self, plan: Blueprint, path: str, wide: frozenset[Hazard]) -> None:
         self.plan, self.path, self.assembler = weakref.proxy(plan), path, Assembler()
         self._items: list[tuple[int, int, int]] = []
         self._calendars: dict[Any, int] = {}
@@ -54,7 +55,7 @@ class Tables:
             "items": np.array(self._items, machine.ITEM),
             "code": self.assembler.code(),
             "defaults": plan.defaults,
-            **dict(zip(("hazards", "knots", "guides"), pack([step.rule.hazard for step in plan.steps]))),
+            **dict(zip(("hazards", "knots", "guides"), pack([step.rule.hazard for step in plan.steps], wide))),
             **self._seasons(),
             **self._graphs(rules),
         }

@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
+from workbench.hazards.table import raised
 from workbench.model.calendar import Calendar, snapped
 from workbench.model.state import Clock
 
@@ -50,7 +51,7 @@ class Ticking(NamedTuple):
 
     def due(self, now: float, amount: Any) -> Any:
         """When the hazard integrated from `now` reaches `amount`."""
-        level, hazard = self.level(now) + amount / self.factor, self.hazard
+        level, hazard = raised(self.level(now), amount / self.factor), self.hazard
         reading = self.origin + (
             np.divide(level, hazard.rate)
             if isinstance(hazard, Exponential)

@@ -160,7 +160,8 @@ class NextReaction(Queued):
         old, entry = self._clocks.pop(name, None), self._entries.pop(name, None)
         if clock is None:
             return
-        if old is None or entry is None or old.hazard._abrupt:  # a fixed time does not tell what was drawn
+        # A fixed time does not tell what was drawn, nor does a wait that a vast factor has lost in rounding.
+        if old is None or entry is None or old.hazard._abrupt or old.factor > 1e6:
             amount = self.rng.standard_exponential()
         elif entry[0] < math.inf:
             amount = old.spent(now, entry[0])

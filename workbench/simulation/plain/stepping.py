@@ -123,7 +123,7 @@ class Stepper:
         assert said.calendar is not None
         factor, turn = said.calendar._piece(self.state._now)
         level = clock.level(self.state._now)
-        alive = clock.level(1e300) - level > 1e-15 or (level == math.inf and not said.lapses)
+        alive = clock.level(1e300) > level * (1 + 1e-15) or (level == math.inf and not said.lapses)
         if alive and clock.factor and turn < math.inf and any(said.calendar.factors):
             self._turn_of[name] = turn
             heapq.heappush(self._turns, (turn, next(self._serial), name))
