@@ -9,12 +9,21 @@ import numpy as np
 from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.formulas import NO, YES, conjuncts
-from workbench.model.syntax import Node
+from workbench.model.graphs import Graph
+from workbench.model.spelling import misspelt
+from workbench.model.syntax import Node, quoted
 from workbench.model.traits import property_name
 
 
 def findings(plan: Blueprint) -> list[str]:
-    checks = _never_firing, _collisions, _missing_properties, _misread_traits, _outside_graphs
+    checks = (
+        _never_firing,
+        _collisions,
+        _missing_properties,
+        _misread_traits,
+        _writes_to_the_wrong_name,
+        _outside_graphs,
+    )
     return [finding for check in checks for finding in check(plan)]
 
 
@@ -156,12 +165,81 @@ def _reads(expressions: tuple, index: int) -> bool:
     )
 
 
-def _outside_graphs(plan: Blueprint) -> Iterator[str]:
+def _writes_to_the_wrong_name(plan: Blueprint) -> Iterator[str]:
+    """Any name in sets, offspring or assign makes a property, so a slip there runs and does nothing."""
+    properties = list(plan.words.properties)
+    written = [("assign", properties[index], value) for index, value, _ in plan.assigned]
     for step in plan.steps:
-        if step.rule.graph and any(
-            plan.counts[p] and plan.first_ids[p + 1] > step.rule.graph.nodes for p in (*step.by, *step.routes)
-        ):
+        written += [(repr(step.name), properties[index], value) for *_, index, value in (*step.sets, *step.offspring)]
+    if not written:
+        return
+
+    read = _properties_read(plan)
+    parameters = set(plan.words.parameters)
+    parameters |= {piece for name in parameters for piece in name.split(".")}  # as they were called in a part
+    unread = {name: writer for writer, name, _ in reversed(written) if name not in {*read, *plan.words.tabled, "born"}}
+    for name, writer in sorted(unread.items()):
+        slip = f"{writer} gives a token the property {name!r}, which nothing reads."
+        if name in parameters:
             yield (
-                f"The graph of {step.name!r} has {step.rule.graph.nodes:,} nodes, so the tokens placed after those "
+                f"{slip} The parameter of that name never changes. To share a value that does, keep it on one token "
+                f"and read it with total(place, other.{quoted(name)})."
+            )
+        elif name in plan.words.places:
+            yield f"{slip} The count in the place of that name changes only by a target, takes or gives."
+        elif meant := misspelt(name, read | parameters):
+            yield f"{slip} Did you mean {meant!r}?"
+
+
+def _properties_read(plan: Blueprint) -> set[str]:
+    """One that only goes into its own next value does not count."""
+    uses: list[tuple[Node, int | None]] = [(value, index) for index, value, _ in plan.assigned]
+    uses += [(node, None) for tally in plan.tallies for node in (tally.value, *tally.keys, *tally.own_keys)]
+    for step in plan.steps:
+        uses += [(value, index) for *_, index, value in (*step.sets, *step.offspring)]
+        uses += [(node, None) for node in step._replace(sets=(), offspring=()).expressions()]
+    indices = {by for _, _, by in plan.assigned}
+    for expression, written in uses:
+        indices |= {node.value for node in expression.walk() if node.op in ("self", "other")} - {written}
+    return {name for name, index in plan.words.properties.items() if index in indices}
+
+
+def _outside_graphs(plan: Blueprint) -> Iterator[str]:
+    """A graph is fixed, and its nodes are starting tokens. Any other token can neither send nor receive."""
+    contacts = [(step, step.rule.graph) for step in plan.steps if step.rule.graph]
+    if not contacts:
+        return
+    arrivals: dict[int, set[int]] = defaultdict(set)  # for each place, from where a token without contacts can come
+    for source, target in (move for step in plan.steps if not step.by for move in step.moves()):
+        arrivals[target].add(source)
+
+    for step, graph in contacts:
+        origins, todo = set[int](), [*step.by, *step.routes]
+        while todo:
+            origins.add(place := todo.pop())
+            todo += arrivals[place] - origins if place != NOWHERE else ()
+        held = [place for place in sorted(origins - {NOWHERE}) if plan.counts[place]]
+
+        if NOWHERE in origins:
+            yield (
+                f"Tokens born during a run are not on the graph of {step.name!r}, so they have no contacts. To let a "
+                "newborn take over a node, write a death and a birth as one move of the same token."
+            )
+        if any(plan.first_ids[place + 1] > graph.nodes for place in held):
+            yield (
+                f"The graph of {step.name!r} has {graph.nodes:,} nodes, so the tokens placed after those "
                 "have no contacts."
             )
+        elif strangers := [plan.places[p] for p in held if p not in step.by and _are_strangers(plan, p, graph)]:
+            yield (
+                f"Tokens that start in {listed(strangers)} can be where {step.name!r} acts, but none has an edge in "
+                "its graph, so they have no contacts there."
+            )
+
+
+def _are_strangers(plan: Blueprint, place: int, graph: Graph) -> bool:
+    """As are the tokens of another part of a composed net. One node alone may just happen to have no edge."""
+    first, last = plan.first_ids[place : place + 2]
+    if last - first < 2 or graph.first[first] < graph.first[last]:
+        return False
+    return not ((first <= graph.receivers) & (graph.receivers < last)).any()

@@ -14,6 +14,8 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 
 if TYPE_CHECKING:
+    from scipy.sparse import coo_array
+
     from workbench.model.markings import Marking
 
 
@@ -58,12 +60,19 @@ class Graph:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
 
     def renumbered(self, numbers: Array, nodes: int) -> Graph:
+        return Graph.of(self._matrix(numbers, nodes))
+
+    def union(self, other: Graph) -> Graph:
+        """An edge that both have counts once."""
+        nodes = max(self.nodes, other.nodes)
+        numbers = np.arange(nodes)
+        return Graph.of(self._matrix(numbers, nodes).maximum(other._matrix(numbers, nodes)))
+
+    def _matrix(self, numbers: Array, nodes: int) -> coo_array:
         from scipy import sparse
 
         weights = np.ones(len(self.receivers)) if self.weights is None else self.weights
-        return Graph.of(
-            sparse.coo_array((weights, (numbers[self.senders], numbers[self.receivers])), shape=(nodes, nodes))
-        )
+        return sparse.coo_array((weights, (numbers[self.senders], numbers[self.receivers])), shape=(nodes, nodes))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graph) and all(

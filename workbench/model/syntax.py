@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from workbench.common.errors import InputError, unknown
 
-MOST_CHARACTERS, MOST_DEPTH = 200_000, 100
+MOST_CHARACTERS, MOST_DEPTH = 5_000_000, 100
 FUNCTIONS = dict.fromkeys(["exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos"], 1) | {
     "min": 0,
     "max": 0,
@@ -32,9 +32,10 @@ STRENGTH = {
     "**": 9,
 }
 PLAIN_NAME = r"[^\W\d]\w*(?:\.\w+)*"
+QUOTED_NAME = r"`(?:[^`]|``)++`"  # a backtick in the name is doubled
 TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<property>(?:self|other)\.(?:`[^`]+`|{PLAIN_NAME}))|(?P<name>{PLAIN_NAME}|`[^`]+`)"
+    rf"|(?P<property>(?:self|other)\.(?:{QUOTED_NAME}|{PLAIN_NAME}))|(?P<name>{PLAIN_NAME}|{QUOTED_NAME})"
     r"""|(?P<text>'(?:[^']|'')*'|"[^"]*")|(?P<mark>\*\*|[<>=!]=|[-+*/%^<>(),\[\]])|(?P<end>\Z))"""
 )
 
@@ -76,6 +77,13 @@ def joined(op: str, parts: Iterable[Node]) -> Node:
     while op == "*" and len(kept) > 2:
         kept[:2] = [Node(op, tuple(kept[:2]))]
     return Node(op, tuple(kept)) if len(kept) > 1 else kept[0] if kept else idle
+
+
+def added(amounts: Sequence[Node]) -> Node:
+    """A sum, worked out if it is all numbers."""
+    if all(amount.op == "number" for amount in amounts):
+        return number(sum(amount.value for amount in amounts))
+    return joined("+", amounts)
 
 
 def parse(source: Any, what: str = "An expression") -> Node:
@@ -186,7 +194,7 @@ class _Parser:
         if kind == "number" or text in ("true", "false", "True", "False"):
             return number(float(text) if kind == "number" else text.lower() == "true")
         if kind == "property":
-            return Node(text.partition(".")[0], (), text.partition(".")[2].strip("`"))
+            return Node(text.partition(".")[0], (), _unquoted(text.partition(".")[2]))
         return Node("time") if text == "time" else Node(kind, (), _unquoted(text))
 
     def call(self, name: str) -> Node:
@@ -220,12 +228,15 @@ class _Parser:
 
 
 def _unquoted(text: str) -> str:
-    return text[1:-1].replace("''", "'") if text[0] == "'" else text[1:-1] if text[0] in '"`' else text
+    quote = text[0]
+    return text[1:-1].replace(2 * quote, quote) if quote in "'\"`" else text
 
 
 def quoted(name: str) -> str:
     """A name as an expression must write it."""
-    return name if re.fullmatch(PLAIN_NAME, name) and name.partition(".")[0] not in WORDS else f"`{name}`"
+    if re.fullmatch(PLAIN_NAME, name) and name.partition(".")[0] not in WORDS:
+        return name
+    return "`" + name.replace("`", "``") + "`"
 
 
 def _written(node: Node, least: int) -> str:
