@@ -96,7 +96,9 @@ def many_patches(patches: int = 1000) -> None:
 
     link = wb.Net()
     link.transition("move", "healthy", "next.healthy", wb.Gamma(2, 10), factor="healthy / 100")
-    seconds, nets = best_times({"build": lambda: wb.replicate(lives_net(100), nx.cycle_graph(patches), link)})
+    seconds, nets = best_times(
+        {"build": lambda: wb.replicate(lives_net(100), nx.cycle_graph(patches), link, clocks="restart")}
+    )
     run, events = best_times({"run": lambda: len(wb.simulate(nets["build"], seed=1).events)}, 2)
     print(
         f"{patches:,} patches: built in {seconds['build']:.2f} s; checked and run, {events['run']:,} events, in "

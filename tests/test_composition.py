@@ -4,18 +4,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from nets import net_of
 from support import SHARED, assert_mean, epidemic, needs_shared
 
 import workbench as wb
 
 ONE = wb.Exponential(1)
-
-
-def net_of(parameters=None, **places):
-    net = wb.Net(parameters)
-    for name, tokens in places.items():
-        net.place(name, tokens)
-    return net
 
 
 def test_structure():
@@ -126,12 +120,12 @@ def test_a_metapopulation_from_parts():
     for a, b, weight in ("ab2", "ba2", "bc3", "cb3"):
         whole.transition(f"jump.{a}.{b}", f"frog.{a}", f"frog.{b}", wb.Gamma(2, 3), factor=f"{weight} / (1 + frog.{b})")
     pond, link = pond_and_link()
-    assert not wb.diff(wb.replicate(pond, ponds, link, shared=["dead"]), whole)
+    assert not wb.diff(wb.replicate(pond, ponds, link, shared=["dead"], clocks="restart"), whole)
 
 
 def test_a_thousand_patches_run_compiled():
     pond, link = pond_and_link()
-    run = wb.simulate(wb.replicate(pond, nx.cycle_graph(1000), link, shared=["dead"]), seed=1)
+    run = wb.simulate(wb.replicate(pond, nx.cycle_graph(1000), link, shared=["dead"], clocks="restart"), seed=1)
     assert run.sampler == "queue" and run.counts([run.end]).dead.item() == 10_000
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, warn
 from workbench.hazards.exponential import Exponential
 from workbench.model.markings import Marking
 from workbench.model.net import Net
@@ -34,7 +34,7 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
         return one
     if one.verb == REACTION and other.verb != REACTION:
         one, other = other, one
-    if other.verb != REACTION and (one.route, one.by, one.graph) != (other.route, other.by, other.graph):
+    if other.verb != REACTION and not _move_alike(one, other):
         other = _as_partner(name, one, other)
     single: dict[str, Any] = {}
     for option, idle in {
@@ -59,6 +59,10 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
     return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
 
 
+def _move_alike(one: Rule, other: Rule) -> bool:
+    return (one.route.unordered(), one.by, one.graph) == (other.route.unordered(), other.by, other.graph)
+
+
 def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
     if (
         (one.verb, other.verb) != (TRANSITION, TRANSITION)
@@ -69,6 +73,12 @@ def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
         raise InputError(
             f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "
             "properties can bear on its rate."
+        )
+    counts = (node for e in other.expressions() for node in e.walk() if node.op in ("count", "total"))
+    if any(count.has("self", "self.at") for count in counts):
+        warn(
+            f"In {name!r} the second part's token becomes a partner, which a count cannot be matched with. The count "
+            "now takes in every group, and is too large. List that part first."
         )
     turned = other.rewritten(
         str, lambda e: e.mapped(lambda node: node._replace(op=node.op.replace("self", "other"))), str

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,20 @@ class Marking:
             columns["born"] = 0.0 - columns.pop("age")
         table = pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in sorted(columns.items())})
         return cls(len(tokens), table if columns else None, _elapsed(place, elapsed, len(tokens)))
+
+    @classmethod
+    def together(cls, place: str, markings: Sequence[Marking]) -> Marking:
+        """The tokens of several places, one after another."""
+        held = [marking for marking in markings if marking.size]
+        if len(held) < 2:
+            return held[0] if held else markings[-1]
+        if all(marking.is_plain for marking in held):
+            return cls(sum(marking.size for marking in held))
+        elapsed = np.concatenate([np.broadcast_to(marking.elapsed, marking.size) for marking in held])
+        table = pd.concat([marking.table().astype(object) for marking in held], ignore_index=True)
+        if "born" in table:
+            table["born"] = table["born"].astype(float).fillna(pd.Series(0.0 - elapsed))
+        return cls.of(place, table, elapsed)
 
     @property
     def is_plain(self) -> bool:

@@ -10,10 +10,10 @@ import numpy as np
 
 from workbench.common.errors import InputError, listed, unknown
 from workbench.hazards.exponential import Exponential
-from workbench.model.composition import keep_contacts
 from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
 from workbench.model.net import Net
+from workbench.model.parts import Part, keep_contacts, warn_of_overwritten_properties
 from workbench.model.rules import Partner, Route, Rule, checked_names
 from workbench.model.syntax import Node
 
@@ -30,6 +30,8 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
     """
     if not (isinstance(first, Net) and isinstance(second, Net)):
         raise InputError("product needs two nets.")
+    if not isinstance(tokens, Mapping | None):
+        raise InputError(f"Give tokens as a dictionary from pairs of places to their tokens, not {str(tokens)[:60]}.")
     apart, whole = checked_names(shared, "a shared place"), Net()
     for name in set(apart) - first._places.keys() - second._places.keys():
         raise unknown("place", name, [*first._places, *second._places])
@@ -46,22 +48,26 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
         if name not in whole._places:
             raise unknown("place", name, whole._places)
         whole.change(name, tokens=given)
+    warn_of_overwritten_properties([first, second])
     for net in (first, second):
+        # To its own net a parameter stays a parameter, though the other may have a place of that name.
+        seen = {name: places for name, places in pairs.items() if name in net._places or name not in net.parameters}
         for name in (name for name in apart if name in net._places):
             merge_place(whole, name, net._places[name])
         for name, value in net.parameters.items():
             merge(whole.parameters, name, value, "values of parameter")
         for name, (expression, by) in net._assigned.items():
-            merge(whole._assigned, name, (_across(expression, pairs), by), "assignments of")
-        whole._rules |= {name: _lifted(name, rule, pairs) for name, rule in net._rules.items()}
+            merge(whole._assigned, name, (_across(expression, seen), by), "assignments of")
+        whole._rules |= {name: _lifted(name, rule, seen) for name, rule in net._rules.items()}
     if tokens is not None:
         return whole
     start = next((name for name in columns if second._places[name].size), columns[0])
-    keep_contacts(whole, [(first, {name: f"{name}.{start}" for name in rows}, {})])
+    keep_contacts(whole, [Part(first, {name: f"{name}.{start}" for name in rows}, {})])
     # The second net's individuals are the first's, in their order.
     individuals = Net()
     individuals._places, individuals._rules = {f"{name}.{start}": first._places[name] for name in rows}, second._rules
-    return keep_contacts(whole, [(individuals, {}, {})])
+    keep_contacts(whole, [Part(individuals, {}, {})])
+    return whole
 
 
 def _markings(first: Net, second: Net, rows: list[str], columns: list[str]) -> dict[str, Marking]:
@@ -109,7 +115,7 @@ def _lifted(name: str, rule: Rule, pairs: Mapping[str, list[str]]) -> Rule:
                         for to, weight in choices
                     )
                 )
-        return Route(tuple(sources), tuple(targets))
+        return Route(tuple(sources), tuple(targets)).rewritten(str, lambda weight: weight)
 
     if taken := [place for place, _ in rule.takes if place in pairs]:
         raise InputError(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import numbers
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
@@ -12,7 +13,7 @@ from workbench.common.text import label
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.calendar import Calendar
 from workbench.model.graphs import Graph
-from workbench.model.syntax import ONE, Node, parse
+from workbench.model.syntax import ONE, ZERO, Node, added, parse
 
 Expression: TypeAlias = str | float
 Target: TypeAlias = str | Mapping[Any, Expression] | None
@@ -21,9 +22,9 @@ TRANSITION, REACTION, CONTACT = "transition", "reaction", "contact"
 
 
 def checked_name(name: Any, what: str) -> str:
-    text = label(name) if isinstance(name, str | int | float) else ""
-    if not text or re.search(r"[`\x00-\x1f]", text):
-        raise InputError(f"The name of {what} must be text, with no backtick or control character, not {name!r}.")
+    text = label(name) if isinstance(name, str | numbers.Real) else ""
+    if not text or re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        raise InputError(f"The name of {what} must be text, with no control character, not {name!r}.")
     return text
 
 
@@ -53,10 +54,21 @@ class Route(NamedTuple):
         return ((source, target) for source, choices in zip(*self) for target, _ in choices)
 
     def rewritten(self, place: Callable[[str], str], expression: Callable[[Node], Node]) -> Route:
-        targets = tuple(
-            tuple((to and place(to), expression(weight)) for to, weight in choices) for choices in self.targets
-        )
-        return Route(tuple(map(place, self.sources)), targets)
+        """Places that get one name become one source, or one outcome."""
+        ways: dict[str, list[Choices]] = {}
+        for source, choices in zip(*self):
+            renamed = _pooled((to and place(to), expression(weight)) for to, weight in choices)
+            ways.setdefault(place(source), []).append(renamed)
+        return Route(tuple(ways), tuple(map(_evenly_mixed, ways.values())))
+
+    def only(self, sources: Iterable[str]) -> Route:
+        wanted = set(sources)
+        ways = {source: choices for source, choices in zip(*self) if source in wanted}
+        return Route(tuple(ways), tuple(ways.values()))
+
+    def unordered(self) -> dict[str, dict[str | None, Node]]:
+        """For comparing routes, whose meaning does not depend on the order in which they were written."""
+        return {source: dict(choices) for source, choices in zip(*self)}
 
     def arguments(self) -> tuple[Any, Any]:
         """The source and target that `of` would take."""
@@ -74,13 +86,32 @@ def _choices(target: Any) -> Choices:
         if isinstance(target, Mapping) and target
         else {None if target is None else checked_name(target, "a target"): 1}
     )
-    return tuple(
+    return _pooled(
         (
             None if to is None else checked_name(to, "a target"),
             parse(weight, "The weight of a target") if len(weights) > 1 else ONE,
         )
         for to, weight in weights.items()
     )
+
+
+def _pooled(choices: Iterable[tuple[str | None, Node]]) -> Choices:
+    """The weights of outcomes with one target add."""
+    weights: dict[str | None, list[Node]] = {}
+    for target, weight in choices:
+        weights.setdefault(target, []).append(weight)
+    return tuple((target, added(parts) if len(weights) > 1 else ONE) for target, parts in weights.items())
+
+
+def _evenly_mixed(ways: list[Choices]) -> Choices:
+    """The outcomes of sources that were made one. Each source's chances count equally."""
+    if all(dict(choices) == dict(ways[0]) for choices in ways):
+        return ways[0]
+    chances = []
+    for choices in ways:
+        total = added([weight for _, weight in choices])
+        chances += [(target, weight if total == ONE else Node("/", (weight, total))) for target, weight in choices]
+    return _pooled(chances)
 
 
 @dataclass(frozen=True, init=False)
@@ -169,10 +200,25 @@ class Rule:
                 )
         return found
 
+    @property
+    def routes(self) -> list[Route]:
+        """Those of its own token and of its partner."""
+        return [self.route, self.partner._route] if self.partner else [self.route]
+
+    def names(self) -> set[str]:
+        """The places and parameters that it touches or reads."""
+        found = {*self.by, *dict(self.takes), *dict(self.gives)}
+        found |= {place for route in self.routes for move in route.moves() for place in move if place}
+        for node in (node for expression in self.expressions() for node in expression.walk()):
+            if node.op == "name":
+                found.add(node.value)
+            elif isinstance(node.value, tuple):
+                found.update(node.value)
+        return found
+
     def expressions(self) -> Iterator[Node]:
-        routes = [self.route, self.partner._route] if self.partner else [self.route]
         yield from (self.factor, self.risk, self.when, self.clock or ONE, self.partner._weight if self.partner else ONE)
-        yield from (weight for route in routes for choices in route.targets for _, weight in choices)
+        yield from (weight for route in self.routes for choices in route.targets for _, weight in choices)
         yield from (value for _, value in (*self.gives, *self.sets, *self.offspring))
 
     def rewritten(
@@ -187,13 +233,11 @@ class Rule:
         for name, count in self.takes:
             takes[place(name)] = takes.get(place(name), 0) + count
         for name, amount in self.gives:
-            gives[place(name)] = (
-                Node("+", (gives[place(name)], expression(amount))) if place(name) in gives else expression(amount)
-            )
+            gives[place(name)] = added([gives.get(place(name), ZERO), expression(amount)])
         return replace(
             self,
             route=self.route.rewritten(place, expression),
-            by=tuple(map(place, self.by)),
+            by=tuple(sorted(set(map(place, self.by)))),
             takes=tuple(sorted(takes.items())),
             gives=tuple(sorted(gives.items())),
             **{option: expression(getattr(self, option)) for option in ("factor", "risk", "when")},  # type: ignore[arg-type]
@@ -201,7 +245,7 @@ class Rule:
             offspring=tuple((key, expression(value)) for key, value in self.offspring),
             clock=self.clock and expression(self.clock),
             partner=partner,
-            restarts=tuple(sorted(map(rule, self.restarts))),
+            restarts=tuple(sorted(set(map(rule, self.restarts)))),
         )
 
     def _refuse_contradictions(self) -> None:
