@@ -2,31 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, listed, warn
 from workbench.common.files import PathLike, read_bytes
 from workbench.hazards.exponential import Exponential
 from workbench.model.net import Net
-from workbench.model.syntax import MOST_DEPTH, ONE, Node, joined, number
+from workbench.model.sbml_math import TIME, Translator, is_net_rate, value_of
+from workbench.model.syntax import MOST_DEPTH, Node, number
+
+if TYPE_CHECKING:
+    from libsbml import Compartment, Model, Parameter, Reaction, SBMLDocument, Species, SpeciesReference
 
 MOST_BYTES = 50 * 10**6
-SAME = {
-    "ln": "log",
-    "ceiling": "ceil",
-    "lt": "<",
-    "leq": "<=",
-    "gt": ">",
-    "geq": ">=",
-    "eq": "==",
-    "neq": "!=",
-    "power": "**",
-}
-SAME |= {name: name for name in ("exp", "abs", "floor", "sin", "cos", "and", "or", "not", "min", "max")}
 
 
 def read_sbml(path: PathLike) -> Net:
@@ -56,13 +49,15 @@ def read_sbml(path: PathLike) -> Net:
                 if errors
                 else "It holds no model."
             )
-        _expand(libsbml, document)
         if refused := list(_unsupported(document)):
             raise InputError(
                 f"These cannot be run exactly: {'; '.join(refused[:20])}. Remove them, or write the model as a Net."
             )
-        net = _net(document.getModel())
+        net = _Kinetics(document.getModel()).as_net()
         net.check()
+        _warn_of_assumptions(document.getModel())
+    except RecursionError:
+        raise InputError(f"In {path}: Its definitions are circular, or nest too deep.") from None
     except InputError as error:
         raise InputError(f"In {path}: {error}") from None
     return net
@@ -77,20 +72,7 @@ def _require_modest(text: str) -> None:
         raise InputError("It declares a DOCTYPE, which SBML does not use. Remove that line.")
 
 
-def _expand(libsbml: Any, document: Any) -> None:
-    """Write out function definitions and initial assignments. Any that remain are refused."""
-    model = document.getModel()
-    for option, count in (
-        ("expandFunctionDefinitions", model.getNumFunctionDefinitions()),
-        ("expandInitialAssignments", model.getNumInitialAssignments()),
-    ):
-        if count:
-            request = libsbml.ConversionProperties()
-            request.addOption(option, True)
-            document.convert(request)
-
-
-def _unsupported(document: Any) -> Iterator[str]:
+def _unsupported(document: SBMLDocument) -> Iterator[str]:
     model = document.getModel()
     for plugin in map(document.getPlugin, range(document.getNumPlugins())):
         if (
@@ -102,7 +84,6 @@ def _unsupported(document: Any) -> Iterator[str]:
     for rule in model.getListOfRules():
         yield f"the {rule.getElementName().removesuffix('Rule')} rule for {rule.getVariable()!r}"
     yield from (f"the event {event.getId()!r}" for event in model.getListOfEvents())
-    yield from (f"the initial assignment to {one.getSymbol()!r}" for one in model.getListOfInitialAssignments())
     yield from ("a constraint" for _ in model.getListOfConstraints())
     yield from (
         f"the conversion factor of {one.getId()!r}"
@@ -115,81 +96,178 @@ def _unsupported(document: Any) -> Iterator[str]:
             yield f"the fast reaction {name!r}"
         if law is None or not law.isSetMath():
             yield f"the reaction {name!r}, which has no kinetic law"
-        elif reaction.getReversible() and re.search(r"(?<![\d.]e)-", law.getFormula()):
-            yield f"the reversible reaction {name!r}, whose net rate must be split into two reactions"
-        for one in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
-            if (
-                one.isSetStoichiometryMath()
-                or not float(one.getStoichiometry()).is_integer()
-                or one.getStoichiometry() < 0
-            ):
-                yield f"the stoichiometry of {one.getSpecies()!r} in {name!r}, which is not a whole number"
 
 
-def _net(model: Any) -> Net:
-    values = {one.getId(): one.getSize() if one.isSetSize() else math.nan for one in model.getListOfCompartments()}
-    values |= {one.getId(): one.getValue() if one.isSetValue() else math.nan for one in model.getListOfParameters()}
-    net = Net({name: value for name, value in values.items() if not math.isnan(value)})
-    symbols, fixed = {name: Node("name", (), name) for name in net.parameters}, set()
-    for species in model.getListOfSpecies():
-        name, room = species.getId(), species.getCompartment()
-        amount = species.getInitialAmount() if species.isSetInitialAmount() else math.nan
+def _warn_of_assumptions(model: Model) -> None:
+    ids = Counter(one.getId() for one in (*model.getListOfCompartments(), *model.getListOfParameters()))
+    if twice := [name for name, count in ids.items() if count > 1]:
+        warn(f"The SBML file defines {listed(twice)} more than once, and the last value is used. Remove the others.")
+    laws = [reaction.getKineticLaw() for reaction in model.getListOfReactions()]
+    if len({(law.getSubstanceUnits() or "substance", law.getTimeUnits() or "time") for law in laws}) > 1:
+        warn(
+            "The SBML file's kinetic laws state different units. None is converted, so their rates may be out of "
+            "proportion. Write them all in one unit of time, and in molecules."
+        )
+
+
+class _Kinetics:
+    """What each symbol of a model means at the start, and during a run."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.translator = model, Translator(model, self._constant)
+        self.assignments = {one.getSymbol(): one.getMath() for one in model.getListOfInitialAssignments()}
+        self.species = {one.getId(): one for one in model.getListOfSpecies()}
+        self.reactions = {one.getId(): one for one in model.getListOfReactions()}
+        self.references = {
+            one.getId(): one
+            for reaction in self.reactions.values()
+            for one in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+            if one.isSetId()
+        }
+        self.stated = {one.getId(): _size(one) for one in model.getListOfCompartments()}
+        self.stated |= {one.getId(): _value(one) for one in model.getListOfParameters()}
+        for name, reaction in self.reactions.items():
+            self.stated |= {
+                f"{name}.{one.getId()}": _value(one) for one in reaction.getKineticLaw().getListOfParameters()
+            }
+        self._known: dict[str, float] = {}
+
+    def as_net(self) -> Net:
+        values = {name: self._start(name) for name in self.stated}
+        net = Net({name: value for name, value in values.items() if math.isfinite(value)})
+        for name, species in self.species.items():
+            amount = self._start(name)
+            if _is_whole(amount):
+                net.place(name, round(amount))
+            elif _is_fixed(species) and math.isfinite(amount):
+                net.parameters[name] = amount
+            else:
+                raise InputError(f"Species {name!r} starts with {amount:g}, but needs a whole number of molecules.")
+
+        for name, reaction in self.reactions.items():
+            with _within(f"the kinetic law of {name!r}"):
+                law = self._law(reaction)
+            if reaction.getReversible() and is_net_rate(law, net.parameters):
+                raise InputError(
+                    f"The reversible reaction {name!r} has a law with a subtraction, and such a net rate cannot be run "
+                    'exactly. Split it into two reactions or, if it runs only one way, set reversible="false".'
+                )
+            takes, gives = (
+                self._side(name, reaction.getListOfReactants()),
+                self._side(name, reaction.getListOfProducts()),
+            )
+            net.reaction(name, takes, gives, Exponential(1), factor=str(law))
+        return net
+
+    def _side(self, reaction: str, references: Iterable[SpeciesReference]) -> dict[str, int]:
+        side = Counter[str]()
+        for one in references:
+            name = one.getSpecies()
+            if name in self.species and _is_fixed(self.species[name]):
+                continue
+            with _within(f"the stoichiometry of {name!r} in {reaction!r}"):
+                count = self._stoichiometry(one)
+                if not _is_whole(count):
+                    raise InputError(f"It is {'missing' if math.isnan(count) else count}, which is not a whole number.")
+            side[name] += round(count)
+        return dict(side)
+
+    def _stoichiometry(self, reference: SpeciesReference) -> float:
+        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+            formula = self.translator.expression(reference.getStoichiometryMath().getMath(), self._symbol)
+            if any(node.op == "name" and node.value in self.species for node in formula.walk()):
+                raise InputError("It depends on a species, which cannot be run exactly.")
+            return self._constant(formula)
+        if (assigned := self._assigned(reference.getId())) is not None:
+            return assigned
+        # Level 1 writes a fraction so, and libSBML also keeps Level 2's rational numbers so.
+        return reference.getStoichiometry() / (reference.getDenominator() or math.nan)
+
+    def _law(self, reaction: Reaction) -> Node:
+        def symbol(name: str) -> Node:
+            local = f"{reaction.getId()}.{name}"
+            return self._symbol(local if local in self.stated else name)
+
+        return self.translator.expression(reaction.getKineticLaw().getMath(), symbol)
+
+    def _symbol(self, name: str) -> Node:
+        """In a formula a species stands for its concentration, unless it is marked as an amount."""
+        if name in self.species:
+            count, species = Node("name", (), name), self.species[name]
+            return count if self._is_amount(species) else Node("/", (count, self._symbol(species.getCompartment())))
+        if name in self.stated and math.isfinite(self._start(name)):
+            return Node("name", (), name)
+        if name == TIME:
+            raise InputError("'time' cannot be run exactly.")
+        if name in self.reactions:
+            return self._law(self.reactions[name])
+        if name in self.references and math.isfinite(value := self._stoichiometry(self.references[name])):
+            return number(value)
+        raise InputError(f"{name!r} is not a species, nor a parameter or compartment with a finite value.")
+
+    def _symbol_at_start(self, name: str) -> Node:
+        """As a number, so that any function of it can be worked out."""
+        value = 0.0 if name == TIME else float(value_of(self._symbol(name), self._start))
+        if not math.isfinite(value):
+            raise InputError(f"{name!r} has no value at the start.")
+        return number(value)
+
+    def _is_amount(self, species: Species) -> bool:
+        room = self.model.getCompartment(species.getCompartment())
+        return species.getHasOnlySubstanceUnits() or (room is not None and room.getSpatialDimensionsAsDouble() == 0)
+
+    def _start(self, name: str) -> float:
+        """The value of a parameter, the size of a compartment or the amount of a species, at time 0."""
+        if name not in self._known:
+            self._known[name] = math.nan  # what a circle of assignments will find
+            assigned = self._assigned(name)
+            if name in self.species:
+                self._known[name] = self._amount(self.species[name], assigned)
+            else:
+                self._known[name] = self.stated.get(name, math.nan) if assigned is None else assigned
+        return self._known[name]
+
+    def _amount(self, species: Species, assigned: float | None) -> float:
+        if assigned is not None:
+            return assigned if self._is_amount(species) else assigned * self._start(species.getCompartment())
         if species.isSetInitialConcentration():
-            amount = species.getInitialConcentration() * values.get(room, math.nan)
-        if not (math.isfinite(amount) and math.isclose(amount, round(amount), rel_tol=1e-12)):
-            raise InputError(f"Species {name!r} starts with {amount:g}, but needs a whole number of molecules.")
-        net.place(name, round(amount))
-        point = (
-            model.getCompartment(room) is not None and model.getCompartment(room).getSpatialDimensionsAsDouble() == 0
-        )
-        count = Node("name", (), name)
-        symbols[name] = (
-            count if species.getHasOnlySubstanceUnits() or point else Node("/", (count, Node("name", (), room)))
-        )
-        fixed |= {name} if species.getBoundaryCondition() or species.getConstant() else set()
-    for reaction in model.getListOfReactions():
-        name, law, own = reaction.getId(), reaction.getKineticLaw(), {}
-        for local in law.getListOfParameters():
-            net.parameters[f"{name}.{local.getId()}"] = local.getValue() if local.isSetValue() else math.nan
-            own[local.getId()] = Node("name", (), f"{name}.{local.getId()}")
-        sides = [Counter[str](), Counter[str]()]
-        for side, listing in zip(sides, (reaction.getListOfReactants(), reaction.getListOfProducts())):
-            for one in (one for one in listing if one.getSpecies() not in fixed):
-                side[one.getSpecies()] += int(one.getStoichiometry())
-        try:
-            factor = str(_expression(law.getMath(), symbols | own))
-        except InputError as error:
-            raise InputError(f"In the kinetic law of {name!r}: {error}") from None
-        net.reaction(name, dict(sides[0]), dict(sides[1]), Exponential(1), factor=factor)
-    return net
+            return species.getInitialConcentration() * self._start(species.getCompartment())
+        return species.getInitialAmount() if species.isSetInitialAmount() else math.nan
+
+    def _assigned(self, name: str) -> float | None:
+        if self.assignments.get(name) is None:
+            return None
+        with _within(f"the initial assignment to {name!r}"):
+            return float(
+                value_of(self.translator.expression(self.assignments[name], self._symbol_at_start), self._start)
+            )
+
+    def _constant(self, formula: Node) -> float:
+        return float(value_of(formula, lambda name: math.nan if name in self.species else self._start(name)))
 
 
-def _expression(node: Any, symbols: Mapping[str, Node]) -> Node:
-    import libsbml
+@contextlib.contextmanager
+def _within(where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error) if str(error).startswith("In ") else f"In {where}: {error}") from None
 
-    args = tuple(_expression(node.getChild(index), symbols) for index in range(node.getNumChildren()))
-    name = node.getCharacter() if node.isOperator() else node.getName()
-    if node.getType() == libsbml.AST_NAME:
-        if name not in symbols:
-            raise InputError(f"{name!r} is not a species, nor a parameter or compartment with a value.")
-        return symbols[name]
-    if (node.isNumber() or node.isConstant()) and math.isfinite(node.getValue()):
-        return number(node.getValue())
-    if name in ("+", "*"):
-        return joined(name, [term for arg in args for term in (arg.args if arg.op == name == "+" else [arg])])
-    if name == "-" and len(args) in (1, 2):
-        return joined("+", [*args[:-1], Node("neg", args[-1:])])
-    if len(args) == 2 and name in ("/", "^", "root", "log") and not node.isUserFunction():
-        root = Node("**", (args[1], Node("/", (ONE, args[0]))))
-        log = Node("/", (Node("log", args[1:]), Node("log", args[:1])))
-        return {"/": Node("/", args), "^": Node("**", args), "root": root, "log": log}[name]
-    if name == "piecewise" and len(args) % 2:
-        result = args[-1]
-        for value, test in reversed(list(zip(args[::2], args[1::2]))):
-            result = Node("if", (test, value, result))
-        return result
-    if name in SAME and args and not node.isUserFunction():
-        return Node(SAME[name], args)
-    raise InputError(
-        f"{'time' if node.getType() == libsbml.AST_NAME_TIME else name or 'This number'!r} cannot be run exactly."
-    )
+
+def _size(compartment: Compartment) -> float:
+    """Only Level 1 has a default."""
+    if compartment.getLevel() == 1:
+        return compartment.getVolume()
+    return compartment.getSize() if compartment.isSetSize() else math.nan
+
+
+def _value(parameter: Parameter) -> float:
+    return parameter.getValue() if parameter.isSetValue() else math.nan
+
+
+def _is_fixed(species: Species) -> bool:
+    return species.getBoundaryCondition() or species.getConstant()
+
+
+def _is_whole(value: float) -> bool:
+    return math.isfinite(value) and value >= 0 and math.isclose(value, round(value), rel_tol=1e-12)
