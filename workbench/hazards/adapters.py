@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, warn
 from workbench.hazards.base import Hazard
 from workbench.hazards.bounded import Triangular, Uniform
 from workbench.hazards.exponential import Exponential
@@ -25,6 +25,9 @@ from workbench.hazards.lognormal import LogNormal
 from workbench.hazards.piecewise import CERTAIN, Piecewise, spread
 from workbench.hazards.quadrature import LEAST_HEAD, LEAST_TAIL, Growth, Integral, midpoint_masses
 from workbench.hazards.weibull import Weibull
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SCIPY_FAMILIES: dict[str, Callable[..., Hazard]] = {
     "expon": lambda scale: Exponential(1 / scale),
@@ -126,6 +129,8 @@ def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
         raise InputError(f"This {name} has not been fitted. Call its fit method first.")
     if hasattr(fitter, "predict_cumulative_hazard"):
         return _from_regression(fitter, at)
+    if at is not None and len(at) and not hasattr(fitter, "predict_partial_hazard"):
+        warn(f"A {name} has no covariates, so at is ignored and the hazard is that of all the individuals together.")
     if name in LIFELINES_FAMILIES:
         return LIFELINES_FAMILIES[name](fitter)
     if name == "NelsonAalenFitter":
@@ -133,26 +138,81 @@ def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
     if name in ("KaplanMeierFitter", "BreslowFlemingHarringtonFitter") and fitter.survival_function_.shape[1] == 1:
         with np.errstate(divide="ignore"):
             return _from_steps(-np.log(fitter.survival_function_))
-    if hasattr(fitter, "params_"):
-        return from_function(lambda t: fitter.hazard_at_times(t).to_numpy())
+    if hasattr(fitter, "params_") and hasattr(fitter, "hazard_at_times"):
+        return _from_formulas(
+            fitter,
+            lambda t: fitter.hazard_at_times(t).to_numpy(),
+            lambda t: fitter.cumulative_hazard_at_times(t).to_numpy(),
+        )
     raise InputError(f"This {name} does not give one hazard. Read its data with read_observations, and fit those.")
 
 
 def _from_regression(fitter: Any, at: Mapping[str, Any] | None) -> Hazard:
+    name = type(fitter).__name__
+    if name == "AalenAdditiveFitter":
+        raise InputError(
+            "An additive model's rate can be negative, and lifelines' keeps the censored at risk, so it is not a "
+            "hazard. Read its data with read_observations, and fit those."
+        )
+    if at is None:
+        raise InputError(f"A {name} gives a hazard for each individual. Pass at={{covariate: value}}.")
+    is_cox = name == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow"
+    if is_cox and fitter.entry_col is not None:
+        raise InputError("lifelines' Cox baseline ignores late entry. Use fit(obs, 'cox', covariates=...) instead.")
+    row, curve = _predicted(fitter, at)
+    if is_cox:
+        return _from_steps(curve)
+
+    def at_ages(predict: Callable[..., pd.DataFrame]) -> Callable[[Array], Array]:
+        def values(t: Array) -> Array:
+            ages, positions = np.unique(t, return_inverse=True)  # with strata, lifelines answers in order of age
+            return predict(row, times=ages).to_numpy().ravel()[positions]
+
+        return values
+
+    return _from_formulas(fitter, at_ages(fitter.predict_hazard), at_ages(fitter.predict_cumulative_hazard))
+
+
+def _predicted(fitter: Any, at: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The individual as a row, and its cumulative hazard."""
     import pandas as pd
 
-    if at is None:
-        raise InputError(f"A {type(fitter).__name__} gives a hazard for each individual. Pass at={{covariate: value}}.")
-    row = pd.DataFrame([dict(at)])
-    if type(fitter).__name__ == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow":
-        if fitter.entry_col is not None:
-            raise InputError("lifelines' Cox baseline ignores late entry. Use fit(obs, 'cox', covariates=...) instead.")
-        return _from_steps(fitter.predict_cumulative_hazard(row))
-    return from_function(lambda t: fitter.predict_hazard(row, times=np.atleast_1d(t)).to_numpy().ravel())
+    try:
+        row = pd.DataFrame([dict(at)])
+        with warnings.catch_warnings():
+            # A level that the fit never saw would be taken for the reference level.
+            warnings.filterwarnings("error", "Data has categories outside")
+            curve = fitter.predict_cumulative_hazard(row)
+    except Exception as error:  # lifelines, pandas and the formula parser each raise their own
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"at must give one value for each covariate of the fit, and {str(at)[:200]} does not: {cause}"
+        ) from None
+    if curve.shape[1] != 1 or curve.isna().all().all():
+        raise InputError(f"at must give one value for each covariate of the fit, with none missing, not {at!r}.")
+    return row, curve
 
 
-def _from_steps(curve: Any) -> Hazard:
+def _from_formulas(fitter: Any, rate: Callable[[Array], Array], cumulative: Callable[[Array], Array]) -> Hazard:
+    try:
+        rate(fitter.timeline[-2:])
+        return from_function(rate)
+    except ValueError as error:
+        # lifelines fails to give the rates of some models, so their cumulative hazard is joined by short lines.
+        ages = fitter.timeline.max() * np.geomspace(1e-9, 1e3, 20_000)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            rates = np.diff(cumulative(ages), prepend=0.0) / np.diff(ages, prepend=0.0)
+        sound = int(np.logical_and.accumulate(np.isfinite(rates) & (rates > -1e-12 / ages)).sum())
+        if not sound or ages[sound - 1] < fitter.timeline.max():
+            raise InputError(f"lifelines cannot give this model's hazard: {error}") from None
+        return Piecewise([0.0, *ages[: sound - 1]], list(np.maximum(rates[:sound], 0.0)))
+
+
+def _from_steps(curve: pd.DataFrame) -> Hazard:
     times, levels = curve.index.to_numpy(float), curve.to_numpy(float).ravel()
+    if times[0] < 0 or times[-1] == 0:
+        raise InputError("A hazard needs times that count up from 0, and this model's are negative, or all 0.")
     with np.errstate(invalid="ignore"):
         jumps = np.minimum(np.nan_to_num(np.diff(levels, prepend=0.0)), CERTAIN)
     return spread(times, jumps[None], times[:0], np.array([jumps.sum() / times[-1]]))[0]
