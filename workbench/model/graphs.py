@@ -106,7 +106,9 @@ def _from_networkx(graph: Any) -> Any:
     import networkx as nx
 
     nodes = list(graph)
-    if nodes and all(isinstance(node, numbers.Integral) for node in nodes):
+    if not nodes:
+        raise ValueError("it has no nodes")
+    if all(isinstance(node, numbers.Integral) for node in nodes):
         if sorted(nodes) != list(range(len(nodes))):
             raise ValueError("numbered nodes must run from 0 with none missing, since node i is the i-th token placed")
         nodes.sort()
