@@ -7,6 +7,7 @@ import sys
 BENCHMARKS = {
     "W1": ("lives", "independent"),
     "W2": ("epidemics", "on_a_network"),
+    "W2-large": ("epidemics", "on_a_large_network"),
     "W3": ("epidemics", "on_counts"),
     "W4": ("lives", "coupled"),
     "ensembles": ("ensembles", "many_runs"),

@@ -1,5 +1,6 @@
 """Many small runs, two workers, memory, and what shared random numbers save."""
 
+import time
 import tracemalloc
 
 import numpy as np
@@ -21,17 +22,19 @@ def household(susceptible: int = 5, infected: int = 1) -> wb.Net:
 
 
 def many_runs() -> None:
-    small, long = household(), household(400_000, 100)
-
     def events(net: wb.Net, runs: int, workers: int = 1) -> int:
         return int((2 * wb.ensemble(net, runs, seed=1, workers=workers).counts.R - net.places.tokens.I).sum())
 
     seconds, counts = best_times(
-        {"100,000 households": lambda: events(small, 10**5), "one long run": lambda: events(long, 1)}
+        {
+            "100,000 households": lambda: events(household(), 10**5),
+            "one long run": lambda: events(household(400_000, 100), 1),
+        }
     )
     require("The mean of new cases", (counts["100,000 households"] / 1e5 - 1) / 2, MEAN_CASES, 0.025)
     report_rates("Ensembles", {name: counts[name] / seconds[name] for name in counts})
-    seconds, counts = best_times({f"workers={n}": lambda n=n: events(household(5000, 20), 1000, n) for n in (2, 1)})
+    teams = {f"workers={n}": lambda n=n: events(household(5000, 20), 1000, n) for n in (2, 1)}
+    seconds, counts = best_times(teams, clock=time.perf_counter)  # a second worker saves waiting, and no CPU time
     require("The difference between one worker and two", np.ptp(list(counts.values())), 0, 0)
     report_rates("Workers", {name: counts[name] / seconds[name] for name in counts})
 

@@ -30,14 +30,17 @@ def conversion(size: int = 500_000) -> None:
 
     seconds, _ = best_times({"five outcomes": lambda: [hazard.never for hazard in kernel().hazards.values()]})
     print(f"Converting a kernel of five outcomes: {seconds['five outcomes']:.3f} s")
-    plain = wb.Kernel.from_hazards({name: wb.Weibull(1.5 + index / 2, 4) for index, name in enumerate("abcde")})
-    nets = {
-        name: wb.Net.from_kernels({"here": one}, n=size)
-        for name, one in (("converted", kernel()), ("five Weibulls", plain))
-    }
-    seconds, events = best_times({name: lambda net=net: wb.simulate(net, seed=1).events for name, net in nets.items()})
+
+    def plain() -> wb.Kernel:
+        return wb.Kernel.from_hazards({name: wb.Weibull(1.5 + index / 2, 4) for index, name in enumerate("abcde")})
+
+    def simulated(one: wb.Kernel) -> pd.DataFrame:
+        return wb.simulate(wb.Net.from_kernels({"here": one}, n=size), seed=1).events
+
+    rivals = {"converted": lambda: simulated(kernel()), "five Weibulls": lambda: simulated(plain())}
+    seconds, events = best_times(rivals)
     require("The share of the last outcome", (events["converted"].target == "e").mean(), CHANCES[-1], 2 / size**0.5)
-    report_rates("Simulating it", {name: size / seconds[name] for name in nets})
+    report_rates("Converting and simulating it", {name: size / seconds[name] for name in rivals})
 
 
 def fitting(size: int = 10**6) -> None:
@@ -48,17 +51,25 @@ def fitting(size: int = 10**6) -> None:
     life, lost = 10 * rng.weibull(1.5, size), rng.exponential(25, size)
     sheet = pd.DataFrame({"t": np.minimum(life, lost), "seen": life < lost})
     sheet["cause"] = sheet.seen * rng.integers(1, 3, size)
-    one, two = wb.read_observations(sheet, event="seen"), wb.read_observations(sheet, outcome="cause", censored=[0])
+
+    # The peers start from the table, so reading it is counted on our side.
+    def fitted(family: str) -> pd.DataFrame:
+        return wb.fit(wb.read_observations(sheet[["t", "seen"]], exit="t", event="seen"), family).summary
+
+    def incidence() -> float:
+        obs = wb.read_observations(sheet[["t", "cause"]], exit="t", outcome="cause", censored=[0])
+        return wb.aalen_johansen(obs).table.estimate.iloc[-1]
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the peers' own
-        fits = {name: lambda name=name: wb.fit(one, name).summary for name in ("weibull", "gamma")}
+        fits = {name: lambda name=name: fitted(name) for name in ("weibull", "gamma")}
         seconds, found = best_times(
-            fits | {"lifelines' Weibull": lambda: WeibullFitter().fit(sheet.t, sheet.seen).summary}, 2
+            fits | {"lifelines' Weibull": lambda: WeibullFitter().fit(sheet.t, sheet.seen).summary}, 3
         )
         require("Our shape", found["weibull"].estimate[0], found["lifelines' Weibull"].coef["rho_"], 1e-4)
         report_seconds(f"Fits with standard errors, {size:,} rows", seconds)
         rivals = {
-            "Aalen-Johansen": lambda: wb.aalen_johansen(two).table.estimate.iloc[-1],
+            "Aalen-Johansen": incidence,
             "statsmodels": lambda: CumIncidenceRight(sheet.t, sheet.cause).cinc[1][-1],
         }
         seconds, found = best_times(rivals)
@@ -94,6 +105,6 @@ def reading() -> None:
 
 
 def read_one(path: str) -> None:
-    reader, start = wb.read_observations, time.perf_counter()
+    reader, start = wb.read_observations, time.process_time()
     obs = reader(path, id="id", entry="entry", exit="exit", outcome="fate", censored=["lost"])
-    print(f"  {len(obs):>10,} rows {time.perf_counter() - start:8.1f} s, peak {peak_megabytes():,.0f} MB")
+    print(f"  {len(obs):>10,} rows {time.process_time() - start:8.1f} s, peak {peak_megabytes():,.0f} MB")

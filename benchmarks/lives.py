@@ -87,7 +87,7 @@ def coupled() -> None:
 
     require("The check of W4's hazards", wb.check_hazards(run(3000)).passed, True, 0)
     rivals = {f"workbench, N = {size:,}": lambda size=size: len(run(size).events) for size in (10**5, 10**6)}
-    seconds, events = best_times(rivals | {"SimPy on the uncoupled W1": lambda: with_simpy(10**5)[0]}, 2)
+    seconds, events = best_times(rivals | {"SimPy on the uncoupled W1": lambda: with_simpy(10**5)[0]}, 3)
     report_rates("W4, aged and coupled", {name: events[name] / seconds[name] for name in events})
 
 

@@ -8,19 +8,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-ROUNDS = 3
+ROUNDS = 5
 
 
-def best_times(rivals: dict[str, Callable[[], Any]], rounds: int = ROUNDS) -> tuple[dict[str, float], dict[str, Any]]:
-    """Each rival's least time and last result. They take turns, so a noisy spell hurts all alike."""
+def best_times(
+    rivals: dict[str, Callable[[], Any]], rounds: int = ROUNDS, clock: Callable[[], float] = time.process_time
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """Each rival's least CPU time and last result. They take turns, so a noisy spell hurts all alike."""
     seconds, results = dict.fromkeys(rivals, math.inf), {}
     for _ in range(rounds):
         for name, work in rivals.items():
             results.pop(name, None)
             gc.collect()
-            start = time.perf_counter()
+            start = clock()
             results[name] = work()
-            seconds[name] = min(seconds[name], time.perf_counter() - start)
+            seconds[name] = min(seconds[name], clock() - start)
     return seconds, results
 
 
@@ -35,7 +37,7 @@ def report_rates(workload: str, rates: dict[str, float]) -> None:
     ours, *_ = rates.values()
     print(workload)
     for index, (name, rate) in enumerate(rates.items()):
-        print(f"  {name:<34}{rate / 1e6:8.3f} M events/s" + (f"   ratio {ours / rate:.2f}" if index else ""))
+        print(f"  {name:<38}{rate / 1e6:8.3f} M events/s" + (f"   ratio {ours / rate:.2f}" if index else ""))
 
 
 def peak_megabytes() -> float:
