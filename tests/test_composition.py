@@ -199,6 +199,16 @@ def test_contacts_stay_with_their_own_tokens():
         assert len(wb.simulate(whole, seed=1).events) == ill * 4 / 5
 
 
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
+def test_a_networkx_graph_means_what_its_matrix_does(kind):
+    graph = kind([(3, 1, {"weight": 2.5}), (1, 3), (0, 0), (4, 0), (0, 3, {"weight": 0}), (4, 1, {"weight": 3})])
+    graph.add_node(2)
+    nets = [net_of(I=1, S=4), net_of(I=1, S=4)]
+    for net, contacts in zip(nets, (graph, nx.to_scipy_sparse_array(graph, range(5)))):
+        net.contact("bite", contacts, "I", "S", "I", ONE)
+    assert not wb.diff(*nets)
+
+
 def test_one_parts_assignment_cannot_overwrite_anothers_table():
     lucky = net_of(a=1)
     lucky.assign("q", "uniform(0, 1)")

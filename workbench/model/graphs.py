@@ -104,6 +104,7 @@ def numbered_by_name(graph: Any, markings: Sequence[Marking]) -> Any:
 def _from_networkx(graph: Any) -> Any:
     """Nodes numbered from 0 are taken by number, in whatever order they were added; any others, in that order."""
     import networkx as nx
+    from scipy import sparse
 
     nodes = list(graph)
     if not nodes:
@@ -112,4 +113,13 @@ def _from_networkx(graph: Any) -> Any:
         if sorted(nodes) != list(range(len(nodes))):
             raise ValueError("numbered nodes must run from 0 with none missing, since node i is the i-th token placed")
         nodes.sort()
-    return nx.to_scipy_sparse_array(graph, nodes, dtype=float)
+    if graph.is_multigraph():
+        return nx.to_scipy_sparse_array(graph, nodes, dtype=float)
+
+    # NetworkX's own conversion makes a tuple for each edge, and takes longer than an epidemic on the graph does.
+    number, neighbours = {node: index for index, node in enumerate(nodes)}, dict(graph.adjacency())
+    rows = [neighbours[node] for node in nodes]
+    first = np.append(0, np.cumsum([len(row) for row in rows]))
+    receivers = np.fromiter((number[node] for row in rows for node in row), np.int64)
+    weights = np.fromiter((edge.get("weight", 1) for row in rows for edge in row.values()), float)
+    return sparse.csr_array((weights, receivers, first), shape=(len(nodes), len(nodes)))
