@@ -196,6 +196,13 @@ def test_an_unused_infinite_bound_and_a_fixed_fraction_do_no_harm(read):
     assert first_rate(net) == pytest.approx(0.25)
 
 
+@pytest.mark.parametrize("content", [b"", document(2).encode("utf-16")], ids=["empty", "UTF-16"])
+def test_a_file_that_is_not_utf_8_text_is_told_so(tmp_path, content):
+    (tmp_path / "model.xml").write_bytes(content)
+    with pytest.raises(wb.InputError, match="empty, or is not UTF-8"):
+        wb.read_sbml(tmp_path / "model.xml")
+
+
 def test_a_parameter_that_is_defined_twice_warns(read):
     with pytest.warns(wb.DataWarning, match="'k' more than once"):
         read(document(2).replace("<listOfParameters>", '<listOfParameters><parameter id="k" value="1"/>'))

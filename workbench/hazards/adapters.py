@@ -129,7 +129,7 @@ def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
         raise InputError(f"This {name} has not been fitted. Call its fit method first.")
     if hasattr(fitter, "predict_cumulative_hazard"):
         return _from_regression(fitter, at)
-    if at is not None and len(at) and not hasattr(fitter, "predict_partial_hazard"):
+    if isinstance(at, Mapping) and at and not hasattr(fitter, "predict_partial_hazard"):
         warn(f"A {name} has no covariates, so at is ignored and the hazard is that of all the individuals together.")
     if name in LIFELINES_FAMILIES:
         return LIFELINES_FAMILIES[name](fitter)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import contextlib
 import math
 import re
@@ -34,8 +35,11 @@ def read_sbml(path: PathLike) -> Net:
         raise InputError(
             'Reading SBML needs python-libsbml. Install the extra, as with pip install ".[sbml]".'
         ) from None
-    text = read_bytes(path, MOST_BYTES).decode("utf-8-sig", "replace")
+    content = read_bytes(path, MOST_BYTES)
     try:
+        if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or not content.strip():
+            raise InputError("It is empty, or is not UTF-8 text as SBML must be.")
+        text = content.decode("utf-8-sig", "replace")
         _require_modest(text)
         document = libsbml.readSBMLFromString(text)
         errors = [
