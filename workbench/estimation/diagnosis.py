@@ -8,13 +8,11 @@ import numpy as np
 
 from workbench.common.errors import InputError
 from workbench.common.text import arrow
+from workbench.estimation.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
-from workbench.estimation.terms import Term
 from workbench.estimation.truncation import truncation_doubts
 from workbench.observations.observations import Observations, spelling_doubts
-
-CENTRE = "Subtract a typical value from it, as in year - 2000"
 
 
 def doubts(model: Model) -> Iterator[str]:
@@ -30,23 +28,6 @@ def doubts(model: Model) -> Iterator[str]:
         )
     for name in model.covariates:
         yield from spelling_doubts(model.data.obs._column(name))
-    far = {name: term for term, _ in model.effects.values() for name in _far_from_zero(term, model.data.obs)}
-    for name, term in far.items():
-        yield (
-            f"The {term.family.name} shape holds where {name!r} is 0, far from its values, and that distorts its "
-            f"effect. {CENTRE}."
-        )
-
-
-def _far_from_zero(term: Term, obs: Observations) -> list[str]:
-    """Only a family that a factor takes out of itself is fitted without centring."""
-    here = obs._spells.state == term.state
-    columns = {
-        c.covariate: obs._column(c.covariate)[here].astype(float)
-        for c in term.design.columns
-        if c.level is None and not c.centre
-    }
-    return [name for name, cells in columns.items() if abs(cells.mean()) > 8 * cells.std()]
 
 
 def require_maximum(solved: Solved, obs: Observations) -> Solved:
@@ -72,7 +53,7 @@ def require_maximum(solved: Solved, obs: Observations) -> Solved:
         why = "the data do not pin down " + (
             "the frailty. Fit without it" if part.frailty else "the outcomes' probabilities. Fit form='hazard'"
         )
-    elif far := _far_from_zero(term, obs):
+    elif far := far_from_zero(term, obs):
         why = f"its shape must hold where {far[0]!r} is 0, far from its values. {CENTRE}"
     elif slope >= 0:
         why = (

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from workbench.common.errors import InputError, one_of, warn
 from workbench.estimation.clusters import with_robust_errors
+from workbench.estimation.covariate_zero import zero_doubts
 from workbench.estimation.diagnosis import doubts, require_maximum
 from workbench.estimation.empirical import TAILS
 from workbench.estimation.fit import Fit
@@ -68,10 +69,11 @@ def fit(
     plan = Plan(widened, families, named, partial, cuts, frailty, form, truncation)
     if frailty and len(np.unique(raw.groups(frailty)[obs._spells.row])) < 2:
         raise InputError(f"Column {frailty!r} has one value, and a frailty needs several groups.")
-    solved = [
-        require_maximum(solve(part, candidates, raw if part.form in (COX, EMPIRICAL) else widened), obs)
-        for part, candidates in plan.parts()
-    ]
+    solved, of_zeros = [], list[str]()
+    for part, candidates in plan.parts():
+        data = raw if part.form in (COX, EMPIRICAL) else widened
+        solved.append(require_maximum(solve(part, candidates, data), obs))
+        of_zeros += zero_doubts(solved[-1], candidates, data)
     tops, parts = [one.maximum for one in solved], tuple(one.part for one in solved)
     covariance = block_diag(*(top.covariance for top in tops if len(top.point)), np.zeros((0, 0)))
     model = Model(parts, np.concatenate([top.point for top in tops]), covariance, raw, one_of("tail", tail, TAILS))
@@ -86,7 +88,7 @@ def fit(
     if cluster:
         model = with_robust_errors(model, widened, cluster)
         notes.append(f"Standard errors are robust to clustering by {cluster!r}.")
-    for doubt in doubts(model):
+    for doubt in dict.fromkeys([*doubts(model), *of_zeros]):
         notes.append(doubt)
         warn(doubt)
     return Fit._of(model, comparison_table(solved, obs._labels), float(sum(top.value for top in tops)), tuple(notes))
