@@ -7,6 +7,7 @@ import contextlib
 import itertools
 import math
 import os
+import pickle
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -192,6 +193,8 @@ def _execute(batches: list[Batch], cores: int, executor: Any) -> list[tuple[list
             executor = executor.get_executor(pure=False)
         elif not hasattr(executor, "submit"):
             raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
+        elif isinstance(executor, concurrent.futures.ProcessPoolExecutor):
+            _require_picklable(batches[0])
         bar = stack.enter_context(progress_bar(sum(len(batch.runs) for batch in batches), "Runs"))
         futures: list[Any] = []
         try:
@@ -206,3 +209,13 @@ def _execute(batches: list[Batch], cores: int, executor: Any) -> list[tuple[list
             halt.set()
             for future in futures:
                 future.cancel()
+
+
+def _require_picklable(batch: Batch) -> None:
+    try:
+        pickle.dumps(batch)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"A process pool can take only functions that are defined at the top of a module ({error}). Give a Dask "
+            "client as executor (the extra [cluster]), which can take any, or leave executor out."
+        ) from None
