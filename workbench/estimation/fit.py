@@ -17,7 +17,7 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, label
 from workbench.conversion.kernel import Kernel
-from workbench.conversion.renewal import exact_occupancy, forward_occupancy
+from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
 from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
 from workbench.estimation.draws import drawn
@@ -25,6 +25,7 @@ from workbench.estimation.model import Model
 from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.summary import summary_table
 from workbench.estimation.terms import HOLDING
+from workbench.estimation.watched import warn_of_unwatched_start
 from workbench.hazards.base import Hazard
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import time_scale_of
@@ -64,7 +65,10 @@ class Fit(Readable):
         return time_scale_of(self._obs).value
 
     def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
-        """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1."""
+        """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1.
+
+        They begin at time 0 of the fit's time scale, which on a cycle is its first day.
+        """
         states = list(dict.fromkeys(source for source, _ in self.hazards))
         state = states[0] if state is None else one_of("state", label(state), states)
         if self._obs.clock == "forward" and any(end == state for _, end in self.hazards):
@@ -72,6 +76,8 @@ class Fit(Readable):
                 f"On the forward clock this kernel holds only for a stay in {state!r} that begins at time 0. For "
                 "shares over time, use fit.occupancy."
             )
+        else:
+            warn_of_unwatched_start(self._obs, state)
         return self._kernel(state, at)
 
     def _kernel(self, state: str, at: Mapping[str, Any] | None) -> Kernel:
@@ -97,6 +103,9 @@ class Fit(Readable):
         if start is None:
             shares = shares_at_origin(self._obs)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
+        for state, share in starting_shares(kernels, start).items():
+            if share:
+                warn_of_unwatched_start(self._obs, state)
         solve = forward_occupancy if self._obs.clock == "forward" else exact_occupancy
         variance = self._model.frailty[1]
         if variance < 1e-6:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
 from workbench.estimation.fit import Fit
 from workbench.estimation.occupancy import shares_at_origin
+from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
+from workbench.hazards.exponential import Exponential
+from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import FROM_BIRTH, Clocks, Elapsed, fitted_clocks
 from workbench.model.fitted_frailty import assign_frailty, redraw_frailty, survived
 from workbench.model.population import apportioned, given, observed, repeated
@@ -82,7 +86,8 @@ def fill_from_fit(
         net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state])
     _add_stays(net, fit.hazards, clocks.origin)
     for key in fit.hazards:
-        net.change(arrow(*key), risk=risk_of(fit, key))
+        name = arrow(*key)
+        net._rules[name] = replace(net._rules[name], risk=risk_of(fit, key), watched=_watched(fit, key))
     return net
 
 
@@ -124,6 +129,16 @@ def risk_of(fit: Fit, key: tuple[str, str]) -> Node:
         effects.append(Node("*", (number(slope), value)))
     relative = Node("exp", (joined("+", effects),)) if effects else ONE
     return joined("*", [relative, parse(f"self.{FRAILTY}") if fit._model.frailty[0] else ONE])
+
+
+def _watched(fit: Fit, key: tuple[str, str]) -> Calendar:
+    """A constant hazard has no shape to extrapolate, so it is taken to hold past the last observation."""
+    period, steps = fit._obs._year, {0.0: 1.0}
+    for start, end in unwatched_spans(fit._obs, key[0]):
+        if end < np.inf or not isinstance(fit.hazards[key], Exponential):
+            steps |= {start: 0.0, end: 1.0}
+    within = {age: seen for age, seen in steps.items() if age < (period or np.inf)}
+    return Calendar(list(within), list(within.values()), period)
 
 
 def _add_stays(net: Net, hazards: Mapping[tuple[str, str], Hazard], clock: str | None) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
@@ -181,7 +182,9 @@ class Net(Readable):
             tokens = options.get("tokens", old.size if old.properties is None else old.properties)
             self._places[name] = Marking.of(name, tokens, options.get("elapsed", old.elapsed))
         elif name in self._rules:
-            self._rules[name] = self._rules[name].changed(name, options)
+            rule = self._rules[name].changed(name, options)
+            is_still_fitted = rule.hazard == self._rules[name].hazard
+            self._rules[name] = rule if is_still_fitted else replace(rule, watched=None)
         else:
             raise unknown("transition", name, self._rules)
 

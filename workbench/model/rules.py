@@ -169,6 +169,7 @@ class Rule:
     pace: Calendar | None = None
     partner: Partner | None = None
     restarts: tuple[str, ...] = ()
+    watched: Calendar | None = None  # of a fitted hazard: 1 at the ages at which anyone was watched, and otherwise 0
 
     def changed(self, name: str, options: Mapping[str, Any]) -> Rule:
         """With options as a user gives them."""
@@ -260,7 +261,7 @@ class Rule:
             raise InputError("offspring sets the properties of new tokens, but gives names none.")
 
 
-OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route")]
+OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched")]
 
 
 def _plain(node: Node) -> Any:

@@ -113,6 +113,8 @@ def _encode_rule(name: str, rule: Rule) -> Heading:
         table["target"] = _target(table["target"], None, REMOVED)
     for option in {"calendar", "pace"} & table.keys():
         table[option] = asdict(table[option])
+    if rule.watched:
+        table["watched"] = asdict(rule.watched)
     if rule.partner:
         source, target = rule.partner._route.arguments()
         table["partner"] = {
@@ -138,8 +140,7 @@ def _decode_rule(section: Section) -> tuple[Rule, dict[str, Any]]:
         options["target"] = _target(options["target"], REMOVED, None)
     for option in ("calendar", "pace"):
         if option in section:
-            with section.inner(option) as inner:
-                options[option] = Calendar(inner.take("starts"), inner.take("factors"), inner.take("period", None))
+            options[option] = _decode_calendar(section.inner(option))
     if "partner" in section:
         with section.inner("partner") as inner:
             source = inner.take("source")
@@ -148,7 +149,13 @@ def _decode_rule(section: Section) -> tuple[Rule, dict[str, Any]]:
             )
     if "graph" in options:
         options["graph"] = _decode_graph(section.inner("graph"))
-    return Rule(verb, hazard), options | section.rest()
+    watched = _decode_calendar(section.inner("watched")) if "watched" in section else None
+    return Rule(verb, hazard, watched=watched), options | section.rest()
+
+
+def _decode_calendar(section: Section) -> Calendar:
+    with section:
+        return Calendar(section.take("starts"), section.take("factors"), section.take("period", None))
 
 
 def _decode_graph(section: Section) -> Graph:

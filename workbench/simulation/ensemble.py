@@ -27,8 +27,9 @@ from workbench.model.net import Net
 from workbench.model.process import Process
 from workbench.simulation import plots
 from workbench.simulation.batches import Batch, Scenario, refitter
+from workbench.simulation.extrapolation import warn_of_extrapolation
 from workbench.simulation.run import Run
-from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts, warn_past_the_data
+from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts
 
 MOST_COUNTS = 1_000_000_000
 BATCHES_PER_WORKER = 16
@@ -180,7 +181,7 @@ def _vet(scenario: Scenario, rows: int, until: float) -> None:
                 "times or runs."
             )
         warn_of_doubts(plan)
-        warn_past_the_data(plan, until)
+        warn_of_extrapolation(plan, until)
 
 
 def _execute(batches: list[Batch], cores: int, executor: Any) -> list[tuple[list[Any], Array, list[Any]]]:

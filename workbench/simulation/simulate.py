@@ -11,12 +11,13 @@ import numpy as np
 from workbench.common.arrays import Seed, generator
 from workbench.common.errors import InputError, finite, one_of, warn, whole
 from workbench.model.binding import bind
-from workbench.model.blueprint import Blueprint, Step
+from workbench.model.blueprint import Blueprint
 from workbench.model.checks import findings
 from workbench.model.net import Net
 from workbench.model.process import Process
 from workbench.model.state import State
 from workbench.simulation import limits
+from workbench.simulation.extrapolation import warn_of_extrapolation
 from workbench.simulation.limits import Fault, Limits
 from workbench.simulation.plain.firing import RunningNet
 from workbench.simulation.plain.processes import RunningProcess
@@ -53,7 +54,7 @@ def simulate(
         warn_of_doubts(ready)
     run = run_once(ready, stop, sampler, bounds, new_key(seed))
     if isinstance(ready, Blueprint):
-        warn_past_the_data(ready, run.end, run)
+        warn_of_extrapolation(ready, run.end, run)
     return run
 
 
@@ -127,29 +128,3 @@ def _end(stopped: str, bounds: Limits, now: float, times: Any) -> float:
     if stopped not in (limits.TIME, limits.ABSORBED):
         return float(now)
     return bounds.until if bounds.until < math.inf else float(times[-1]) if len(times) else 0.0
-
-
-def warn_past_the_data(plan: Blueprint, end: float, run: Run | None = None) -> None:
-    """Of the hazards that a run took past their last observation; or, with no run to look at, could take there."""
-    limited = [step for step in plan.steps if step.rule.hazard._known_until < math.inf and step.routes]
-    oldest = end + max(np.max(marking.elapsed) for marking in plan.markings) if limited else 0.0
-    past = [step for step in limited if step.rule.hazard._known_until * (1 + 1e-9) < oldest]
-    if past and run is not None:
-        spells = run.observations()._spells
-        longest = {step.name: spells.exit[np.isin(spells.state, list(step.routes))].max(initial=0.0) for step in past}
-        past = [step for step in past if longest[step.name] > step.rule.hazard._known_until * (1 + 1e-9)]
-    elif past:
-        past = [step for step in past if _chance_of_staying(plan, step, step.rule.hazard._known_until) > 1e-6]
-    if past:
-        ages = ", ".join(f"{step.name!r} at age {step.rule.hazard._known_until:g}" for step in past[:MOST_DOUBTS])
-        warn(
-            f"{'The run goes' if run else 'Runs can go'} past the last observation, where nothing is known: {ages}"
-            f"{' and more' * (len(past) > MOST_DOUBTS)}. A spline keeps its last rate there. An empirical or Cox "
-            "hazard follows fit(..., tail='constant' or 'never')."
-        )
-
-
-def _chance_of_staying(plan: Blueprint, step: Step, age: float) -> float:
-    return math.prod(
-        other.rule.hazard.survival(age) for other in plan.steps if other.routes.keys() == step.routes.keys()
-    )

@@ -1,0 +1,29 @@
+"""The ages at which anyone was watched in a state. Elsewhere a fitted hazard is an assumption."""
+
+import numpy as np
+
+from workbench.common.errors import warn
+from workbench.estimation.risk_sets import gaps
+from workbench.observations.observations import Observations
+
+SLIGHT = 0.02  # of the oldest age: a gap this short is not kept
+LATE = 0.1  # of the oldest age: a first entry after this leaves too much unknown
+
+
+def unwatched_spans(obs: Observations, state: str) -> list[tuple[float, float]]:
+    """In order. The last runs from the last exit to the end of the cycle, or for ever."""
+    spells = obs._spells.in_state(obs._labels.index(state))
+    oldest = float(spells.exit.max())
+    spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, obs._year or np.inf)]
+    return [(start, end) for start, end in spans if end - start > SLIGHT * oldest]
+
+
+def warn_of_unwatched_start(obs: Observations, state: str) -> None:
+    """For a prediction of a stay in `state` that begins at time 0."""
+    spells = obs._spells.in_state(obs._labels.index(state))
+    if spells.size and (youngest := spells.entry.min()) > LATE * spells.exit.max():
+        warn(
+            f"This starts at time 0, but nobody was watched in {state!r} before {youngest:g}. An empirical or Cox "
+            "hazard is 0 until then, so too many survive; any other is extrapolated. To start where watching did, "
+            "simulate Net.from_fit(fit, elapsed='entry')."
+        )
