@@ -19,6 +19,7 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.combined import SUM_ERROR, Earliest, Mixture
 from workbench.hazards.function import call_on_ages
 from workbench.hazards.integrated import knots_of
+from workbench.hazards.moments import period_of
 from workbench.hazards.quadrature import Integral
 
 HIGHEST_LEVEL = 1e6  # of the waiting time's cumulative hazard; past it, rounding swamps the shares
@@ -53,6 +54,12 @@ class Split:
             return len(self.log_rates(np.ones(1)))
 
     @cached_property
+    def period(self) -> float | None:
+        """Of the hazards, where they recur and anyone lives to see that."""
+        period = period_of(self.waiting)
+        return period if period and 0 < self.waiting.cumulative_hazard(period) < 700 else None
+
+    @cached_property
     def atoms(self) -> tuple[Array, Array]:
         """For each fixed time, the log chance of reaching it, and a row of each outcome's chance from there."""
         reached, chances = np.zeros(len(self.waiting._atoms)), np.zeros((len(self.waiting._atoms), self.size))
@@ -79,6 +86,8 @@ class Split:
             return shares - level + np.where(log_rise < -40, log_rise, np.log(-np.expm1(-np.exp(log_rise))))
 
         knots = knots_of(self.waiting, 3000.0)
+        if self.period:
+            knots = np.append(knots[knots < self.period], self.period)
         integral = Integral(self.log_densities, log_masses, knots, both_ways=True, noise=self.noise)
         if np.ptp(self.waiting.survival([integral.end, knots[-1]])) > 1e-7:
             raise InputError(f"This kernel is too rough to integrate past time {integral.end:g}. Smooth its shares.")
@@ -86,7 +95,13 @@ class Split:
 
     @cached_property
     def log_beyond(self) -> Array:
-        """Each outcome's chance after the end of `density_integral`, which only a very heavy tail leaves."""
+        """Each outcome's chance after the end of `density_integral`, which only a cycle or a very heavy tail leaves.
+
+        If a cycle is survived with the chance s, the later ones add s + s**2 + ... = s / (1 - s) times the first.
+        """
+        if self.period:
+            first = np.array([self.density_integral.log_total(row) for row in range(self.size)])
+            return first - np.log(np.expm1(self.waiting.cumulative_hazard(self.period)))
         with np.errstate(all="ignore"):
             end = np.array([self.density_integral.end])
             level = self.waiting._cumulative(end)

@@ -12,6 +12,7 @@ from workbench.conversion.splits import Split
 from workbench.conversion.ties import due_chances
 from workbench.hazards.base import Hazard
 from workbench.hazards.integrated import FromDensity
+from workbench.hazards.moments import mean_time
 from workbench.hazards.quadrature import NARROW, Growth, Integral
 
 
@@ -94,15 +95,27 @@ class HoldingTime(View, FromDensity, kind="holding"):
     def _integral(self) -> tuple[Integral, int, float]:
         return self.split.density_integral, self.row, self.split.log_beyond[self.row]
 
+    def _cumulative(self, t: Array) -> Array:
+        """Under seasons, whoever lasts a cycle starts the next afresh, so this hazard recurs too."""
+        if self._period is None:
+            return super()._cumulative(t)
+        cycles, within = np.divmod(t, self._period)
+        return cycles * self.split.waiting.cumulative_hazard(self._period) + self._resolved(within)
+
+    def _log_hazard(self, t: Array) -> Array:
+        return super()._log_hazard(t if self._period is None else t % self._period)
+
+    @property
+    def _period(self) -> float | None:
+        return self.split.period
+
     @cached_property
     def _far(self) -> tuple[float, float, float]:
-        """Seasons have too many edges to integrate for ever. Those who stay past the last go on at the mean rate."""
-        far = super()._far
-        integral, _, log_beyond = self._integral
-        if far[0] < np.inf or log_beyond == -np.inf:
-            return far
-        level = self._log_mass - log_beyond
-        return integral.end, level, float(np.log(level / integral.end))
+        return super()._far if self._period is None else (np.inf, np.inf, np.inf)
+
+    @cached_property
+    def mean(self) -> float:
+        return mean_time(self, self._period)
 
     @property
     def _log_atom_masses(self) -> Array:
