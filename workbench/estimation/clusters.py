@@ -23,6 +23,7 @@ def with_robust_errors(model: Model, widened: Data, cluster: str) -> Model:
     variances = np.diag(model.covariance)
     squared = np.concatenate([part.squared_coordinates()[0] for part in model.parts])
     at_edge = squared & (np.abs(model.point) <= AT_EDGE * np.sqrt(np.abs(variances)))
+    influence[at_edge] = 0.0
     covariance = influence @ influence.T + np.diag(np.where(at_edge, variances, 0.0))
     return replace(model, covariance=covariance, influence=influence, cluster=cluster)
 

@@ -7,6 +7,9 @@ They are fitted as squares. The square of a normal draw is too large on average,
 
 The score is 0, but negative at an edge. Another study would add noise to it. A draw is that study's maximum among
 the u that are not negative (Self and Liang 1987).
+
+A flexible hazard's weights of 0 are held there, as they are in its standard errors. They could only rise, and there
+may be many, so they would carry every draw to one side of the estimate.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.estimation.families import AT_EDGE, FLEXIBLE
 from workbench.estimation.maximise import Objective, derivatives
 from workbench.estimation.terms import Part
 
@@ -29,10 +33,15 @@ class Scales(NamedTuple):
 
     squared: Array
     shares: Array
+    weights: Array  # of flexible hazards
 
     @classmethod
     def of(cls, part: Part) -> Scales:
-        return cls(*part.squared_coordinates())
+        squared, shares = part.squared_coordinates()
+        weights = np.zeros(part.size, dtype=bool)
+        for index, term in enumerate(part.terms):
+            weights[part.span(index)] = term.family.name in FLEXIBLE
+        return cls(squared, shares, weights & squared & ~shares)
 
     def values(self, point: Array) -> Array:
         return np.select([self.shares, self.squared], [np.log1p(point**2), point**2], point)
@@ -56,12 +65,15 @@ class QuadraticLikelihood:
     steps: Array
     score: Array
     root: Array
+    free: Array  # the coordinates that are not held
 
     @classmethod
     def around(cls, point: Array, scales: Scales, log_likelihood: Objective) -> QuadraticLikelihood | None:
         """None where `point` is impossible for the data, as a drawn one may be."""
         estimate = scales.values(point)
-        outward = np.where(scales.squared, np.abs(point), point) + STEP * _rough_errors(point, log_likelihood)
+        errors = _rough_errors(point, log_likelihood)
+        held = scales.weights & (np.abs(point) <= AT_EDGE * errors)
+        outward = np.where(scales.squared, np.abs(point), point) + STEP * errors
         steps = scales.values(outward) - estimate
 
         def in_steps(moved: Array) -> float:
@@ -74,7 +86,7 @@ class QuadraticLikelihood:
             return None
         curvatures, axes = np.linalg.eigh(information)
         root = (axes * np.sqrt(np.maximum(np.abs(curvatures), FLATTEST))).T
-        return cls(scales, point, steps, score + information @ inside, root)
+        return cls(scales, point, steps, score + information @ inside, root, ~held)
 
     def noise(self, rng: np.random.Generator) -> Array:
         """Of the score of independent individuals, whose covariance is the information."""
@@ -92,7 +104,10 @@ class QuadraticLikelihood:
         target = np.linalg.solve(self.root.T, self.score + noise)
         sizes = np.linalg.norm(self.root, axis=0)
         lowest = np.where(self.scales.squared, -estimate / self.steps * sizes, -np.inf)
-        moved = lsq_linear(self.root / sizes, target, (lowest, np.inf), method="bvls", tol=1e-14).x / sizes
+        columns, bounds = (self.root / sizes)[:, self.free], (lowest[self.free], np.inf)
+        moved = np.zeros(len(estimate))
+        if self.free.any():
+            moved[self.free] = lsq_linear(columns, target, bounds, method="bvls", tol=1e-14).x / sizes[self.free]
         return self.scales.point(estimate + moved * self.steps)
 
 

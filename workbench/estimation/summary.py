@@ -49,7 +49,7 @@ def _robust_quantiles(influence: Array) -> Array:
     degrees = np.minimum(
         2 * ratio(squares.sum(axis=1) ** 2, squares.var(axis=1) * squares.shape[1]), squares.shape[1] - 1
     )
-    return special.stdtrit(np.maximum(degrees, 1), 0.975)
+    return np.where(influence.any(axis=1), special.stdtrit(np.maximum(degrees, 1), 0.975), Z95)
 
 
 def reported(part: Part, free: Array, labels: Sequence[str]) -> list[Reported]:
