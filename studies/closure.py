@@ -22,6 +22,7 @@ from studies.designs import broods, illness, sites, watched, weibull
 
 SMOOTH = ["exponential", "weibull", "gamma", "lognormal", "loglogistic", "gompertz", "auto", "piecewise", "spline"]
 FAMILIES = [*SMOOTH, "cox", "empirical"]
+NEAR_THE_TRUTH = ["weibull", "piecewise", "spline", "cox", "empirical"]  # a wrong family's errors need not be right
 TIMES, FOLLOWED, TOKENS = [4.0, 9.0], 5.0, 20_000
 KNOTS = [3, 7]
 
@@ -177,7 +178,7 @@ def miss_of_draws(fit, at, draws):
     return (np.median(draws, axis=0) - survival(fit, at)) / np.maximum(draws.std(axis=0), 1e-9)
 
 
-def main(names=(), seeds=5, data_sets=60):
+def main(names=(), seeds=5, data_sets=200):
     warnings.simplefilter("ignore", wb.DataWarning)
     print("| setting | fits | runs: rms and largest miss | draws: largest mean miss | draws' sd over the true one |")
     print("|---|---|---|---|---|")
@@ -191,7 +192,7 @@ def main(names=(), seeds=5, data_sets=60):
             centres.setdefault(family, []).append(miss_of_draws(fit, setting.at, draws))
             spreads.setdefault(family, []).append(draws.var(axis=0))
         ratios = []
-        for family in (family for family in setting.families if family != "auto"):
+        for family in (family for family in setting.families if family in NEAR_THE_TRUTH):
             fits = (fitted(name, family, np.random.default_rng([seed, 3]))[1] for seed in range(data_sets))
             true = np.std([survival(fit, setting.at) for fit in fits], axis=0, ddof=1)
             ratios += list(np.sqrt(np.mean(spreads[family], axis=0)) / true)
