@@ -130,6 +130,19 @@ class TestFormat1:
         # The data are made up: two deaths in 400 days at risk before day 100, and one in 680 after it.
         np.testing.assert_allclose(hazard.hazard([50, 200, 365.25 + 50]), [2 / 400, 1 / 680, 2 / 400], rtol=1e-4)
 
+    def test_a_frailty_keeps_its_truncation_by_group(self, tmp_path):
+        fit = wb.load(FORMATS / "1-frailty-fit.toml")  # of simulated pairs
+        again = wb.fit(fit._obs, "exponential", frailty="pair", truncation="group")
+        for one in (fit, reloaded(fit, tmp_path)):
+            np.testing.assert_allclose(one.summary.estimate, again.summary.estimate, rtol=1e-6)
+            np.testing.assert_allclose(one.draw(1).summary.estimate, again.draw(1).summary.estimate, rtol=1e-4)
+            assert wb.roundtrip(fit._obs, one, seed=1, replicates=39)._fit_options["truncation"] == "group"
+
+    def test_clusters_that_only_a_note_named_are_drawn_together(self):
+        fit = wb.load(FORMATS / "1-clustered-fit.toml")
+        assert fit.draw(1).hazards == wb.fit(fit._obs, "empirical", cluster="pair").draw(1).hazards
+        assert fit.draw(1).hazards != wb.fit(fit._obs, "empirical").draw(1).hazards
+
     def test_arrays_beside_a_file(self):
         assert wb.simulate(wb.load(FORMATS / "1-arrays.toml"), 0).tokens.site.value_counts().to_dict() == {
             "a": 3000,
