@@ -176,3 +176,24 @@ class TestDraws:
         fit = wb.fit(obs, "spline")
         hatched = self.drawn(fit, lambda draw: draw.kernel().probabilities["Hatch"])
         self.assert_like(hatched, fit.kernel().probabilities["Hatch"], curve.se)
+
+    @pytest.mark.parametrize("cluster", [None, "nest"])
+    def test_draws_follow_a_curved_ridge(self, cluster):
+        """All are watched to time 9, so survival then is a binomial share, however little is known of later fates."""
+        rng = np.random.default_rng(5)
+        times = np.stack([10 * rng.weibull(1.5, 200), 20 * rng.weibull(1, 200)])
+        life = times.min(axis=0)
+        obs = spells(np.minimum(life, 9), np.where(life < 9, times.argmin(axis=0) + 1, 0), nest=np.arange(200))
+        fit = wb.fit(obs, "weibull", form="holding", cluster=cluster)
+        alive = fit.kernel().waiting_time.survival(9)
+        draws = self.drawn(fit, lambda draw: draw.kernel().waiting_time.survival(9))
+        self.assert_like(draws, alive, np.sqrt(alive * (1 - alive) / 200))
+
+
+@pytest.mark.parametrize("variance", [0.3, 2, 6])
+def test_occupancy_averages_over_a_frailty_of_any_size(variance):
+    rng = np.random.default_rng(1)
+    life = 10 * np.sqrt(rng.exponential(size=600) / rng.gamma(1 / variance, variance, 200).repeat(3))
+    fit = wb.fit(spells(np.minimum(life, 60), (life < 60) * 1, brood=np.arange(600) // 3), "weibull", frailty="brood")
+    fitted, levels = parameter(fit, "frailty").estimate, fit.hazards["alive", "1"].cumulative_hazard([3, 20, 60])
+    np.testing.assert_allclose(fit.occupancy([3, 20, 60]).alive, (1 + fitted * levels) ** (-1 / fitted), atol=1e-3)

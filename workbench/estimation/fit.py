@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
-from workbench.common.arrays import Seed, generator
+from workbench.common.arrays import Seed, as_times, generator
 from workbench.common.errors import one_of, unknown, warn
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
@@ -20,7 +20,8 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
 from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
-from workbench.estimation.draws import drawn
+from workbench.estimation.draws import Uncertainty
+from workbench.estimation.frailty_means import frailty_nodes
 from workbench.estimation.model import Model
 from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.summary import summary_table
@@ -110,14 +111,11 @@ class Fit(Readable):
         variance = self._model.frailty[1]
         if variance < 1e-6:
             return solve(kernels, times, start)
-        scores, weights = np.polynomial.hermite_e.hermegauss(20)
-        frailties = variance * special.gammainccinv(1 / variance, special.ndtr(scores))
+        latest = as_times(times).max(initial=0.0)
+        highest = max(kernel.waiting_time.cumulative_hazard(latest) for kernel in kernels.values())
         return sum(
-            weight
-            / weights.sum()
-            * solve({s: k.proportional(dict.fromkeys(k.outcomes, z)) for s, k in kernels.items()}, times, start)
-            for z, weight in zip(frailties, weights)
-            if weight > 1e-6
+            weight * solve({s: k.proportional(dict.fromkeys(k.outcomes, z)) for s, k in kernels.items()}, times, start)
+            for z, weight in zip(*frailty_nodes(variance, highest))
         )
 
     def proportionality(self) -> pd.DataFrame:
@@ -127,7 +125,7 @@ class Fit(Readable):
     def draw(self, seed: Seed = None) -> Fit:
         """This fit at parameters drawn from its uncertainty."""
         note = "The parameters were drawn from the uncertainty of a fit."
-        return self._of(drawn(self._model, generator(seed)), self.comparison[:0], np.nan, (note,))
+        return self._of(self._uncertainty.draw(generator(seed)), self.comparison[:0], np.nan, (note,))
 
     def plot(self) -> Any:
         """A figure of each fitted cumulative hazard over the Nelson-Aalen estimate."""
@@ -142,6 +140,10 @@ class Fit(Readable):
         from workbench.estimation.storage import save_fit
 
         save_fit(self, path)
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._model)
 
     @property
     def _obs(self) -> Observations:

@@ -50,7 +50,11 @@ def objective(part: Part, data: Data) -> Objective:
         and len(set(head.tolist())) < len(head) / 4
     ):
         data = data.using(data.spells.pooled())  # rounded times repeat
-    log_terms, weights, _ = _from_basis(part, data) or likelihood(part, data)
+    return total(_from_basis(part, data) or likelihood(part, data))
+
+
+def total(units: Likelihood) -> Objective:
+    log_terms, weights, _ = units
 
     def log_likelihood(free: Array) -> float:
         try:

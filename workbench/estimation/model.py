@@ -12,7 +12,6 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.cox import TOO_TIED, RiskSets, cox_maximum
-from workbench.estimation.edges import QuadraticLikelihood, Scales
 from workbench.estimation.empirical import empirical_hazards
 from workbench.estimation.law import Law, Pair
 from workbench.estimation.likelihood import objective, widen_instant_events
@@ -145,15 +144,3 @@ class Model:
                     objective(part, widened.condensed(part) or widened), near, event_count(part, data.spells)
                 )
         return replace(self, point=point, data=data)
-
-    @cached_property
-    def near_edges(self) -> list[tuple[slice, QuadraticLikelihood]]:
-        """The likelihood around the estimates, of each part that has parameters that may be 0."""
-        found = []
-        for part, span in self.spans():
-            scales = Scales.of(part)
-            if scales.squared.any():
-                widened = self.data.using(widen_instant_events(self.data.spells))
-                if quadratic := QuadraticLikelihood.around(self.point[span], scales, objective(part, widened)):
-                    found.append((span, quadratic))
-        return found

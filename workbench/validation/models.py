@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.draws import drawn
 from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
 from workbench.estimation.terms import COX, EMPIRICAL, Data
@@ -87,7 +86,7 @@ class Candidate:
     def possible_truth(self, rng: np.random.Generator) -> Law:
         """A fit to other data is not the truth, only near it."""
         assert self.fit is not None
-        return drawn(self.fit._model, rng).law(self.data)
+        return self.fit.draw(rng)._model.law(self.data)
 
     def over_simulation(self, simulated: Observations) -> tuple[Observations, Law]:
         """The law of a run's spells. Each token's frailty is known there, so it is one more relative risk."""
