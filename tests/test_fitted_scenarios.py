@@ -276,3 +276,38 @@ def test_a_seasonal_holding_time_has_its_mean(factor):
 def test_a_process_pool_says_what_it_cannot_take():
     with concurrent.futures.ProcessPoolExecutor(1) as pool, pytest.raises(wb.InputError, match="Dask"):
         wb.ensemble(wb.examples.wandering_ant(), 1, [5], 1, executor=pool)
+
+
+class TestVisitsAcrossTheNewYear:
+    """Animals are checked every 100 days, so many deaths may lie in either of two years."""
+
+    @pytest.fixture
+    def visited(self, winters):
+        first = np.random.default_rng(2).uniform(-100, 0, len(winters))
+        found = first + 100 * np.ceil((winters.off - first) / 100)
+        return winters.assign(seen=(found - 100).clip(lower=0), off=found.where(winters.dead, winters.off))
+
+    def read(self, sheet):
+        sheet = sheet.assign(seen=sheet.seen.where(sheet.dead, sheet.off))
+        return wb.read_observations(sheet, entry="on", last_seen="seen", exit="off", event="dead", period=YEAR)
+
+    @pytest.mark.parametrize("family", ["piecewise", "spline", "gompertz"])
+    def test_the_likelihood_is_that_of_the_recurring_hazard(self, visited, family):
+        fit = wb.fit(self.read(visited), family)
+        survival, dead = fit.hazards["alive", "event"].survival, visited[visited.dead]
+        chances = np.append(survival(dead.seen) - survival(dead.off), survival(visited.off[~visited.dead]))
+        assert fit.log_likelihood == pytest.approx(np.log(chances).sum(), abs=1e-4)
+
+    def test_winter_s_deaths_are_not_put_in_autumn(self, visited):
+        rates = wb.fit(self.read(visited), "piecewise", knots=[WINTER]).summary
+        assert (np.abs(rates.estimate - [IN_WINTER, OTHERWISE]) < SIGMAS * rates.se).all()
+
+    def test_the_empirical_family_says_what_it_loses(self, visited):
+        with pytest.warns(wb.DataWarning, match="either side of the cycle's end"):
+            wb.fit(self.read(visited), "empirical")
+
+
+def test_never_lasts_only_a_cycle(winters):
+    obs = wb.read_observations(winters, entry="on", exit="off", event="dead", period=YEAR)
+    with pytest.warns(wb.DataWarning, match="within one cycle"):
+        assert wb.fit(obs, "weibull", incomplete=True).hazards["alive", "event"].never == 0

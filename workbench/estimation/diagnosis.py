@@ -7,12 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import InputError
-from workbench.common.text import arrow
+from workbench.common.text import arrow, counted
 from workbench.estimation.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
+from workbench.estimation.terms import EMPIRICAL
 from workbench.estimation.truncation import truncation_doubts
 from workbench.observations.observations import Observations, spelling_doubts
+from workbench.observations.time_scales import runs_into_next_cycle
 
 
 def doubts(model: Model) -> Iterator[str]:
@@ -26,8 +28,27 @@ def doubts(model: Model) -> Iterator[str]:
             f"So many events of {arrow(labels[state], labels[outcome])} are tied that Breslow's baseline puts survival "
             f"up to {loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
         )
+    yield from _of_cycles(model)
     for name in model.covariates:
         yield from spelling_doubts(model.data.obs._column(name))
+
+
+def _of_cycles(model: Model) -> Iterator[str]:
+    obs, period = model.data.obs, model.data.obs._year
+    for term, _ in model.effects.values() if period else ():
+        name = arrow(obs._labels[term.state], obs._labels[term.outcome])
+        if term.incomplete:
+            yield (
+                f"The hazard of {name} recurs, so 'never' is only the chance that it does not fire within one cycle, "
+                "and in the end it does. For a share that truly never fires, fit on age."
+            )
+        own = obs._spells.take((obs._spells.state == term.state) & (obs._spells.outcome == term.outcome))
+        if term.family.name == EMPIRICAL and (crossing := own.weight[runs_into_next_cycle(own, period or 0)].sum()):
+            yield (
+                f"{counted(crossing, 'event')} of {name} may lie on either side of the cycle's end. The empirical "
+                "family loses those that it dates after it, so too many survive. Fit 'piecewise', or start the cycle "
+                "just after a visit."
+            )
 
 
 def require_maximum(solved: Solved, obs: Observations) -> Solved:

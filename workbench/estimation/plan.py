@@ -140,7 +140,9 @@ class Plan:
         families = [
             Family(name, per_event if knots or name == "exponential" else typical, knots)
             for name in dict.fromkeys(names)
-            for knots in (knot_sets(name, spells, hit, self.knots[key]) if name in FLEXIBLE else plain_knots)
+            for knots in (
+                knot_sets(name, spells, hit, self.knots[key], self.data.obs._year) if name in FLEXIBLE else plain_knots
+            )
         ]
         incomplete &= self.form != HOLDING
         used, designs = self.data.obs._spells.state == state, {}

@@ -11,6 +11,7 @@ import numpy as np
 from workbench.common.arrays import Array, ratio
 from workbench.estimation.terms import Data, Member, Term
 from workbench.hazards.base import Hazard
+from workbench.hazards.periodic import Periodic
 
 CELLS = 32  # into which an interval is cut, to share its risk among competing outcomes
 
@@ -36,6 +37,8 @@ class Stays:
         self.vague = np.flatnonzero(between)[np.isin(spells.outcome[between], outcomes)]
         self.winner = (spells.outcome[self.vague, None] == outcomes).argmax(axis=1)
         self.edges = cell_edges(spells.last_seen[self.vague], spells.exit[self.vague], len(outcomes) > 1)
+        period = data.obs._year
+        self.period = period if period and (self.edges > period).any() else None
         self._entries, self._event_times = spells.entry[self.late], [spells.exit[rows] for rows in self.exact]
         # Most steps of an optimiser leave most hazards as they were.
         self._baseline = lru_cache(maxsize=3 * len(outcomes))(self._evaluate_baseline)
@@ -44,7 +47,9 @@ class Stays:
         exposure = hazard._cumulative(self.spells.last_seen)
         if len(self.late):
             exposure[self.late] -= hazard._cumulative(self._entries)
-        cells = np.diff(hazard.cumulative_hazard(self.edges), axis=0) if len(self.vague) else self.edges
+        # An interval may run on into the next cycle, where the seasons start again.
+        recurring = hazard if self.period is None else Periodic(hazard, self.period)
+        cells = np.diff(recurring.cumulative_hazard(self.edges), axis=0) if len(self.vague) else self.edges
         return Evaluated(exposure, hazard._log_hazard(self._event_times[index]), cells)
 
     def log_risks(self, index: int, member: Member) -> Array | None:

@@ -65,3 +65,8 @@ def unwatched_before(spells: Spells) -> Spells:
     last_watched = np.where(same_stay, previous(spells.exit, 0.0), 0.0)
     since = np.where(spells.follows, spells.entry, np.minimum(last_watched, spells.entry))
     return spells._replace(entry=since, last_seen=spells.entry, exit=spells.entry)
+
+
+def runs_into_next_cycle(spells: Spells, period: float) -> Array:
+    """True for an event between visits that may lie in a later cycle. A leap year's extra day is not one."""
+    return spells.between_visits & (spells.exit > period * 1.003)
