@@ -121,6 +121,18 @@ def test_what_happens_in_a_shared_place_happens_once(kind, on_links, tmp_path):
     assert_binomial(counts["fish.2"], np.exp(-1) if kind == "one of two sources" else 1)
 
 
+def test_a_transition_that_exists_once_still_answers_to_each_patchs_name():
+    farm = net_of(cow=1, river=N)
+    farm.transition("decay", "river", None, ONE)
+    farms = wb.replicate(farm, 5, shared=["river"])
+    for net, space in ((farms.copy(), ""), (wb.compose({"north": farms}), "north.")):
+        with pytest.warns(wb.DataWarning, match="exists once"):
+            net.change(f"{space}decay.3", hazard=wb.Exponential(0.1))
+        assert_binomial(wb.simulate(net, 1, 1).counts([1])[f"{space}river"].item(), np.exp(-0.1))
+    with pytest.raises(wb.InputError, match=r"no transition 'decay\.7'"):
+        farms.change("decay.7", factor=2)
+
+
 def test_what_each_patch_does_to_a_shared_place_adds():
     stream = net_of({"pump": 0.1}, fish=1, eaten=N, pumped=N)
     stream.transition("eat", "eaten", None, wb.Exponential(0.2), factor="fish")

@@ -58,6 +58,7 @@ class Net(Readable):
         self._places: dict[str, Marking] = {}
         self._rules: dict[str, Rule] = {}
         self._assigned: dict[str, tuple[Node, str | None]] = {}
+        self._copies: dict[str, str] = {}  # from each patch's name for a transition that exists once, to its own
         self._regrouped = False  # `from_fit` placed a table's rows state by state, and so out of their order
 
     @classmethod
@@ -177,6 +178,12 @@ class Net(Readable):
 
     def change(self, name: str, **options: Any) -> None:
         """Replace any arguments of a transition, such as `hazard` or `factor`; or a place's `tokens` or `elapsed`."""
+        if not isinstance(name, str):
+            raise InputError(f"change takes the name of one transition or place, not {name!r}.")
+        if name in self._copies and name not in self._rules and name not in self._places:
+            name = self._copies[name]
+            warn(f"Transition {name!r} exists once for all the patches, so it is changed for all. Call it {name!r}.")
+
         if name in self._places and options.keys() <= {"tokens", "elapsed"}:
             old = self._places[name]
             tokens = options.get("tokens", old.size if old.properties is None else old.properties)
@@ -192,6 +199,7 @@ class Net(Readable):
         """A net that can be changed without changing this one."""
         twin = Net(self.parameters)
         twin._places, twin._rules, twin._assigned = dict(self._places), dict(self._rules), dict(self._assigned)
+        twin._copies = dict(self._copies)
         twin._regrouped = self._regrouped
         return twin
 

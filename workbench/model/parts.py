@@ -60,6 +60,11 @@ def add_part(whole: Net, part: Part, values: Mapping[str, Node] | None = None) -
         rule = rule.rewritten(new_name, lambda e: e.mapped(renamed), lambda other: rules.get(other, other))
         whole._rules[new] = fused(new, whole._rules[new], rule) if new in whole._rules else rule
 
+    for copy, name in net._copies.items():
+        before, kept, after = rules.get(name, name).rpartition(name)
+        if kept:
+            whole._copies[before + copy + after] = before + name + after
+
 
 def _warn_of_fused_sources(name: str, rule: Rule, names: Mapping[str, str]) -> None:
     for route in (route for route in rule.routes if len(route.sources) > 1):

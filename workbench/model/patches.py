@@ -233,4 +233,6 @@ def _make_common(whole: Net, name: str, copies: Sequence[str], rule: Rule, local
     for copy, one in zip(copies, rules):
         if rest := set(one.route.sources) - sources:
             whole._rules[copy] = replace(one, route=one.route.only(rest))
+        else:
+            whole._copies[copy] = name
     return {copy: [name, copy] if copy in whole._rules else [name] for copy in copies}
