@@ -3,6 +3,7 @@
 import os
 import stat
 
+import pandas as pd
 import pytest
 from support import epidemic
 
@@ -68,3 +69,12 @@ def test_a_new_file_has_the_usual_mode(tmp_path):
     (tmp_path / "usual").touch()
     epidemic(10).save(tmp_path / "model.toml")
     assert (tmp_path / "model.toml").stat().st_mode == (tmp_path / "usual").stat().st_mode
+
+
+def test_the_arrays_of_a_private_model_are_private(tmp_path):
+    epidemic(10).save(tmp_path / "model.toml")
+    (tmp_path / "model.toml").chmod(0o600)
+    net = wb.Net()
+    net.place("nest", pd.DataFrame({"latitude": range(6000)}))
+    net.save(tmp_path / "model.toml")
+    assert [stat.S_IMODE(file.stat().st_mode) for file in tmp_path.iterdir()] == [0o600, 0o600]

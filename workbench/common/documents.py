@@ -55,7 +55,7 @@ def write_document(path: PathLike, kind: str, body: Mapping[str, Any]) -> None:
             for name, content in arrays.items():
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
         head["arrays"] = f"{target.stem}.{hashlib.sha256(packed.getvalue()).hexdigest()[:16]}.zip"
-        write_bytes(target.with_name(head["arrays"]), packed.getvalue())
+        write_bytes(target.with_name(head["arrays"]), packed.getvalue(), private_as=target)
     write_bytes(target, "\n".join([*_table(head, (), arrays), ""]).encode() + text + b"\n")
 
 

@@ -26,14 +26,17 @@ def read_bytes(path: PathLike, most: int) -> bytes:
         raise InputError(f"Cannot read {str(path)[:200]}: {error}.") from None
 
 
-def write_bytes(path: PathLike, content: bytes) -> None:
-    """Write beside the target, then rename, so that the file is either the old one or the whole new one."""
+def write_bytes(path: PathLike, content: bytes, *, private_as: Path | None = None) -> None:
+    """Write beside the target, then rename, so that the file is either the old one or the whole new one.
+
+    It has the permissions of `private_as`, or else of the file that it replaces.
+    """
     target = Path(path).expanduser().resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         make_folder(target.parent)
         try:
-            write_draft(draft, content, target)
+            write_draft(draft, content, private_as or target)
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
