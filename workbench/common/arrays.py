@@ -1,5 +1,6 @@
 """Array types, and the few array helpers that several layers use."""
 
+import contextlib
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,12 +21,27 @@ def generator(seed: Seed) -> np.random.Generator:
         raise InputError(f"seed must be a whole number from 0 up, or a NumPy Generator, not {seed!r}.") from None
 
 
+def refuse_dates(what: str, values: object) -> None:
+    """NumPy would take a date or a duration as a count of its smallest unit."""
+    if not hasattr(values, "dtype"):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            values = np.asarray(values)
+    if getattr(getattr(values, "dtype", None), "kind", None) in ("m", "M"):
+        raise InputError(f"{what} must be numbers in the model's unit, not dates or durations. For days, use .dt.days.")
+
+
+def as_numbers(what: str, values: object) -> Array:
+    """A number or an array of them, as floats."""
+    refuse_dates(what, values)
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, not {values!r}.") from None
+
+
 def as_times(times: Any) -> Array:
     """One time or several, as a flat array without NaN."""
-    try:
-        values = np.atleast_1d(np.asarray(times, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(f"times must be numbers, not {times!r}.") from None
+    values = np.atleast_1d(as_numbers("times", times))
     if values.ndim != 1 or np.isnan(values).any():
         raise InputError("times must be a flat list of numbers, with none missing.")
     return values

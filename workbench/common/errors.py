@@ -57,7 +57,8 @@ def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
 
 def finite(what: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float within `[low, high]`."""
-    if not isinstance(value, numbers.Real) or not abs(value) < 1e308:  # type: ignore[operator]
+    is_duration = type(value).__name__ == "timedelta64"  # NumPy counts it among the integers
+    if is_duration or not isinstance(value, numbers.Real) or not abs(value) < 1e308:  # type: ignore[operator]
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     if not low <= float(value) <= high:
         span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"

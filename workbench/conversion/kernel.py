@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, as_numbers
 from workbench.common.errors import InputError, finite, unknown
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
@@ -106,6 +106,8 @@ class Kernel(Readable):
 
     def proportional(self, factors: Mapping[Any, float]) -> Kernel:
         """The kernel with the named outcomes' hazards multiplied."""
+        if not hasattr(factors, "get"):
+            raise InputError(f"Give the factors as a dictionary from outcomes to numbers, not {factors!r}.")
         self._require(factors)
         return Kernel.from_hazards({name: h.proportional(factors.get(name, 1)) for name, h in self.hazards.items()})
 
@@ -155,7 +157,9 @@ class Kernel(Readable):
         return Frozen(zip(self.outcomes, values))
 
     def _evaluated(self, logs: Callable[[Array], Array], t: ArrayLike, before: float) -> Array:
-        ages = np.asarray(t, dtype=float)
+        ages = as_numbers("Times", t)
+        if not ages.size:
+            return np.empty((len(self.outcomes), *ages.shape))
         with np.errstate(all="ignore"):
             values = np.exp(logs(np.clip(np.nan_to_num(ages.ravel()), 0, 1e300))).reshape(-1, *ages.shape)
         return np.where(ages >= 0, values, np.where(ages < 0, before, np.nan))

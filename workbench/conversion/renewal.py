@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,8 @@ def starting_shares(kernels: Mapping[Any, Kernel], start: Any) -> dict[str, floa
 
 def shares_of(start: Any, states: list[str]) -> dict[str, float]:
     """A starting state, or a mapping from states to numbers or shares, as shares that sum to 1."""
+    if not isinstance(start, Mapping | Hashable):
+        raise InputError(f"start must be one state, or a dictionary from states to shares, not {start!r}.")
     given = start if isinstance(start, Mapping) else {start: 1}
     shares = {label(state): finite(f"The share that starts in {state!r}", share, 0) for state, share in given.items()}
     for state in shares:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError, finite, listed
 from workbench.common.text import label
 from workbench.observations.dates import written
@@ -122,6 +122,7 @@ def _without_far_values(values: Array) -> Array:
 
 
 def _numbers(cells: pd.Series) -> Array:
+    refuse_dates(f"The values of covariate {cells.name!r}", cells)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
     if not np.isfinite(values).all():
         raise InputError(

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Array, Seed, generator
+from workbench.common.arrays import Array, Seed, as_numbers, generator
 from workbench.common.errors import InputError, finite, positive, whole
 from workbench.hazards.inversion import LADDER, invert
 from workbench.hazards.table import AGE_ERROR, WIDE, Table, raised, tabulate
@@ -65,7 +65,7 @@ class Hazard:
 
     def inverse_cumulative_hazard(self, h: ArrayLike) -> Any:
         """The first age at which the cumulative hazard reaches `h`; infinite if it never does."""
-        levels = np.asarray(h, dtype=float)
+        levels = as_numbers("Cumulative hazards", h)
         ages = np.where(levels > 0, np.inf, np.where(levels == 0, 0.0, np.nan))
         reached = (levels > 0) & (levels <= self._total)
         with np.errstate(all="ignore"):
@@ -77,7 +77,7 @@ class Hazard:
 
         A clock that never fires gives infinity.
         """
-        ages, count = np.asarray(age, dtype=float), whole("n", n)
+        ages, count = as_numbers("Ages", age), whole("n", n)
         if not np.all((ages >= 0) & (ages < np.inf)) or ages.shape not in ((), (count,)):
             raise InputError(f"age must be a finite number from 0 up, or {count} of them, not {age!r}.")
         levels = np.where(ages > 0, self.cumulative_hazard(ages), 0.0)
@@ -109,19 +109,19 @@ class Hazard:
         """The same clock running `c` times as fast."""
         from workbench.hazards.transforms import Accelerated
 
-        return self if c == 1 else Accelerated(self, c)
+        return self if _is(c, 1) else Accelerated(self, c)
 
     def incomplete(self, never: float) -> Hazard:
         """The distribution scaled down, so that a share `never` of clocks do not fire at all."""
         from workbench.hazards.transforms import Incomplete
 
-        return self if never == 0 else Incomplete(self, never)
+        return self if _is(never, 0) else Incomplete(self, never)
 
     def delayed(self, d: float) -> Hazard:
         """The same clock started after a wait of `d`."""
         from workbench.hazards.transforms import Delayed
 
-        return self if d == 0 else Delayed(self, d)
+        return self if _is(d, 0) else Delayed(self, d)
 
     def _times(self, factor: float) -> Hazard:
         """Families that stay themselves under a factor say so by overriding this."""
@@ -225,9 +225,14 @@ def require_hazard(what: str, value: Any) -> Hazard:
     return value
 
 
+def _is(amount: float, value: float) -> bool:
+    """An array is left for the transform to refuse by name."""
+    return np.size(amount) == 1 and bool(amount == value)
+
+
 def _on_ages(function: Callable[[Array], Array], t: ArrayLike, before: float, limit: Callable[[], float]) -> Any:
     """Apply a family's formula, which sees only finite ages from 0 up."""
-    ages = np.asarray(t, dtype=float)
+    ages = as_numbers("Ages", t)
     flat = ages.ravel()
     with np.errstate(all="ignore"):
         if flat.size and flat.min() >= 0 and flat.max() < np.inf:

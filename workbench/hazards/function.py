@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, finite
+from workbench.common.errors import InputError, as_list, finite
 from workbench.hazards.base import Hazard
 from workbench.hazards.quadrature import Growth, Integral, midpoint_masses, total_of
 from workbench.hazards.table import WIDE
@@ -27,7 +27,7 @@ def from_function(rate_at: Callable[[Any], Any], breaks: Sequence[float] = ()) -
     """
     if not callable(rate_at):
         raise InputError(f"from_function needs a function of age, not {rate_at!r}.")
-    hazard = FromFunction(rate_at, tuple(sorted(finite("Each break", age, 0) for age in breaks)))
+    hazard = FromFunction(rate_at, tuple(sorted(finite("Each break", age, 0) for age in as_list(breaks))))
     _ = hazard._integral  # a bad function is reported now, and not at first use
     return hazard
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
 
@@ -91,6 +91,7 @@ def spread(times: Array, jumps: Array, entries: Array, tails: Array) -> list[Emp
 
 def checked_steps(owner: str, starts: Any, values: Any, noun: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The starts and values of a step function from time 0."""
+    refuse_dates(f"The starts of {owner}", starts)
     try:
         times, heights = np.asarray(starts, dtype=float), np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, scattered
+from workbench.common.arrays import Array, scattered, refuse_dates
 from workbench.common.errors import InputError, unknown, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
@@ -156,6 +156,7 @@ def _checked_elapsed(elapsed: Any, table: pd.DataFrame, entries: Array | None) -
         if column not in columns:
             raise unknown("column of elapsed times", column, columns)
         elapsed = columns[column]
+    refuse_dates("elapsed", elapsed)
     try:
         values = np.full(len(table), elapsed, float) if np.isscalar(elapsed) else np.asarray(elapsed, float)
     except (TypeError, ValueError):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError, finite, whole
 from workbench.common.text import counted, label
 from workbench.model.rules import checked_name
@@ -99,6 +99,7 @@ def _elapsed(place: str, elapsed: Any, size: int) -> float | Array:
     what = f"The time elapsed in {place!r}"
     if np.isscalar(elapsed) or elapsed is None:
         return finite(what, elapsed, 0)
+    refuse_dates(what, elapsed)
     try:
         values = np.array(elapsed, dtype=float)
     except (TypeError, ValueError):
