@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, scattered, refuse_dates
+from workbench.common.arrays import Array, refuse_dates, scattered
 from workbench.common.errors import InputError, unknown, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
