@@ -150,6 +150,36 @@ class TestFormat1:
         }
 
 
+class TestFormat2:
+    """These files are never changed either. Their data are made up."""
+
+    def test_a_frailty_keeps_its_truncation_by_member(self):
+        fit = wb.load(FORMATS / "2-frailty-fit.toml")
+        by_member, by_group = (
+            wb.fit(fit._obs, "exponential", frailty="site", truncation=truncation) for truncation in ("member", "group")
+        )
+        np.testing.assert_allclose(fit.draw(1).summary.estimate, by_member.draw(1).summary.estimate, rtol=1e-4)
+        assert fit.log_likelihood == pytest.approx(by_member.log_likelihood) != by_group.log_likelihood
+
+    def test_bouts_in_clusters(self):
+        fit = wb.load(FORMATS / "2-bouts-fit.toml")
+        # Five bouts ended in 20 days. The three birds' scores for the log rate are 2 - 6/4, 2 - 6/4 and 1 - 8/4.
+        assert fit.time_scale == "stay"
+        assert fit.summary.estimate.item() == pytest.approx(5 / 20)
+        assert fit.summary.se.item() == pytest.approx(5 / 20 * np.sqrt(0.25 + 0.25 + 1) / 5, rel=1e-3)
+
+    def test_a_fit_on_a_period(self):
+        fit = wb.load(FORMATS / "2-cycle-fit.toml")
+        # Two deaths in 145 days at risk before day 100, and one in 245 after it.
+        assert fit.time_scale == "cycle"
+        rates = fit.hazards["alive", "dead"].hazard([50, 200, 365 + 50])
+        np.testing.assert_allclose(rates, [2 / 145, 1 / 245, 2 / 145], rtol=1e-4)
+
+    def test_a_net_knows_which_ages_were_watched(self):
+        with pytest.warns(wb.DataWarning, match="watched"):
+            wb.simulate(wb.load(FORMATS / "2-net.toml"), 12, 1)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
