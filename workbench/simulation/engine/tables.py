@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import weakref
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
@@ -107,7 +107,7 @@ class Tables:
             "slot": self.slots[index],
             "tally": step.tally,
             "clock": NONE if step.clock is None else self.assembler.explicit(step.clock),
-            "salt": zlib.crc32(step.name.encode()) << 32 | 1,
+            "salt": int.from_bytes(hashlib.sha256(step.name.encode()).digest()[:8]),
             "most_effects": min(effects + bool(step.by or step.partner), 2**31 - 1),
             "resumes": rule.memory == "resume",
             "fixed": bool(rule.hazard._atoms),
