@@ -50,15 +50,9 @@ def _of_one_kind(pieces: list[Piece], shared: Sequence[tuple[float, float]], mos
     times, values = _multiplier(shared, pieces[0].said.calendar, stop.max())
     work = (np.searchsorted(times, stop) - np.searchsorted(times, start)).sum()
     stride = len(times) if clock.is_constant and (origin <= start).all() else max(int(work / most_work), 1)
-    sums = np.append(0.0, np.cumsum(values[:-1] * np.diff(times)))
-
-    def running(at: Array) -> Array:
-        step = np.searchsorted(times, at, side="right") - 1
-        return sums[step] + values[step] * (at - times[step])
-
     integral, passed = np.zeros((2, len(pieces)))
     for rows, step, low, high in overlaps(start, stop, times[::stride]):
-        mean = values[step] if stride == 1 else ratio(running(high) - running(low), high - low)
+        mean = values[step] if stride == 1 else _mean_between(times, values, low, high)
         rate, ages = mean * factor[rows], [paced(clock.pace, end) - origin[rows] for end in (low, high)]
         starts = np.where((ages[0] == 0) & (low == start[rows]), -1.0, ages[0])  # a fixed time of 0 is still ahead
         rise = rise_between(hazard, starts, ages[1], origin[rows], lapses[rows] > 0)
@@ -79,6 +73,23 @@ def _of_one_kind(pieces: list[Piece], shared: Sequence[tuple[float, float]], mos
         jump,
         passed,
     )
+
+
+def _mean_between(times: Array, values: Array, low: Array, high: Array) -> Array:
+    """Of the step function that takes `values` from `times`."""
+    sums = np.append(0.0, np.cumsum(values[:-1] * np.diff(times)))
+
+    def running(at: Array) -> Array:
+        step = np.searchsorted(times, at, side="right") - 1
+        return sums[step] + values[step] * (at - times[step])
+
+    area = running(high) - running(low)
+    # After a vast value, a difference of running sums is all rounding, so those spans are summed afresh.
+    swamped = np.flatnonzero(area < 1e-6 * running(high))
+    area[swamped] = 0.0
+    for rows, step, start, stop in overlaps(low[swamped], high[swamped], times):
+        area[swamped] += np.bincount(rows, values[step] * (stop - start), len(swamped))
+    return ratio(area, high - low)
 
 
 def rise_between(hazard: Hazard, low: Array, high: Array, origin: Any, lapses: Any) -> Array:

@@ -10,10 +10,11 @@ from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.drawing import next_due, paced
 from workbench.simulation.engine.intrinsics import prefetch
 from workbench.simulation.engine.machine import EACH, EDGES, NONE, POOLED
-from workbench.simulation.engine.marking import fail, touch, update_shares
+from workbench.simulation.engine.marking import fail, touch
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.queue import schedule
 from workbench.simulation.engine.randomness import rank_of, substream, uniform
+from workbench.simulation.engine.tallies import update_shares
 from workbench.simulation.plain.clocks import TOGETHER
 
 HEADROOM = 1.25  # of the bound over a shared factor: more means fewer renewals, and more rejections
@@ -42,6 +43,7 @@ def switch_off(m: Any, clock: Any, keep_age: bool) -> None:
 @kernel
 def settle(m: Any) -> None:
     s, position = m.s[0], 0
+    s.settles += 1
     while position < s.touched:  # tallies may add their watchers to the list
         actor = m.touched[position]
         s.wake, position = math.inf, position + 1

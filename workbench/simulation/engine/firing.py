@@ -185,7 +185,7 @@ def has_room(m: Any, births: int, effects: int) -> bool:
         s.actors + births <= len(m.tokens) + s.free
         and (not s.logging or (s.logged < len(m.firings) and s.effects + effects <= len(m.effects)))
         and (s.arena_margin == 0 or s.arena + 4 * (s.actors + births) + s.arena_margin <= len(m.members))
-        and s.cells + s.shares * (births + 3) <= len(m.cells)
+        and s.cells + s.keyed * (s.actors + births) <= len(m.cells)  # every token may change its group at once
     )
 
 

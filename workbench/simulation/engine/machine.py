@@ -36,7 +36,7 @@ RULE = record(
 )
 ITEM = record(i4="a b program")
 PLACE = record(i8="start room initial", i4="first_reader last_reader first_share last_share", b1="tracked listed")
-TALLY = record(i4="value first_key last_key first_own_key first_reader last_reader")
+TALLY = record(i4="value first_key last_key first_own_key first_reader last_reader", b1="summed")
 CALENDAR = record(f8="period whole peak", i4="first last")
 SEASON = record(f8="start factor sum")
 INSTRUCTION = record(i4="op index", f8="value")
@@ -45,14 +45,14 @@ TERM = record(f8="coefficient", u4="a b c", b1="general")  # a rate that is a pr
 TOKEN = record(f8="wake", u8="stream", i4="id member slot", b1="touched")
 CLOCK = record(f8="origin rate due", i8="edge", f4="rank", i4="rule receiver", b1="on spent")
 ENTRY = record(f8="time", f4="rank", i4="actor")
-CELL = record(f8="total count peak", u8="key", i4="tally next watcher")
+CELL = record(f8="total count peak high low lost", u8="key", i8="alerted", i4="tally next watcher member above below")
 SHARE = record(f8="value", i4="cell previous next", b1="watches")
 STATUS = record(
     f8="until now wake instant population most_tokens most_tracked fault_value",
     u8="stream key",
     i8="run events most_events at_instant allowed work logged effects sample next_id first_id next_token wanted queued "
     "actors free reusable touched dirty stale cells arena arena_margin stop code stopped fault fault_rule actor "
-    "slots shares",
+    "slots shares keyed settles",
     b1="started starting alone logging limit_stated relink",
 )
 

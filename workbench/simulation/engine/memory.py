@@ -13,7 +13,6 @@ from workbench.simulation import limits
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.machine import NONE, Machine
 from workbench.simulation.engine.paths import COUNTS, INDEPENDENT
-from workbench.simulation.engine.programs import STACK
 from workbench.simulation.engine.tables import Tables
 from workbench.simulation.limits import Limits
 from workbench.simulation.trace import EFFECT, FIRING
@@ -24,6 +23,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
     start = plan.tokens(int(keys[0])) if tables.path != COUNTS else plan.no_tokens()
     actors = rules + (1 if tables.path == INDEPENDENT else len(start.ids))
     widest = max((len(step.gives) + len(step.sets) for step in plan.steps), default=0)
+    keyed = tables.shares if any(tally.keys for tally in plan.tallies) else 0  # new cells that a token can need
     status = {
         "until": bounds.until,
         "most_events": bounds.max_events or (limits.MOST_LOGGED if logging else limits.MOST_UNLOGGED),
@@ -35,12 +35,13 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         "arena_margin": 16 * (widest + 3) * bool(arrays["places"]["listed"].any()),
         "slots": arrays["slot_rules"].shape[1],
         "shares": tables.shares,
+        "keyed": keyed,
         "stop": tables.stop,
         "alone": tables.path == INDEPENDENT,
         "logging": logging,
         "actors": actors,
         "arena": len(start.ids),
-        "cells": len(plan.tallies) + actors * tables.shares,
+        "cells": len(plan.tallies) + actors * keyed,
     }
     s = np.array([tuple(status.get(name, 0) for name in machine.STATUS.names or ())], machine.STATUS)
     kinds = {
@@ -60,7 +61,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         times=times,
         counts=np.ones(len(plan.places) + 1),
         sums=np.zeros(2 << max(rules - 1, 1).bit_length()),
-        stack=np.zeros(STACK),
+        stack=np.zeros(len(arrays["code"])),  # an instruction pushes one value at most
         scratch=np.zeros(widest),
         dirty=np.zeros(rules, np.int32),
         stale=np.zeros(rules, np.int32),
@@ -82,7 +83,7 @@ def with_room(m: Machine) -> Machine:
     actors = len(m.tokens) if actors <= len(m.tokens) + s["free"] else max(actors, 2 * len(m.tokens))
     sizes = dict.fromkeys(["tokens", "where", "position", "properties", "touched", "free", "newborn"], actors)
     sizes |= {"clocks": actors * s["slots"], "shares": actors * s["shares"], "queue": actors + 5}
-    needed = {"cells": s["cells"] + s["shares"] * (births + 3)}
+    needed = {"cells": s["cells"] + s["keyed"] * (s["actors"] + births)}
     needed["members"] = s["arena"] + 4 * (s["actors"] + births) + s["arena_margin"] if s["arena_margin"] else 0
     if s["logging"]:
         most = int(m.rules["most_effects"].max(initial=0))

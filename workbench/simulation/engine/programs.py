@@ -25,7 +25,6 @@ NAMES = [
 (NEG, NOT, EXP, LOG, LOG10, SQRT, ABS, FLOOR, CEIL, SIN, COS, EXPONENTIAL, POISSON, BERNOULLI) = range(11, 25)
 (ADD, MUL, DIV, MOD, POW, LT, LE, GT, GE, EQ, NE, AND, OR, MIN, MAX, TIMED) = range(25, 41)
 (UNIFORM, NORMAL, LOGNORMAL, GAMMA, IF, END) = range(41, 47)
-STACK = 1024  # the parser's limit on nesting keeps every program well within it
 
 snap = kernel(snapped)
 

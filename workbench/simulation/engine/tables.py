@@ -168,8 +168,12 @@ class Tables:
         return self._records(machine.PLACE, [*rows, {}])
 
     def _tallies(self) -> Array:
+        expressions = (
+            [self.plan.stop, *(e for step in self.plan.steps for e in step.expressions())] if self.plan.tallies else []
+        )
+        summed = {node.value for e in expressions for node in e.walk() if node.op.endswith("total")}
         rows = [
-            {"value": self.assembler.program(tally.value)}
+            {"value": self.assembler.program(tally.value), "summed": index in summed}
             | self._span("key", ((0, 0, key) for key in tally.keys))
             | self._span("own_key", ((0, 0, key) for key in tally.own_keys))
             | self._listing("reader", self._readers[True, index])

@@ -20,9 +20,10 @@ from workbench.simulation.engine.machine import (
     TIME,
     Machine,
 )
-from workbench.simulation.engine.marking import check_growth, clear_cell, enlist, fail, find_sample, link_cell, touch
+from workbench.simulation.engine.marking import check_growth, enlist, fail, find_sample, touch
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.randomness import substream
+from workbench.simulation.engine.tallies import clear_cell, link_cell
 
 CROWDED = 2000  # actors in the queue, past which their records no longer stay in the cache
 WORK_PER_CALL = 500_000  # then Python gets a turn, and with it Ctrl-C

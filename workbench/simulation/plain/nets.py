@@ -16,6 +16,7 @@ from workbench.model.state import Cause, Clock, State
 from workbench.model.syntax import Node
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
+from workbench.simulation.plain.totals import RunningTotal
 
 Name = tuple[int, int, int]  # of a cause: its rule, its token, and a contact's sender
 
@@ -32,6 +33,7 @@ class NetState:
         self._position: dict[int, int] = {}
         self._formulas: dict[int, Formula] = {}
         self._shares: dict[int, list[tuple[Any, float]]] = {}  # what each token adds to tallies
+        self._totals: dict[Any, RunningTotal] = defaultdict(RunningTotal)
         self._spent: dict[Name, float] = {}  # the origin of each stated clock that has fired
         self._rules_at, self._tallies_at = defaultdict(list), defaultdict(list)
         for index, step in enumerate(plan.steps):
@@ -167,5 +169,6 @@ class NetState:
         if shares != (old := self._shares.get(token, [])):
             self._shares[token] = shares
             for sign, (cell, value) in [(-1, share) for share in old] + [(1, share) for share in shares]:
-                total, count = s._values.get(cell, (0.0, 0.0))
-                s[cell] = (total + sign * value if count + sign else 0.0), count + sign
+                running = self._totals[cell]
+                running.change(value, sign)
+                s[cell] = running.total, float(running.count)
