@@ -161,7 +161,15 @@ class Hazard:
     @cached_property
     def _abrupt(self) -> bool:
         """It has a fixed time, or is sure to have fired by some age."""
-        return bool(self._atoms) or math.isinf(self.cumulative_hazard(max(self._breaks, default=0.0)))
+        return bool(self._atoms) or self._end < math.inf
+
+    @cached_property
+    def _end(self) -> float:
+        """The age before which it is sure to have fired, as for a Uniform. Infinite if it ends with a fixed time."""
+        ages = np.array([*self._breaks, *self._atoms])
+        sure = ages[np.isinf(self.cumulative_hazard(ages * (1 + 1e-15)))]  # a delay can round a break down
+        end = float(sure.min(initial=math.inf))
+        return math.inf if end in self._atoms else end
 
     @property
     def _known_until(self) -> float:

@@ -51,6 +51,11 @@ class Step(NamedTuple):
     def rates(self) -> tuple[Node, ...]:
         return self.gate, self.guard, self.shared, self.own, *([self.clock] if self.clock else [])
 
+    @property
+    def fires_once(self) -> bool:
+        """Its fixed or bounded time counts from a stated origin, so once it has fired it is never overdue."""
+        return self.clock is not None and self.rule.hazard._abrupt
+
     def expressions(self) -> Iterator[Node]:
         yield from (*self.rates, self.weight)
         yield from (value for _, value in (*self.gives, *self.offspring))
@@ -141,6 +146,11 @@ class Blueprint:
             and not any(node.has(*SHARED, "own count", "own total") for node in step.expressions())
             for step in self.steps
         )
+
+    @cached_property
+    def abrupt_steps(self) -> int:
+        """How many have a fixed or bounded time. A token can pass through them all in one instant, with no cycle."""
+        return sum(step.rule.hazard._abrupt for step in self.steps)
 
     def outline(self) -> tuple[Any, ...]:
         """What two nets must share for a path of the one to be a path of the other."""

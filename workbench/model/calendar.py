@@ -6,7 +6,8 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ import numpy as np
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import InputError, positive
 from workbench.hazards.piecewise import checked_steps
+
+NUDGE = 1e-13  # relative; it carries an age across a fixed time that rounding would leave it just short of
+TOGETHER = 1 + 4 * NUDGE  # times within this ratio differ only by rounding, and are one instant
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,19 @@ class Calendar:
         index = np.maximum(np.searchsorted(sums, within) - 1, 0)
         time = cycles * (self.period or 0.0) + starts[index] + ratio(within - sums[index], factors[index])
         return np.where(np.isfinite(amount) & ((factors[index] > 0) | (within <= 0)), time, np.inf)
+
+
+@lru_cache(maxsize=64)
+def never_together(one: Calendar | None, other: Calendar | None) -> bool:
+    """Both recur, and one is 0 whenever the other is not."""
+    if not (one and one.period and other and other.period):
+        return False
+    periods = Fraction(one.period / other.period).limit_denominator(400)
+    if not (periods.numerator <= 400 and math.isclose(periods, one.period / other.period, rel_tol=1e-15)):
+        return False
+    common = one.period * periods.denominator
+    starts = np.concatenate([one._changes(common)[0], other._changes(common)[0]]) * TOGETHER
+    return not any(one._piece(start)[0] and other._piece(start)[0] for start in starts.tolist())
 
 
 def snapped(time: Any) -> Any:

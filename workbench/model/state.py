@@ -14,7 +14,7 @@ import numpy as np
 
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
-from workbench.model.calendar import Calendar
+from workbench.model.calendar import TOGETHER, Calendar
 
 ABSENT, KEYS = object(), object()  # the value of a substate that does not exist; what iterating over the state reads
 UNCHANGING = (int, float, str, bytes, tuple, frozenset, type(None), np.generic, Hazard)
@@ -32,6 +32,7 @@ class Clock(NamedTuple):
     resumes: bool = False
     lapses: bool = False  # past the end of a bounded hazard it never fires, where others fire at once
     calendar: Calendar | None = None
+    has_fired: bool = False  # since its stated origin, so a fixed time of 0 is behind it
 
 
 class Cause(NamedTuple):
@@ -82,9 +83,10 @@ class State(MutableMapping[Any, Any]):
 
     def after(self, time: float) -> bool:
         """Whether `time` has come. An enabling function that asks is called again at that moment."""
-        if self._now < time < self._wake:
+        has_come = self._now * TOGETHER >= time
+        if not has_come and time < self._wake:
             self._wake = time
-        return self._now >= time
+        return has_come
 
     def cause(self, name: Hashable, enabling: Callable[[State], Any], firing: Callable[[State], Any]) -> None:
         """Add a cause to this run, or give one new functions."""
@@ -166,7 +168,7 @@ class State(MutableMapping[Any, Any]):
 
     def _advance(self, time: float) -> None:
         self._now = time
-        while self._next_wake() <= time:
+        while self._next_wake() <= time * TOGETHER:
             name = heapq.heappop(self._wakes)[2]
             del self._wake_of[name]
             self._stale[self._causes[name].rank][name] = None

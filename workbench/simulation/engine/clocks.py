@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.model.calendar import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.drawing import next_due, paced
@@ -14,8 +15,8 @@ from workbench.simulation.engine.marking import fail, touch
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.queue import schedule
 from workbench.simulation.engine.randomness import rank_of, substream, uniform
+from workbench.simulation.engine.spent import forget_spent, is_spent
 from workbench.simulation.engine.tallies import update_shares
-from workbench.simulation.plain.clocks import TOGETHER
 
 HEADROOM = 1.25  # of the bound over a shared factor: more means fewer renewals, and more rejections
 WAKE_RANK = np.float32(-1)  # a threshold acts before any firing at the same instant
@@ -126,6 +127,8 @@ def _refresh(m: Any, actor: int) -> None:
             _tend(m, actor, clock)
     requeue(m, actor)
     if place == NONE:
+        if actor >= len(m.rules) and m.first_spent[actor] != NONE:
+            forget_spent(m, actor)
         if actor >= s.reusable:
             m.free[s.free], s.free = actor, s.free + 1
     elif len(m.inward) > 0 and not s.starting:
@@ -139,8 +142,9 @@ def requeue(m: Any, actor: int) -> None:
     time, rank, token.wake, soonest = s.wake, WAKE_RANK, s.wake, NONE
     for slot in range(s.slots):
         clock = clock_of(m, actor, slot)
-        if clock.due < time or (clock.due == time and clock.rank < rank):
-            time, rank, soonest = clock.due, clock.rank, slot
+        due = s.now if clock.due <= s.now * s.together else clock.due
+        if due < time or (due == time and clock.rank < rank):
+            time, rank, soonest = due, clock.rank, slot
     token.slot = soonest
     if s.alone:
         m.queue[0].time, m.queue[0].actor = time, actor
@@ -163,6 +167,8 @@ def _tend(m: Any, actor: int, clock: Any) -> None:
     """Enable, disable or redraw one clock. Given its age a clock has no memory, so a fresh draw is always exact."""
     s, index = m.s[0], clock.rule
     rule, fresh = m.rules[index], not clock.on
+    if s.starting and rule.clock == NONE and actor >= len(m.rules):
+        clock.origin = m.start_elapsed[s.next_token if s.alone else actor - len(m.rules)]
     if rule.kind != EDGES:
         crowd = m.counts[rule.pool] if rule.kind == POOLED else 1.0
         if not rule.open or crowd == 0 or evaluate(m, rule.guard, actor, actor) == 0:
@@ -172,29 +178,35 @@ def _tend(m: Any, actor: int, clock: Any) -> None:
         if not math.isfinite(origin):
             return fail(m, limits.BAD_CLOCK, index, origin)
         origin = paced(m, rule, origin)
-        if origin != clock.origin:
-            clock.origin, clock.spent, fresh = origin, False, True
+        if fresh or origin != clock.origin:
+            clock.origin, fresh = origin, True
+            clock.spent = rule.fires_once and is_spent(m, actor, index, origin)
     elif fresh:
-        placed = s.starting and actor >= len(m.rules)
-        clock.origin = paced(m, rule, s.now) - (
-            m.start_elapsed[s.next_token if s.alone else actor - len(m.rules)] if placed else clock.origin
-        )
+        clock.origin = paced(m, rule, s.now) - clock.origin
     clock.on = True
     if rule.kind == EDGES:
         return _send(m, actor, clock, fresh)
     rate = _own_factor(m, index, actor, actor) * crowd
-    if fresh or (rate != clock.rate and (clock.due > s.now * TOGETHER or rate == 0)):
+    if fresh or (rate != clock.rate and (rate == 0 or not _stays_due(m, rule, clock.due))):
         clock.rate = rate
-        redraw(m, actor, clock, fresh)
+        redraw(m, actor, clock, fresh and not clock.spent)
     clock.rate = rate
     return None
+
+
+@small_kernel
+def _stays_due(m: Any, rule: Any, due: float) -> bool:
+    """A fixed or bounded time that has come is not drawn again. But thresholds act before a fixed time comes."""
+    s = m.s[0]
+    return rule.abrupt and due <= s.now * TOGETHER and not (s.early and rule.fixed)
 
 
 @small_kernel
 def redraw(m: Any, actor: int, clock: Any, fresh: bool) -> None:
     token = m.tokens[actor]
     clock.due = next_due(m, clock.rule, token, clock.origin, clock.rate, fresh, clock.spent)
-    clock.rank = uniform(token)
+    clock.provisional = m.s[0].provisional
+    clock.rank = WAKE_RANK if clock.provisional else uniform(token)
 
 
 @small_kernel
@@ -210,13 +222,19 @@ def draw_edge(m: Any, sender: int, clock: Any, edge: int, fresh: bool) -> None:
     index = clock.rule
     rule, rate = m.rules[index], 0.0
     receiver = len(m.rules) + m.receivers[edge]
-    if rule.open and is_source(m, rule, m.where[receiver]) and evaluate(m, rule.guard, receiver, sender) != 0:
+    enabled = rule.open and is_source(m, rule, m.where[receiver]) and evaluate(m, rule.guard, receiver, sender) != 0
+    if enabled:
         weight = 1.0 if rule.first_weight == NONE else m.weights[rule.first_weight + edge - rule.first_edge]
         rate = _own_factor(m, index, receiver, sender) * weight
+    if rule.fixed:
+        fresh = fresh or not m.edges[edge].on
+        m.edges[edge].on = enabled
     if rate == 0:
         m.edge_due[edge] = math.inf
-    elif fresh or m.edge_due[edge] > m.s[0].now * TOGETHER:
+    elif fresh or not _stays_due(m, rule, m.edge_due[edge]):
         m.edge_due[edge] = next_due(m, index, m.tokens[sender], clock.origin, rate, fresh, rule.kind == EDGES)
+        if rule.calendar != NONE:
+            m.edges[edge].provisional = m.s[0].provisional
 
 
 @kernel
@@ -239,25 +257,28 @@ def soonest_edge(m: Any, sender: int, clock: Any) -> None:
     for edge in range(m.first_out[node], m.first_out[node + 1]):
         due = m.edge_due[edge]
         if due <= clock.due and due < math.inf:
-            rank = np.float32(rank_of(substream(m.s[0].key, edge), due) if rule.fixed else 0.5)
+            provisional = rule.calendar != NONE and m.edges[edge].provisional
+            rank = np.float32(rank_of(substream(m.s[0].key, edge), due) if rule.abrupt else 0.5)
+            rank = WAKE_RANK if provisional else rank
             if due < clock.due or rank < clock.rank:
-                clock.due, clock.rank, clock.edge, clock.receiver = due, rank, edge, m.receivers[edge]
+                clock.due, clock.rank, clock.provisional = due, rank, provisional
+                clock.edge, clock.receiver = edge, m.receivers[edge]
     m.s[0].work += (m.first_out[node + 1] - m.first_out[node]) >> 4
 
 
 @kernel
 def _hear(m: Any, receiver: int) -> None:
-    """A token has arrived or changed, so the edges that lead to it are drawn again."""
+    """A token has moved or changed, so the edges that lead to it are drawn again."""
     s, node = m.s[0], receiver - len(m.rules)
     for index in range(len(m.rules)):
         rule = m.rules[index]
-        if not (rule.hears and 0 <= node < rule.nodes and is_source(m, rule, m.where[receiver])):
+        if not (rule.hears and 0 <= node < rule.nodes and (rule.fixed or is_source(m, rule, m.where[receiver]))):
             continue
         for position in range(m.first_in[rule.first_sender + node], m.first_in[rule.first_sender + node + 1]):
-            sender = len(m.rules) + m.senders[position]
+            sender, s.work = len(m.rules) + m.senders[position], s.work + 1
             clock = clock_of(m, sender, rule.slot)
             if clock.rule == index and clock.on and not m.tokens[sender].touched:
                 s.wake, edge = m.tokens[sender].wake, m.inward[position]
-                draw_edge(m, sender, clock, edge, m.edge_due[edge] > s.now * TOGETHER)
+                draw_edge(m, sender, clock, edge, False)
                 soonest_edge(m, sender, clock)
                 requeue(m, sender)

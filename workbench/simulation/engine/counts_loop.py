@@ -86,6 +86,7 @@ def _general_rate(m: Any, index: int) -> float:
 def _store(m: Any, index: int) -> None:
     """Parents are summed afresh, so that no rounding error builds up."""
     node = len(m.sums) // 2 + index
+    m.s[0].work += 1
     m.sums[node] = _rate(m, index)
     while node > 1:
         node >>= 1
@@ -159,7 +160,7 @@ def _run(m: Any) -> None:
         _quick_events(m, min(budget, s.most_events - s.events) - 1, horizon)
     for _ in range(1 if quick else budget):
         total = _total(m)
-        if s.code == FAULTED:
+        if s.code == FAULTED or s.work > EVENTS_PER_CALL:
             return None
         if s.stop != NONE and evaluate(m, s.stop, s.stop, s.stop) != 0:
             return _finish(m, CONDITION)

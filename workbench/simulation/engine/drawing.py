@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from workbench.model.calendar import NUDGE, TOGETHER
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.hazards import age_at, level_at, level_of_firing
 from workbench.simulation.engine.machine import NONE
 from workbench.simulation.engine.programs import snap
 from workbench.simulation.engine.randomness import exponential, uniform
-from workbench.simulation.plain.clocks import NUDGE
+from workbench.simulation.plain.clocks import last_age
+
+SEASONS_AT_ONCE = 16  # then the main loop has a turn, and with it `until` and Ctrl-C
+
+_last_age = small_kernel(last_age)
 
 
 @kernel
@@ -71,53 +76,86 @@ def paced(m: Any, rule: Any, time: float) -> float:
 
 
 @small_kernel
-def _level(m: Any, index: int, origin: float, time: float, fresh: bool) -> float:
-    """Just after `time`. But a fixed time of 0 still lies ahead of a clock that starts at this moment."""
-    rule = m.rules[index]
+def _level(m: Any, index: int, origin: float, time: float, fresh: bool, early: bool) -> float:
+    if m.rules[index].abrupt:
+        return _abrupt_level(m, index, origin, time, fresh, early)
+    return level_at(m, m.hazards[index], paced(m, m.rules[index], time) - origin)
+
+
+@kernel
+def _abrupt_level(m: Any, index: int, origin: float, time: float, fresh: bool, early: bool) -> float:
+    """Just after `time`, unless a fixed time at that moment still lies ahead.
+
+    It does `early` in an instant, before the first firing; and a fixed time of 0 does for a clock that starts then.
+    """
+    rule, hazard = m.rules[index], m.hazards[index]
     age = paced(m, rule, time) - origin
-    if rule.fixed and (age > 0 or not fresh):
-        age += NUDGE * (abs(age) + abs(origin)) + 1e-300
-    return level_at(m, m.hazards[index], age)
+    slack = NUDGE * (abs(age) + abs(origin)) + 1e-300
+    if age + slack >= _last_age(hazard.end, origin):
+        return math.inf
+    if early and rule.fixed and (rule.pace == NONE or _piece(m, m.calendars[rule.pace], time / TOGETHER)[0] > 0):
+        return level_at(m, hazard, age - slack)
+    return level_at(m, hazard, age if fresh and age <= 0 else age + slack)
+
+
+@small_kernel
+def is_at_its_end(m: Any, index: int, origin: float) -> bool:
+    """Of a bounded hazard. It then fires under any factor but 0."""
+    return m.rules[index].abrupt and _abrupt_level(m, index, origin, m.s[0].now, False, False) == math.inf
 
 
 @small_kernel
 def _reaching(m: Any, index: int, origin: float, level: float) -> float:
-    reading, rule = origin + age_at(m, m.hazards[index], level), m.rules[index]
+    rule, age = m.rules[index], age_at(m, m.hazards[index], level)
+    reading = origin + (min(age, _last_age(m.hazards[index].end, origin)) if rule.abrupt else age)
     time = reading if rule.pace == NONE else _time_of(m, m.calendars[rule.pace], reading)
     return snap(time) if rule.fixed else time
 
 
 @kernel
 def next_due(m: Any, index: int, luck: Any, origin: float, rate: float, fresh: bool, lapses: bool) -> float:
-    """Given no firing so far. A clock past the end of its hazard is overdue, unless it `lapses`."""
+    """Given no firing so far. A clock past the end of its hazard is overdue, unless it `lapses`.
+
+    It also sets `s.provisional`, for the caller to keep with the time.
+    """
+    s = m.s[0]
+    s.provisional = False
     if rate == 0:
         return math.inf
-    now = m.s[0].now
-    level = _level(m, index, origin, now, fresh)
+    level = _level(m, index, origin, s.now, fresh, s.early)
     if m.rules[index].calendar != NONE:
         return _through_seasons(m, index, luck, origin, rate, level, lapses)
     if level == math.inf:
-        return level if lapses else now
+        return level if lapses else s.now
     goal = level_of_firing(m, index, origin, level, rate, exponential(luck))
-    return max(now, _reaching(m, index, origin, goal))
+    return max(s.now, _reaching(m, index, origin, goal))
 
 
 @kernel
 def _through_seasons(m: Any, index: int, luck: Any, origin: float, rate: float, level: float, lapses: bool) -> float:
-    """By turns, try the present season exactly, and leap ahead by thinning against the calendar's peak."""
-    calendar, time, exact = m.calendars[m.rules[index].calendar], m.s[0].now, True
-    while calendar.peak > 0 and time < math.inf and not (level == math.inf and lapses):
-        factor, end = _piece(m, calendar, time)
-        speed = factor if exact or level == math.inf else calendar.peak
-        goal = level_of_firing(m, index, origin, level, rate * speed, exponential(luck)) if speed > 0 else math.inf
-        due = math.inf if speed == 0 else time if level == math.inf else max(time, _reaching(m, index, origin, goal))
-        if exact or level == math.inf:
-            if due < end or (due == end < math.inf and _piece(m, calendar, end)[0] > 0):
+    """By turns, leap ahead by thinning against the calendar's peak, and try the rest of that season exactly."""
+    s, calendar, time = m.s[0], m.calendars[m.rules[index].calendar], m.s[0].now
+    if m.rules[index].never_in_season:
+        return 2 * s.until + 1
+    for turn in range(SEASONS_AT_ONCE):
+        s.work += 1
+        if calendar.peak == 0 or (level == math.inf and lapses):
+            return math.inf
+        if turn > 0 and level < math.inf:
+            level = level_of_firing(m, index, origin, level, rate * calendar.peak, exponential(luck))
+            time = max(time, _reaching(m, index, origin, level))
+            if time == math.inf or uniform(luck) * calendar.peak < _piece(m, calendar, time * TOGETHER)[0]:
+                return time
+        factor, end = _piece(m, calendar, time * TOGETHER)
+        if factor > 0:
+            if level == math.inf:
+                return time
+            goal = level_of_firing(m, index, origin, level, rate * factor, exponential(luck))
+            due = max(time, _reaching(m, index, origin, goal))
+            if due * TOGETHER < end:
                 return due
-            time, level = end, _level(m, index, origin, end, False) if end < math.inf else level
-        elif due == math.inf or uniform(luck) * calendar.peak < _piece(m, calendar, due)[0]:
-            return due
-        else:
-            time, level = due, goal
-        exact = not exact
-    return math.inf
+        if end == math.inf:
+            return end
+        time, level = end, _level(m, index, origin, end, False, True)
+    s.provisional = True
+    return time

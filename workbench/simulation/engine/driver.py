@@ -22,6 +22,7 @@ from workbench.simulation.engine.stays_loop import advance_stays
 from workbench.simulation.engine.tables import Tables
 from workbench.simulation.engine.tokens_loop import advance_tokens
 from workbench.simulation.limits import Fault, Limits, fault
+from workbench.simulation.plain.stepping import idle_fault
 from workbench.simulation.trace import Trace
 
 ONE_BY_ONE = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
@@ -85,8 +86,8 @@ def _complete(
 
 def _fault(plan: Blueprint, m: Machine) -> Fault | None:
     s = m.s[0]
-    return (
-        fault(s["fault"], plan.steps[s["fault_rule"]].name, s["now"], s["fault_value"])
-        if s["code"] == machine.FAULTED
-        else None
-    )
+    if s["code"] != machine.FAULTED:
+        return None
+    if s["fault"] == machine.IDLE:
+        return idle_fault(s["now"])
+    return fault(s["fault"], plan.steps[s["fault_rule"]].name, s["now"], s["fault_value"])

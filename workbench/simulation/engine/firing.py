@@ -19,10 +19,13 @@ from workbench.simulation.engine.clocks import (
     switch_off,
 )
 from workbench.simulation.engine.compiling import kernel, small_kernel
-from workbench.simulation.engine.machine import EACH, EDGES, NEEDS_ROOM, NONE, POOLED, RUNNING, SINGLE
+from workbench.simulation.engine.drawing import is_at_its_end
+from workbench.simulation.engine.machine import EACH, EDGES, IDLE, NEEDS_ROOM, NONE, POOLED, RUNNING, SINGLE
 from workbench.simulation.engine.marking import any_member, fail, move, touch
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.randomness import below, substream, uniform
+from workbench.simulation.engine.spent import mark_spent
+from workbench.simulation.plain.clocks import MOST_IDLE
 from workbench.simulation.trace import MOVED, PARTNER, SET
 
 TRIES = 100  # of a random partner, before all are weighed
@@ -38,7 +41,10 @@ def attempt(m: Any, actor: int) -> int:
     if rule.kind == EDGES:
         me, other = len(m.rules) + clock.receiver, actor
     gone = rule.kind == EDGES and not is_source(m, rule, m.where[me])
-    if gone or (rule.thinned and uniform(luck) * rule.bound >= rule.value):
+    rejected = rule.thinned and not gone and uniform(luck) * rule.bound >= rule.value
+    if rejected and rule.value > 0 and is_at_its_end(m, index, clock.origin):
+        rejected = False
+    if gone or rejected or clock.provisional:
         _pass_over(m, actor, clock, gone)
         return NONE
     if rule.kind in (POOLED, SINGLE):
@@ -46,6 +52,7 @@ def attempt(m: Any, actor: int) -> int:
     if not _fire(m, index, me, other):
         luck.stream = stream  # the same firing is tried again once there is room
         return NONE
+    s.early, s.idle = False, 0
     if rule.kind == EDGES:
         m.edge_due[clock.edge], s.wake = math.inf, luck.wake
         if clock.on:
@@ -53,7 +60,8 @@ def attempt(m: Any, actor: int) -> int:
         requeue(m, actor)
     else:
         switch_off(m, clock, False)
-        clock.spent = rule.clock != NONE
+        if rule.fires_once:
+            mark_spent(m, actor, index, clock.origin)
         touch(m, actor)
     return index
 
@@ -62,6 +70,10 @@ def attempt(m: Any, actor: int) -> int:
 def _pass_over(m: Any, actor: int, clock: Any, gone: bool) -> None:
     s, index = m.s[0], clock.rule
     rule, s.wake = m.rules[index], m.tokens[actor].wake
+    if clock.provisional and s.until == math.inf:
+        s.idle += 1
+        if s.idle > MOST_IDLE + s.actors:
+            fail(m, IDLE, index, 0.0)
     if rule.kind == EDGES:
         m.edge_due[clock.edge] = math.inf
         if not gone:
@@ -186,6 +198,7 @@ def has_room(m: Any, births: int, effects: int) -> bool:
         and (not s.logging or (s.logged < len(m.firings) and s.effects + effects <= len(m.effects)))
         and (s.arena_margin == 0 or s.arena + 4 * (s.actors + births) + s.arena_margin <= len(m.members))
         and s.cells + s.keyed * (s.actors + births) <= len(m.cells)  # every token may change its group at once
+        and s.spent < len(m.spent)
     )
 
 
@@ -265,7 +278,7 @@ def _conceive(m: Any, index: int, me: int, other: int) -> int:
 def prepare(m: Any, actor: int, identity: Any, stream: Any) -> None:
     s, token = m.s[0], m.tokens[actor]
     token.id, token.stream, token.touched, token.wake = identity, stream, False, math.inf
-    m.where[actor] = m.position[actor] = NONE
+    m.where[actor] = m.position[actor] = m.first_spent[actor] = NONE
     for slot in range(s.slots):
         reset(clock_of(m, actor, slot), NONE)
     for position in range(actor * s.shares, (actor + 1) * s.shares):

@@ -24,7 +24,9 @@ MOST_FACTOR = 1e5  # on a usual table, whose absolute error it multiplies
 
 # The hazard is `factor` times its form, and recurs unless `period` is 0. Its table serves for factors up to
 # `most_factor`, and up to `last_level`, which it reaches at `last_age`.
-HAZARD = record(f8="factor scale shape period per_period most_factor last_level last_age", i8="form first last guide")
+HAZARD = record(
+    f8="factor scale shape period per_period end most_factor last_level last_age", i8="form first last guide"
+)
 KNOT = np.dtype([("age", "f8"), ("level", "f8"), ("first_slope", "f8"), ("last_slope", "f8")], align=True)
 
 _rise = small_kernel(rise)
@@ -40,6 +42,7 @@ def pack(hazards: Sequence[Hazard], wide: Set[Hazard]) -> tuple[Array, Array, Ar
     guides: list[Array] = [np.zeros(0, int)]
     for row, whole in zip(records, distinct):
         hazard, row["factor"], row["period"] = _unwrapped(whole)
+        row["end"] = whole._end
         if row["period"]:
             row["per_period"] = hazard.cumulative_hazard(row["period"])
         if isinstance(hazard, Exponential):

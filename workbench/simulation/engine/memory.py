@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.model.blueprint import MOST_TOKENS, Blueprint
+from workbench.model.calendar import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.machine import NONE, Machine
@@ -16,6 +17,8 @@ from workbench.simulation.engine.paths import COUNTS, INDEPENDENT
 from workbench.simulation.engine.tables import Tables
 from workbench.simulation.limits import Limits
 from workbench.simulation.trace import EFFECT, FIRING
+
+BY_ACTOR = ("where", "position", "touched", "free", "newborn", "first_spent")
 
 
 def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, times: Array) -> Machine:
@@ -36,6 +39,8 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         "slots": arrays["slot_rules"].shape[1],
         "shares": tables.shares,
         "keyed": keyed,
+        "together": TOGETHER if plan.abrupt_steps else 1.0,
+        "per_token": limits.PER_TOKEN + plan.abrupt_steps,
         "stop": tables.stop,
         "alone": tables.path == INDEPENDENT,
         "logging": logging,
@@ -50,8 +55,9 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         "shares": machine.SHARE,
         "queue": machine.ENTRY,
         "cells": machine.CELL,
+        "spent": machine.SPENT,
     }
-    kinds |= dict.fromkeys(["where", "position", "touched", "free", "newborn", "members", "buckets"], np.dtype("i4"))
+    kinds |= dict.fromkeys([*BY_ACTOR, "members", "buckets"], np.dtype("i4"))
     m = Machine(
         **(arrays | {"rules": arrays["rules"].copy(), "places": arrays["places"].copy()}),
         **{name: np.zeros(0, kind) for name, kind in kinds.items()},
@@ -66,6 +72,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         dirty=np.zeros(rules, np.int32),
         stale=np.zeros(rules, np.int32),
         edge_due=np.empty(len(arrays["receivers"])),
+        edges=np.zeros(len(arrays["receivers"]), machine.EDGE),
         properties=np.zeros((0, len(plan.defaults))),
         firings=np.empty(logging * min(8 * int(plan.counts.sum()) + 256, 2**23), FIRING),
         effects=np.empty(0, EFFECT),
@@ -81,9 +88,9 @@ def with_room(m: Machine) -> Machine:
     s = m.s[0]
     births, actors = int(s["wanted"]), int(s["actors"] + s["wanted"])
     actors = len(m.tokens) if actors <= len(m.tokens) + s["free"] else max(actors, 2 * len(m.tokens))
-    sizes = dict.fromkeys(["tokens", "where", "position", "properties", "touched", "free", "newborn"], actors)
+    sizes = dict.fromkeys(["tokens", "properties", *BY_ACTOR], actors)
     sizes |= {"clocks": actors * s["slots"], "shares": actors * s["shares"], "queue": actors + 5}
-    needed = {"cells": s["cells"] + s["keyed"] * (s["actors"] + births)}
+    needed = {"cells": s["cells"] + s["keyed"] * (s["actors"] + births), "spent": s["spent"] + 1}
     needed["members"] = s["arena"] + 4 * (s["actors"] + births) + s["arena_margin"] if s["arena_margin"] else 0
     if s["logging"]:
         most = int(m.rules["most_effects"].max(initial=0))

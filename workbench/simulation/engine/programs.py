@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.calendar import snapped
+from workbench.model.calendar import TOGETHER, snapped
 from workbench.model.formulas import YES
 from workbench.model.syntax import Node
 from workbench.simulation.engine import randomness
@@ -144,9 +144,10 @@ def _of_two(m: Any, op: int, a: float, b: float, or_equal: int) -> float:
         if a == 0 or math.isnan(a + b):
             return 1.0 if a == 0 and (b > 0 or (b == 0 and or_equal != 0)) else 0.0
         threshold = snap(-b / a)
-        if s.now < threshold < s.wake:
+        has_come = s.now * TOGETHER >= threshold
+        if not has_come and threshold < s.wake:
             s.wake = threshold
-        return 1.0 if (s.now >= threshold) == (a > 0) else 0.0
+        return 1.0 if has_come == (a > 0) else 0.0
     luck = m.tokens[s.actor]
     if not math.isfinite(a + b) or (a > b if op == UNIFORM else b < 0) or (op == GAMMA and a <= 0):
         return math.nan

@@ -14,6 +14,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
 from workbench.model.blueprint import Blueprint, Routes, Step
+from workbench.model.calendar import never_together
 from workbench.model.formulas import NO, SHARED, YES, conjuncts, constant, factors
 from workbench.model.structure import change_matrix, changes
 from workbench.model.syntax import Node
@@ -111,6 +112,9 @@ class Tables:
             "most_effects": min(effects + bool(step.by or step.partner), 2**31 - 1),
             "resumes": rule.memory == "resume",
             "fixed": bool(rule.hazard._atoms),
+            "abrupt": rule.hazard._abrupt,
+            "fires_once": step.fires_once,
+            "never_in_season": not rule.hazard._abrupt and never_together(rule.pace, rule.calendar),
             "mixed": kind in (SINGLE, POOLED) or step.guard.has(*SHARED) or step.own.has(*SHARED),
             "thinned": kind in (EACH, EDGES) and step.shared.has(*SHARED) and not rule.hazard._atoms,
             **self._route("routes", step.routes),

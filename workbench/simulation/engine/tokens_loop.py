@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from workbench.model.calendar import TOGETHER
 from workbench.simulation import limits
-from workbench.simulation.engine.clocks import clock_of, settle
+from workbench.simulation.engine.clocks import clock_of, requeue, settle
 from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
 from workbench.simulation.engine.firing import attempt, has_room, prepare
 from workbench.simulation.engine.intrinsics import by_reference, prefetch
@@ -22,6 +23,7 @@ from workbench.simulation.engine.machine import (
 )
 from workbench.simulation.engine.marking import check_growth, enlist, fail, find_sample, touch
 from workbench.simulation.engine.programs import evaluate
+from workbench.simulation.engine.queue import schedule
 from workbench.simulation.engine.randomness import substream
 from workbench.simulation.engine.tallies import clear_cell, link_cell
 
@@ -69,19 +71,58 @@ def _step(m: Any) -> None:
     if len(m.times) > 0:
         find_sample(m)
     if time != s.instant:
-        s.instant, s.at_instant, s.allowed = time, 0, limits.AT_ONE_INSTANT + limits.PER_TOKEN * s.population
-    if m.tokens[actor].slot == NONE:
-        touch(m, actor)
+        s.early = time > 0 and (s.early or time > s.instant * TOGETHER)
+        s.instant, s.at_instant, s.allowed = time, 0, limits.AT_ONE_INSTANT + s.per_token * s.population
+    population = s.population
+    if m.tokens[actor].slot == NONE or (s.together > 1 and time != s.gathered and _can_tie(m, actor)):
+        _gather(m)
     else:
         index = attempt(m, actor)
     if s.code == RUNNING:
         settle(m)
     if index != NONE:
         s.events, s.at_instant = s.events + 1, s.at_instant + 1
+        if s.population > population:
+            _allow_for_births(m, index, s.population - population)
         if s.at_instant > s.allowed:
             fail(m, limits.CYCLE, index, 0.0)
         check_growth(m, index)
     return None
+
+
+@small_kernel
+def _can_tie(m: Any, actor: int) -> bool:
+    clock = clock_of(m, actor, m.tokens[actor].slot)
+    return clock.provisional or m.rules[clock.rule].abrupt
+
+
+@kernel
+def _gather(m: Any) -> None:
+    """Make one instant of all that is due now but for rounding. Its thresholds act together, and its clocks tie."""
+    s, gathered, count = m.s[0], m.newborn, 0
+    s.gathered = s.now
+    while m.queue[0].time <= s.now * TOGETHER:
+        gathered[count], count = m.queue[0].actor, count + 1
+        if s.alone:
+            break
+        schedule(m, m.queue[0].actor, math.inf, m.queue[0].rank)
+    for position in range(count):
+        actor = gathered[position]
+        s.wake = m.tokens[actor].wake
+        if s.wake <= s.now * TOGETHER:
+            touch(m, actor)
+        else:
+            requeue(m, actor)
+
+
+@small_kernel
+def _allow_for_births(m: Any, index: int, growth: float) -> None:
+    """New tokens may fire at once too. Only a rule's first firings count, since a cycle may itself make tokens."""
+    s, rule = m.s[0], m.rules[index]
+    rule.births = rule.births + 1 if rule.last_birth == s.now else 1
+    rule.last_birth = s.now
+    if rule.births <= limits.AT_ONE_INSTANT:
+        s.allowed += s.per_token * growth
 
 
 @small_kernel
@@ -127,6 +168,7 @@ def _start(m: Any) -> None:
     for index in range(len(m.rules)):
         rule = m.rules[index]
         rule.bound, rule.rejected, rule.dirty, rule.stale, m.dirty[index] = 0.0, 0, True, False, index
+        rule.births = 0
         prepare(m, index, NONE, substream(s.key ^ rule.salt, 0))
         touch(m, index)
     s.dirty, s.actors = len(m.rules), len(m.rules) + (1 if s.alone else len(m.start_ids))
@@ -147,9 +189,10 @@ def _clear(m: Any) -> None:
     s = m.s[0]
     for position in range(s.queued + 1):
         m.queue[position].time = math.inf
-    s.now = s.population = 0.0
+    _rewind(m)
+    s.population = 0.0
     s.events = s.sample = s.next_token = s.queued = s.free = s.touched = s.stale = s.arena = 0
-    s.instant, s.next_id, s.cells = -1.0, s.first_id, len(m.tallies)
+    s.next_id, s.cells = s.first_id, len(m.tallies)
     for index in range(len(m.places) - 1):
         place = m.places[index]
         m.counts[index], place.start = 0 if place.tracked else place.initial, s.arena
@@ -159,6 +202,13 @@ def _clear(m: Any) -> None:
         clear_cell(m, index, index)
     for index in range(len(m.buckets)):
         m.buckets[index] = NONE
+
+
+@small_kernel
+def _rewind(m: Any) -> None:
+    s = m.s[0]
+    s.now, s.instant, s.gathered, s.early = 0.0, -1.0, -1.0, False
+    s.idle, s.spent, s.free_spent = 0, 0, NONE
 
 
 @kernel
@@ -173,7 +223,8 @@ def _place(m: Any, token: int, row: int) -> None:
 @kernel
 def _next_life(m: Any) -> None:
     s = m.s[0]
-    s.now, s.instant, s.starting, s.free = 0.0, -1.0, True, 0
+    _rewind(m)
+    s.starting, s.free = True, 0
     _place(m, len(m.rules), s.next_token)
     settle(m)
     s.starting = False

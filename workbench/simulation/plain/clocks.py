@@ -9,11 +9,17 @@ import numpy as np
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.hazards.table import raised
-from workbench.model.calendar import Calendar, snapped
+from workbench.model.calendar import NUDGE, TOGETHER, Calendar, snapped
 from workbench.model.state import Clock
 
-NUDGE = 1e-13  # relative; it carries an age across a fixed time that rounding would leave it just short of
-TOGETHER = 1 + 4 * NUDGE  # a clock due this soon is due already, since a fresh draw would start past its fixed time
+SHORT = 1e-10  # relative; a bounded time comes at least so far before its end, and so never ties with a fixed time
+MOST_SHORT = 1e-4  # as a share of that end, so that a brief wait at a late time keeps its distribution
+MOST_IDLE = 1_000_000  # looks at a calendar or a threshold in a row with no firing, in a run that has no end in time
+
+
+def last_age(end: float, origin: Any) -> Any:
+    """The latest age at which a clock fires, if it is sure to have fired before the age `end`."""
+    return end * (1 - np.minimum(SHORT * (1 + abs(origin) / end), MOST_SHORT))
 
 
 def paced(pace: Calendar | None, time: Any) -> Any:
@@ -40,7 +46,25 @@ class Ticking(NamedTuple):
         age = self.age(time)
         if isinstance(self.hazard, Exponential):
             return self.hazard.rate * np.maximum(age, 0.0)
-        return self.hazard.cumulative_hazard(age + NUDGE * (abs(age) + abs(self.origin)) if self.hazard._atoms else age)
+        if not self.hazard._abrupt:
+            return self.hazard.cumulative_hazard(age)
+        age = age + self._slack(age)
+        return np.where(age >= last_age(self.hazard._end, self.origin), np.inf, self.hazard.cumulative_hazard(age))[()]
+
+    def jump(self, time: float) -> float:
+        """Of the cumulative hazard, before the factor, at exactly `time`."""
+        age = self.age(time)
+        if not any(abs(age - atom) <= self._slack(age) for atom in self.hazard._atoms):
+            return 0.0
+        before = self.hazard.cumulative_hazard(age - self._slack(age))
+        return float(self.level(time) - before) if before < np.inf else 0.0
+
+    def was_ageing(self, time: float) -> bool:
+        """Just before `time`."""
+        return self.pace is None or self.pace._piece(time / TOGETHER)[0] > 0
+
+    def _slack(self, age: Any) -> Any:
+        return NUDGE * (abs(age) + abs(self.origin)) + 1e-300
 
     def spent(self, start: float, end: float) -> Any:
         """The hazard integrated between two times."""
@@ -52,11 +76,11 @@ class Ticking(NamedTuple):
     def due(self, now: float, amount: Any) -> Any:
         """When the hazard integrated from `now` reaches `amount`."""
         level, hazard = raised(self.level(now), amount / self.factor), self.hazard
-        reading = self.origin + (
-            np.divide(level, hazard.rate)
-            if isinstance(hazard, Exponential)
-            else hazard.inverse_cumulative_hazard(level)
-        )
+        if isinstance(hazard, Exponential):
+            age = np.divide(level, hazard.rate)
+        else:
+            age = np.minimum(hazard.inverse_cumulative_hazard(level), last_age(hazard._end, self.origin))
+        reading = self.origin + age
         time = reading if self.pace is None else self.pace._time_of(reading)
         return np.maximum(snapped(time) if hazard._atoms else time, now)
 

@@ -24,7 +24,7 @@ Effect = tuple[int, int, int, int, float]  # a row of a trace, without its event
 class RunningNet(NetState):
     def __init__(self, plan: Blueprint, key: int, watch: Watch | None = None) -> None:
         super().__init__(plan, key, shared_apart=watch is not None)
-        self.key, self.watch = key, watch
+        self.key, self.watch, self.abrupt_steps = key, watch, plan.abrupt_steps
         self._firings: list[tuple[Any, ...]] = []
         self._effects: list[tuple[Any, ...]] = []
         self._next_id, self._population = int(plan.first_ids[-1]), int(plan.counts.sum())
@@ -93,7 +93,7 @@ class RunningNet(NetState):
         for index in self.plan.steps[name[0]].restarts:
             step = self.plan.steps[index]
             if not step.by:
-                self.state._restart((index, name[1] if step.routes else NOWHERE, NOWHERE))
+                self.restart((index, name[1] if step.routes else NOWHERE, NOWHERE))
             elif self.token(name[1])[0] in step.by:
                 self.enter(index, name[1])
 

@@ -34,7 +34,8 @@ class NetState:
         self._formulas: dict[int, Formula] = {}
         self._shares: dict[int, list[tuple[Any, float]]] = {}  # what each token adds to tallies
         self._totals: dict[Any, RunningTotal] = defaultdict(RunningTotal)
-        self._spent: dict[Name, float] = {}  # the origin of each stated clock that has fired
+        self._spent: dict[Name, float] = {}  # the origin from which each clock that fires once has last fired
+        self._head_starts: dict[Name, float] = {}  # `elapsed`, which a clock that resumes keeps until it restarts
         self._rules_at, self._tallies_at = defaultdict(list), defaultdict(list)
         for index, step in enumerate(plan.steps):
             self.state._add(("rule", index), Cause(partial(self._watch_rule, index), rank=1))
@@ -96,20 +97,26 @@ class NetState:
             self.state._add(("tallies", token), Cause(partial(self._watch_token, token), rank=0))
 
     def enter(self, index: int, token: int) -> None:
+        if self.starting and self.plan.steps[index].rule.memory == "resume":
+            self._head_starts[index, token, NOWHERE] = self._elapsed[token]
         if not self.plan.steps[index].by:
             return self._add_cause((index, token, NOWHERE))
         since = self.state._now, self._elapsed[token] if self.starting else 0.0
         for receiver, weight in self._edges(index, token):
             self._add_cause((index, receiver, token), weight, since)
 
-    def mark_fired(self, name: Name) -> None:
+    def restart(self, name: Name) -> None:
         self.state._restart(name)
-        if (clock := self.plan.steps[name[0]].clock) is not None:
-            self._spent[name] = self.value(clock, name[1])
+        self._head_starts.pop(name, None)
+
+    def mark_fired(self, name: Name) -> None:
+        self.restart(name)
+        step = self.plan.steps[name[0]]
+        if step.clock is not None and step.fires_once:
+            self._spent[name] = self.value(step.clock, name[1])
 
     def _leave(self, index: int, token: int) -> None:
         step = self.plan.steps[index]
-        self._spent.pop((index, token, NOWHERE), None)
         if step.by:
             for receiver, _ in self._edges(index, token):
                 self.state.drop((index, receiver, token))
@@ -139,16 +146,19 @@ class NetState:
         if not 0 <= own * s["sign", index] < math.inf:
             raise fault(limits.BAD_FACTOR, step.name, s._now, own * self.value(step.shared))
         factor = abs(own) * weight * (1.0 if self._apart else s["shared", index])
-        origin, elapsed = since or (None, self._elapsed.get(me, 0.0) if self.starting and not s._now else 0.0)
+        at_the_start = self.starting and not s._now
+        origin, elapsed = since or (
+            None,
+            self._elapsed.get(me, 0.0) if at_the_start else self._head_starts.get(name, 0.0),
+        )
         if step.clock is not None:
             origin, elapsed = self.value(step.clock, me), 0.0
             if not math.isfinite(origin):
                 raise fault(limits.BAD_CLOCK, step.name, s._now, origin)
-            if self._spent.get(name, origin) != origin:
-                del self._spent[name]
-        rule = step.rule
-        lapses = rule.verb == CONTACT or name in self._spent
-        return Clock(rule.hazard, factor, origin, elapsed, rule.pace, rule.memory == "resume", lapses, rule.calendar)
+        rule, resumes = step.rule, step.rule.memory == "resume"
+        has_fired = name in self._spent and self._spent[name] == origin
+        lapses = rule.verb == CONTACT or has_fired
+        return Clock(rule.hazard, factor, origin, elapsed, rule.pace, resumes, lapses, rule.calendar, has_fired)
 
     def _watch_rule(self, index: int, s: State) -> None:
         step = self.plan.steps[index]

@@ -16,6 +16,8 @@ from workbench.simulation.watch import Watch
 class RunningProcess:
     """Firings draw from a stream of their own, so that a path can be followed again under another model."""
 
+    abrupt_steps = 0
+
     def __init__(self, process: Process, key: int) -> None:
         self.state = State(process._substates, process._causes, np.random.default_rng([key, 2]), process)
         self.watch = Watch()

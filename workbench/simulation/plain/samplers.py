@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.simulation.plain.clocks import TOGETHER, Ticking
+from workbench.model.calendar import TOGETHER
+from workbench.simulation.plain.clocks import Ticking
 
 Soonest = tuple[float, list[Any]]
 
