@@ -1,7 +1,7 @@
 """Random nets that mix every feature. Each expression is paired with a plain function that means the same."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,26 @@ HAZARDS = [
     wb.LogNormal(0, 0.6).incomplete(0.3),
     wb.Piecewise([0, 0.5, 1.5], [1, 0, 1.5]),
 ]
+FIXED_TIMES = {
+    **{wb.Fixed(time): [time] for time in (0, 0.5, 1, 1.5)},
+    wb.Fixed(0).incomplete(0.6): [0],
+    wb.Fixed(1).incomplete(0.5): [1],
+    wb.Mixture([wb.Fixed(0.5), wb.Exponential(1)], [0.4, 0.6]): [0.5],
+}
+ENDS = {wb.Uniform(0.5, 2): 2, wb.Triangular(0, 0.5, 1.5): 1.5, wb.Uniform(0, 0.3).delayed(0.7): 1}
 CALENDARS = [wb.Calendar([0, 1, 1.5], [2, 0, 0.5], period=2.5), wb.Calendar([0, 2], [0.3, 1.5])]
 
 
+class Scope(NamedTuple):
+    """What an expression sees. `places` gives those of the whole net that each of its own names stands for."""
+
+    now: float
+    tokens: dict
+    places: dict
+
+
 def count(world, place, test=lambda token: True):
-    return sum(token["place"] == place and test(token) for token in world.tokens.values())
+    return sum(token["place"] in world.places[place] and test(token) for token in world.tokens.values())
 
 
 def is_old(world, token):
@@ -35,6 +50,9 @@ SHARED_FACTORS = {
     "0.2 + 0.6 * b": lambda w, me: 0.2 + 0.6 * count(w, "b"),
     "a * c / 4": lambda w, me: count(w, "a") * count(w, "c") / 4,
     "0.3 + count(a, other.x > 0)": lambda w, me: 0.3 + count(w, "a", lambda t: t["x"] > 0),
+    "0.1 + total(c, other.x) / 3": lambda w, me: (
+        0.1 + sum(x * count(w, "c", lambda t, x=x: t["x"] == x) for x in (1, 2)) / 3
+    ),
     f"0.3 + count(b, other.age >= {AGE})": lambda w, me: 0.3 + count(w, "b", lambda t: is_old(w, t)),
 }
 OWN_FACTORS = {
@@ -57,43 +75,59 @@ MEANINGS = SHARED_FACTORS | OWN_FACTORS | SHARED_GUARDS | OWN_GUARDS | {None: la
 
 @dataclass
 class Spec:
+    """A rule, for the oracle. `sources`, `targets` and `by` name places of the whole net, and the rest its part's."""
+
     name: str
     verb: str
     hazard: Any
     sources: list = field(default_factory=list)
     target: Any = None
-    by: str | None = None
+    targets: dict = field(default_factory=dict)  # where each source can lead
+    by: list = field(default_factory=list)
     edges: Any = None
     partner: str | None = None
     options: dict = field(default_factory=dict)
+    part: str = ""
+    places: dict = field(default_factory=lambda: {place: [place] for place in PLACES})
 
 
-def random_net(seed):
-    """The net, its rules, and its starting tokens. A fifth each are independent lives and plain counts."""
+def random_net(seed, abrupt=False, homes=PLACES, takes=True):
+    """The net, its rules, and its starting tokens. A fifth each are independent lives and plain counts.
+
+    With `abrupt`, half of the hazards have a fixed or bounded time, and in most nets ages are round, so that they tie.
+    """
     rng = np.random.default_rng(seed)
-    kind = ["independent", "counts", "any", "any", "any"][seed % 5]
-    table = pd.DataFrame({"place": sorted(rng.choice(PLACES, 6)), "x": rng.integers(0, 3, 6), "born": -rng.random(6)})
+    kind = ["independent", "any" if abrupt else "counts", "any", "any", "any"][seed % 5]
+    table = pd.DataFrame({"place": sorted(rng.choice(homes, 6)), "x": rng.integers(0, 3, 6), "born": -rng.random(6)})
     table["elapsed"] = rng.random(6) * (rng.random(6) < 0.5)
+    if abrupt and rng.random() < 0.7:
+        table[["born", "elapsed"]] = np.round(table[["born", "elapsed"]] * 2) / 2
     net = wb.Net()
     for place in PLACES:
         net.place(place, table[table.place == place].drop(columns="place"), elapsed="elapsed")
-    specs = [_random_rule(rng, index, kind) for index in range(12 if seed % 10 == 1 else 5)]
+    specs = [_random_rule(rng, index, kind, abrupt) for index in range(12 if seed % 10 == 1 and not abrupt else 5)]
     for spec in specs:
-        options = dict(spec.options)
-        if spec.partner:
-            options["partner"] = wb.Partner(spec.partner, str(rng.choice(PLACES)), "other.x")
-        if spec.verb == "reaction":
-            net.reaction(spec.name, options.pop("takes", {}), options.pop("gives", {}), spec.hazard, **options)
-        elif spec.verb == "contact":
-            net.contact(
-                spec.name, sparse.csr_array(spec.edges), spec.by, spec.sources, spec.target, spec.hazard, **options
-            )
-        else:
-            net.transition(spec.name, spec.sources, spec.target, spec.hazard, **options)
-    return net, specs, table
+        if not takes:
+            spec.options.pop("takes", None)
+        add_rule(net, spec, str(rng.choice(PLACES)))
+    return net, specs, table.assign(part="", node=range(6))
 
 
-def _random_rule(rng, index, kind):
+def add_rule(net, spec, partners_target=None):
+    options = dict(spec.options)
+    targets = spec.target if isinstance(spec.target, list) else [spec.target] * len(spec.sources)
+    spec.targets = {source: list(to) if isinstance(to, dict) else [to] for source, to in zip(spec.sources, targets)}
+    if spec.partner:
+        options["partner"] = wb.Partner(spec.partner, partners_target, "other.x")
+    if spec.verb == "reaction":
+        net.reaction(spec.name, options.pop("takes", {}), options.pop("gives", {}), spec.hazard, **options)
+    elif spec.verb == "contact":
+        net.contact(spec.name, sparse.csr_array(spec.edges), spec.by, spec.sources, spec.target, spec.hazard, **options)
+    else:
+        net.transition(spec.name, spec.sources, spec.target, spec.hazard, **options)
+
+
+def _random_rule(rng, index, kind, abrupt):
     def pick(choices, chance=1.0):
         return list(choices)[rng.integers(len(choices))] if rng.random() < chance else None
 
@@ -104,7 +138,7 @@ def _random_rule(rng, index, kind):
             return Spec(f"r{index}", "reaction", HAZARDS[1], options=options | {"takes": {here: pick([1, 2])}})
         return Spec(f"r{index}", "transition", HAZARDS[0], [here], there, options=options)
     alone = kind == "independent"
-    verb = "transition" if alone or index < 3 else pick(["transition", "reaction", "contact"])
+    verb = "transition" if alone or index < 3 else pick(["transition", "reaction", "contact", "contact"])
     own, other = verb != "reaction", PLACES[(index + 1) % 3]
     options = {
         "factor": pick(list(OWN_FACTORS)[:1] if alone else SHARED_FACTORS | (OWN_FACTORS if own else {}), 0.6),
@@ -121,11 +155,13 @@ def _random_rule(rng, index, kind):
         options |= pick([{"takes": {third: 1}}], 0.15 if own and not alone else 0.7 * (not alone)) or {}
         births = {"gives": {there: pick([1, "poisson(0.7)"])}, "offspring": {"x": "2 * bernoulli(0.5)"}}
         options |= pick([births], 0.1 if own and not alone else 0.8 * (not alone)) or {}
-    spec = Spec(f"r{index}", verb, pick(HAZARDS), options=options)
+    spec = Spec(f"r{index}", verb, pick([*FIXED_TIMES, *ENDS], 0.5 * abrupt) or pick(HAZARDS), options=options)
     if own:
         spec.sources = pick([[here], [here], [here, other]])
         spec.target = pick([other, other, there, spec.sources, {other: 2, here: "1 + self.x", None: 0.3}])
         spec.partner = pick(PLACES, 0.2 * (verb == "transition" and not alone and "takes" not in options))
     if verb == "contact":
-        spec.by, spec.edges = third, rng.choice([0, 0.5, 1.5], (6, 6)) * (1 - np.eye(6))
+        spec.by, spec.edges = [third], rng.choice([0, 0.5, 1.5], (6, 6)) * (1 - np.eye(6))
+        if spec.hazard not in HAZARDS:  # it must then move its token out
+            spec.target = PLACES[(index + 2) % 3]
     return spec

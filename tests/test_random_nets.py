@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import SAMPLERS, quietly
 
 import workbench as wb
+from studies.oracle import RuleBroken
 from studies.random_nets import random_net
 from studies.samplers import p_values
 from workbench.model.state import State
@@ -18,8 +19,8 @@ LEVEL = 1e-4
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_agrees_with_the_definition(sampler):
-    steps, *found = p_values(sampler, range(300 if sampler == "auto" else 100))
-    assert steps > 1500 and min(found) > LEVEL
+    steps, ties, *found = p_values(sampler, range(200 if sampler == "auto" else 40))
+    assert steps > 1500 and ties > 100 and min(found) > LEVEL
 
 
 def forgets_a_change(change):
@@ -28,6 +29,11 @@ def forgets_a_change(change):
 
 def restarts_at_a_change(update):
     return lambda self, name, clock, restart, now: update(self, name, clock, True, now)
+
+
+def frozen_between_events(_):
+    """Only hazards that never fall to 0, so that the faulty sampler always has a winner to choose."""
+    return property(lambda clock: not clock.pace and isinstance(clock.hazard, wb.Exponential | wb.Weibull | wb.Gamma))
 
 
 FAULTS = {
@@ -46,7 +52,7 @@ FAULTS = {
         "rate",
         lambda _: lambda c, t: c.factor * c.level(t) + 1e-9,
     ),
-    "hazards frozen between events": ("direct", clocks.Ticking, "is_constant", lambda _: True),
+    "hazards frozen between events": ("direct", clocks.Ticking, "is_constant", frozen_between_events),
     "a count's dependants missed": (
         "anderson",
         State,
@@ -62,8 +68,8 @@ def test_a_planted_fault_is_caught(name, monkeypatch):
     sampler, owner, attribute, break_it = FAULTS[name]
     monkeypatch.setattr(owner, attribute, break_it(getattr(owner, attribute)))
     try:
-        worst = min(p_values(sampler, range(100))[1:])
-    except AssertionError as error:
+        worst = min(p_values(sampler, range(100), ["smooth"])[2:])
+    except RuleBroken as error:
         assert "with no hazard" in str(error)
     except wb.InputError as error:
         assert "without time passing" in str(error)
