@@ -123,3 +123,17 @@ def test_a_recurring_hazard_on_a_stated_clock(clock, age, factor, sampler):
     run = wb.simulate(net, seed=1, sampler=sampler)
     assert run.sampler == ("independent" if sampler == "auto" else sampler)
     assert_follows(run.events.time.to_numpy(), season, 1e4, elapsed=age)
+
+
+@pytest.mark.parametrize("trend", [-0.03, 0.03])
+@pytest.mark.parametrize(("family", "knots", "age"), [("gompertz", None, 8), ("spline", [5, 9], 12)])
+def test_a_scenario_from_a_fit_on_the_year_of_birth(trend, family, knots, age):
+    """The baseline is that of the year 0, so the year 2000 has a factor of about exp(2000 * trend)."""
+    rng = np.random.default_rng(1)
+    year = rng.integers(1980, 2021, 2000)
+    life = np.log1p(15 * rng.exponential(size=2000) / np.exp(trend * (year - 2000))) / 0.3
+    obs = wb.read_observations(pd.DataFrame({"t": life, "dead": 1, "year": year}), exit="t", event="dead")
+    fit = wb.fit(obs, family, ["year"], knots=knots)
+    net = wb.Net.from_fit(fit, n=20_000, individuals=pd.DataFrame({"year": [2000]}))
+    alive = wb.simulate(net, age, seed=1).tokens.place == "alive"
+    assert_share(alive, fit.occupancy([age], at={"year": 2000}).alive.item())
