@@ -102,7 +102,8 @@ def test_a_household(sampler, way, infectious, chances):
         net.transition("infect", "S", "I", wb.Exponential(0.08), factor="I")
     else:
         net.contact("infect", nx.complete_graph(6), "I", "S", "I", wb.Exponential(0.08))
-    cases = wb.ensemble(net, size(sampler) // 2, seed=1, sampler=sampler, workers=1).counts.R - 1
+    runs = 200_000 if sampler == "auto" else size(sampler) // 2
+    cases = wb.ensemble(net, runs, seed=1, sampler=sampler, workers=1).counts.R - 1
     for number, chance in enumerate(chances):
         assert_share(cases == number, chance)
 
