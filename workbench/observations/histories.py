@@ -7,6 +7,7 @@ from workbench.common.arrays import Array, carry_forward, previous, starts_of_ru
 from workbench.common.errors import listed
 from workbench.common.text import counted
 from workbench.observations.records import Ledger, Records
+from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import CENSORED, Spells
 
 ROUNDING = 1e-12  # times closer than this share of their size differ only by floating-point arithmetic
@@ -56,12 +57,14 @@ def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
 
     seen_to_begin = _takes_up(records) & (previous(records.outcome, CENSORED) != CENSORED)
     kept = records.usable
+    late = _before(origin, records.entry)[kept]
     zero, origin, seen_to_begin, records = zero[kept], origin[kept], seen_to_begin[kept], records.take(kept)
     last_seen = np.where(np.isnan(records.last_seen), records.entry, records.last_seen)
-    entry, last_seen, end = on_clock(np.stack([records.entry, last_seen, records.exit]), zero)
+    times, zero, origin = _without_offset(np.stack([records.entry, last_seen, records.exit]), zero, origin)
+    entry, last_seen, end = on_clock(times, zero)
     ledger.reject(records, (entry == end) & (records.outcome == CENSORED), "it is censored with no time at risk")
     if clock != "spell":
-        _reject_found_ended(records, (entry == end) & ~seen_to_begin, origin, ledger)
+        _reject_found_ended(records, (entry == end) & ~seen_to_begin, late, ledger)
     spells = Spells(
         records.individual,
         records.state,
@@ -74,6 +77,20 @@ def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
         records.row,
     )
     return spells.take(records.usable)
+
+
+def _without_offset(times: Array, zero: Array, origin: Array) -> tuple[Array, Array, Array]:
+    """The three again, counted from the origin if that is far away and they were recorded in steps, such as days.
+
+    Fractions of a far origin, as in decimal years, lose digits that later sums need if they are to tie.
+    """
+    since = np.vstack([times, zero]) - origin
+    far = np.abs(origin).max(initial=0) > 10 * since.max(initial=0)
+    if far and (since % 1).any() and (step := recording_unit(on_clock(times, origin))):
+        exact = step * np.round(since / step)
+        if np.abs(exact - since).max() <= LAST_DIGITS * np.abs(origin).max():
+            return exact[:3], exact[3], np.zeros(len(origin))
+    return times, zero, origin
 
 
 def _takes_up(records: Records) -> Array:
@@ -91,12 +108,12 @@ def _join_events_at_censoring(records: Records) -> Records:
     return records._replace(outcome=outcome).take(~joins)
 
 
-def _reject_found_ended(records: Records, at_entry: Array, origin: Array, ledger: Ledger) -> None:
+def _reject_found_ended(records: Records, at_entry: Array, late: Array, ledger: Ledger) -> None:
     """An event at the moment that watching began counts only if everyone was watched from the origin.
 
     Where some enter late, it was found already over, and the others that were over before being found are unknown.
     """
-    first, late = starts_of_runs(records.individual), _before(origin, records.entry)
+    first = starts_of_runs(records.individual)
     found_ended = at_entry & records.usable & (late | (first & late & records.usable).any())
     if found_ended.any():
         ledger.advice.append(
@@ -140,10 +157,9 @@ def _slack(size: Array, times: Array) -> Array:
     Times that are huge beside their spread, such as milliseconds since 1970, need nearly all their digits.
     """
     times = times[np.isfinite(times)]
-    if not len(times):
-        return ROUNDING * size
-    slack = np.minimum(ROUNDING * size, 100 * ROUNDING * np.ptp(times))
-    return slack if (times == np.floor(times)).all() else np.maximum(slack, LAST_DIGITS * size)
+    if (times == np.floor(times)).all():  # whole numbers are exact
+        return np.zeros_like(size)
+    return np.clip(100 * ROUNDING * np.ptp(times), LAST_DIGITS * size, ROUNDING * size)
 
 
 def _without_overlaps(records: Records, ledger: Ledger) -> Records:
@@ -195,7 +211,7 @@ def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
 def on_clock(times: Array, zero: Array) -> Array:
     """`times - zero`, with the ties that floating-point arithmetic broke made whole again."""
     values = (times - zero).ravel()
-    slack = _slack(np.maximum(np.abs(times), np.abs(zero)).ravel(), np.append(values, 0.0))
+    slack = _slack(np.maximum(np.abs(times), np.abs(zero)).ravel(), values)
     values[values <= slack] = 0.0
     order = np.argsort(values)
     ordered, slack = values[order], slack[order]
