@@ -74,13 +74,17 @@ def _surveyed(content: bytes) -> tuple[bytes, dict[str, Survey], list[str]]:
     surveys = {name: survey(archive.read(path)) for name, path in paths.items()}
     if any(seen.strays for seen in surveys.values()):
         content = without_cells(archive, {paths[name]: seen.strays for name, seen in surveys.items()})
-    warnings = []
-    if "content.xml" in archive.namelist() and re.search(rb'rows-spanned="(?!1")', archive.read("content.xml")):
-        warnings.append(
-            "The workbook has merged cells, which in ods are read as blank below their first row, so a merged fate "
-            "looks censored. Save it as xlsx."
-        )
-    return content, surveys, warnings
+    return content, surveys, _doubts_of_ods(archive.read("content.xml")) if "content.xml" in archive.namelist() else []
+
+
+def _doubts_of_ods(xml: bytes) -> list[str]:
+    """Calamine passes these cells on as blanks, and does not say where they are."""
+    signs = {"merged cells": rb'rows-spanned="(?!1")', "errors such as #REF!": rb'value-type="error"'}
+    return [
+        f"The workbook has {cells}, which in ods are read as blanks, so such a fate looks censored. Save it as xlsx."
+        for cells, sign in signs.items()
+        if re.search(sign, xml)
+    ]
 
 
 def _pages(content: bytes, surveys: dict[str, Survey], wanted: Sequence[str], sheet: str | int | None) -> list[Page]:
