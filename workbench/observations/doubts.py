@@ -11,12 +11,14 @@ from workbench.common.errors import InputError
 from workbench.observations import words
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows
+from workbench.observations.times import SECONDS
+
+EXCEL_DAYS = (25_000, 60_000)  # a spreadsheet's numbers for the years 1968 to 2064
 
 
 def doubt_ages(rows: Rows) -> None:
     """Numbers are read as ages since 0, which calendar times are not."""
-    times = np.concatenate([np.zeros(0), *rows.line.columns.values()])
-    times = times[np.isfinite(times)]
+    times = _all_times(rows)
     if not len(times):
         return
     earliest, spread = times.min(), np.ptp(times)
@@ -25,12 +27,30 @@ def doubt_ages(rows: Rows) -> None:
         far_from_zero = earliest > (5 if earliest > 1000 else 50) * spread > 0
     else:
         far_from_zero = earliest > 1000 and earliest > 50 * spread > 0
-    if 1900 < earliest < 2100 or 25000 < earliest < 60000 or earliest > 5e8 or far_from_zero:
-        remedy = "dates='excel'" if 25000 < earliest < 60000 else "origin='entry'"
+    excel = EXCEL_DAYS[0] < earliest < EXCEL_DAYS[1]
+    if 1900 < earliest < 2100 or excel or earliest > 5e8 or far_from_zero:
+        remedy = "dates='excel'" if excel else "origin='entry'"
         rows.ledger.warnings.append(
             f"The times start at {earliest:g}, and were read as ages since 0, so everyone looks old. If they are "
             f"calendar times, give {remedy}. If 0 is right, give origin=0."
         )
+
+
+def doubt_unit(rows: Rows) -> None:
+    """For numbers the unit is only a name. A spreadsheet's dates that have lost their format are days all the same."""
+    unit, times = str(rows.line.unit).lower().removesuffix("s") + "s", _all_times(rows)
+    if rows.line.dated or unit == "days" or unit not in SECONDS or not len(times):
+        return
+    if EXCEL_DAYS[0] < times.min() and times.max() < EXCEL_DAYS[1]:
+        rows.ledger.warnings.append(
+            f"Times such as {times.min():g} were read as {unit}. If they are a spreadsheet's dates, which count days, "
+            f"every rate is in the wrong unit: give dates='excel'. If they are {unit}, leave out unit."
+        )
+
+
+def _all_times(rows: Rows) -> Array:
+    times = np.concatenate([np.zeros(0), *rows.line.columns.values()])
+    return times[np.isfinite(times)]
 
 
 def doubt_lengths(rows: Rows, records: Records, named: bool) -> None:

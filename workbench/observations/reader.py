@@ -212,6 +212,8 @@ def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
     )
     if scale == "time 0" and "period" not in options and options["clock"] != "spell":
         doubts.doubt_ages(rows)
+    else:
+        doubts.doubt_unit(rows)
     doubts.doubt_flag(rows)
     return rows, ids, scale
 

@@ -44,6 +44,7 @@ def read_times(
     """Read the named columns, and the times given as arguments. Rows with an unreadable time are set aside."""
     columns = {name: sheet.column(name) for name in names}
     kinds = {kind for cells in columns.values() if (kind := _kind(cells))}
+    kinds = kinds or {kind for time in constants.values() if (kind := _cell_kind(time))}  # every cell is blank
     dated = DATES in kinds or (dates is not None and bool(one_of("dates option", dates, [*ORDERS, "excel"])))
     kind = DATES if dated else DURATIONS if DURATIONS in kinds else NUMBERS
     columns |= {Argument(name): pd.Series([time], dtype=object, name=name) for name, time in constants.items()}
@@ -62,8 +63,10 @@ def read_times(
     for name, time in given.items():
         if not np.isfinite(time):
             headers = listed(sheet.cells.columns, 30)
+            excel = kind == NUMBERS and _cell_kind(constants[name]) == DATES
             raise InputError(
                 f"{name}={constants[name]!r} is not a column ({headers}), nor a time like the sheet's {kind}."
+                + (" If those are a spreadsheet's dates, give dates='excel'." if excel else "")
             )
     return TimeLine(values, given, unit, epoch)
 
