@@ -54,6 +54,10 @@ class Labels:
         keys = [_key(label) for name in self._final for label in (name, self._new_name(name))]
         return [self._codes[key] for key in keys if key in self._codes]
 
+    def pools(self) -> list[int]:
+        """The positions of the labels that others were renamed to."""
+        return [self._codes[key] for key in self._targets if key in self._codes]
+
     def _new_name(self, name: Any) -> str:
         return self._renamed.get(_key(name), code_text(name))
 
@@ -84,8 +88,12 @@ class Labels:
             found[index] = self.place(texts[index]) if states else self.code(texts[index])
         return found[codes]
 
-    def review(self, states: Array, outcomes: Array, from_a_column: bool) -> None:
-        """Say what looks like a slip. `from_a_column`: the sheet has a column of labels that could be censored."""
+    def review(self, states: Array, outcomes: Array, from_a_column: bool, flagged: bool) -> None:
+        """Say what looks like a slip.
+
+        `from_a_column`: the sheet has a column of labels that could be censored. `flagged`: a column says which rows
+        are events.
+        """
         for spellings in self._spellings.values():
             if len(spellings) > 1:
                 self.sheet.ledger.notes.append(f"{listed(sorted(spellings))} were read as one.")
@@ -95,14 +103,16 @@ class Labels:
         used = {
             _key(self.names[code]): self.names[code] for code in {*pd.unique(states), *pd.unique(outcomes)} - {CENSORED}
         }
-        self._review_censoring(fates, anyone_censored=bool((outcomes == CENSORED).any()))
+        self._review_censoring(fates, flagged, anyone_censored=bool((outcomes == CENSORED).any()))
         self._review_spellings(used, fates)
         self._review_unseen(from_a_column)
 
-    def _review_censoring(self, fates: list[str], anyone_censored: bool) -> None:
+    def _review_censoring(self, fates: list[str], flagged: bool, anyone_censored: bool) -> None:
         doubtful = [fate for fate in fates if words.says(words.CENSORING, fate)]
+        if flagged and anyone_censored:  # the sheet says that there was an event, so only its cause is unknown
+            doubtful = [fate for fate in doubtful if not words.says(words.UNKNOWN, fate)]
         if not anyone_censored:
-            meant = {*self.final(), *(self._codes.get(_key(new)) for new in self._renamed.values())}
+            meant = {*self.final(), *self.pools()}
             tracking = [fate for fate in fates if words.says(words.TRACKING, fate)]
             doubtful += [fate for fate in tracking if fate not in doubtful and self._codes[_key(fate)] not in meant]
         if doubtful:

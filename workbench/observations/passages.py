@@ -97,7 +97,8 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     """Each stage lasts until the next, and the last until `end`. Stays that ended before entry were not watched."""
     entry = rows.times("entry", needed=True)
     row, column = np.nonzero(~np.isnan(reached) & rows.ledger.usable[:, None])
-    pooled = ~starts_of_runs(row) & ~starts_of_runs(states[row, column])
+    repeats = ~starts_of_runs(row) & ~starts_of_runs(states[row, column])
+    pooled = repeats & np.isin(states[row, column], rows.labels.pools())  # such as two instars, both called larva
     row, column = row[~pooled], column[~pooled]
     state, start = states[row, column], reached[row, column]
     first, last = starts_of_runs(row), ends_of_runs(row)
@@ -112,6 +113,9 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     open_ended = last & ~over & still_watched[row] & can_be_left
     stop = np.where(open_ended, np.fmax(stop, rows.study_end[row]), stop)
     rows.tell_of_lost_last_stays(row[open_ended & ~first & np.isnan(rows.study_end[row])])
+
+    endless = np.isin(np.arange(len(end)), row[first & ~over & np.isnan(stop)])
+    rows.require_exits(end, still_watched, needed=endless)
 
     arrived_only = last & ~first & (outcome == CENSORED) & ~(stop > start)
     before_entry = ~last & (stop <= entry[row]) & (start < entry[row])

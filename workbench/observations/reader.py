@@ -120,7 +120,7 @@ def read_observations(
     excluded = _account(table, spells, strict)
     if clock in (None, "reset") and origin is None and scale == "time 0" and not events:
         warn_of_unknown_arrivals(spells, ledger)
-    rows.labels.review(spells.state, spells.outcome, outcome is not None or state is not None)
+    rows.labels.review(spells.state, spells.outcome, outcome is not None or state is not None, event is not None)
     for message in ledger.warnings:
         warn(message)
     spells, names = _compacted(spells, rows.labels)

@@ -22,6 +22,7 @@ STILL_THERE = re.compile(
     r"^(0|no|false|none|ok)$|\b(alive|living|live|active|present|surviv\w*|ongoing|still|end of study|study end\w*)\b"
 )
 SUCCESS = re.compile(r"\b(hatch\w*|fledg\w*|success\w*)\b")
+UNKNOWN = re.compile(r"\b(unk|unknown)\b")
 UNKNOWN_FATE = re.compile(r"\b(unk|unknown|uncertain|undetermined|lost|missing|ltfu|not found|disappear\w*)\b")
 ONLY_CENSORED = re.compile(r"^(right )?cens\w*$")
 COUNT_OF_SURVIVORS = re.compile(
