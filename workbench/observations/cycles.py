@@ -83,7 +83,7 @@ def separate_cycles(records: Records, end_of_cycle: float, counter: Array) -> tu
 
 
 def _chains(records: Records, counter: Array) -> Array:
-    owner = pd.MultiIndex.from_arrays([records.individual, counter]).factorize()[0]
+    owner = pd.Series(counter).groupby([records.individual, counter], sort=False, dropna=False).ngroup().to_numpy()
     if owner.max(initial=-1) == len(owner) - 1:
         return owner
     reached = np.where(records.outcome == CENSORED, records.state, records.outcome)

@@ -14,6 +14,7 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of, unknown, warn
 from workbench.common.text import Block, Readable, counted, label
+from workbench.observations.cells import factorized
 from workbench.observations.exports import LAYOUTS
 from workbench.observations.plots import draw_life_lines
 from workbench.observations.spells import CENSORED, Spells
@@ -181,6 +182,8 @@ def require_observations(value: Any) -> Observations:
 
 
 def require_filled(column: pd.Series) -> None:
+    if column.dtype == object:
+        factorized(column)  # refuses cells that hold lists
     missing = column.index[column.isna().to_numpy()]
     if len(missing):
         raise InputError(

@@ -120,8 +120,7 @@ def _counter_of_cycles(sheet: Sheet, id_columns: Sequence[Any], records: Records
     """
     for name in id_columns if len(id_columns) > 1 else ():
         counter = sheet.numbers(sheet.column(name))[0]
-        others = [sheet.column(other).astype(str).to_numpy()[records.row] for other in id_columns if other != name]
-        animal = pd.MultiIndex.from_arrays(others).factorize()[0]
+        animal = individuals(sheet, [other for other in id_columns if other != name])[0][records.row]
         order = np.lexsort((records.entry, counter[records.row], animal))
         ordered, count = records.take(order), counter[records.row][order]
         turns = ~starts_of_runs(animal[order]) & starts_of_runs(count)

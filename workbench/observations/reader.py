@@ -153,6 +153,12 @@ def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in arguments.items()
         if name != "source" and value is not None and not (isinstance(value, list) and not value)
     }
+    for name in (*ROLES, "origin", "end"):
+        if isinstance(options.get(name), list | dict | set | np.ndarray | pd.Series):
+            raise InputError(
+                f"{name} takes one name or value, not a {type(options[name]).__name__}. Put values that differ by row "
+                "in a column, and give its name."
+            )
     options["clock"] = one_of("clock", options.get("clock", "reset"), CLOCKS)
     if "period" in options:
         options["period"] = positive("period", options["period"])
@@ -228,7 +234,7 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
 
     if "survivors" in options:
         covariates = rows.sheet.covariates(_used(rows, options))
-        records, ids = survivor_rows(rows, ids, covariates, options.get("visits", True))
+        records, ids = survivor_rows(rows, ids, covariates, bool(options.get("visits", True)))
     elif "time" in options:
         records = sighting_rows(rows, options["visits"])
     elif events:
@@ -262,7 +268,8 @@ def _calendar_origins(records: Records, count: int) -> Array:
 def _origins(sheet: Sheet, roles: Mapping[str, Any], line: TimeLine, options: Mapping[str, Any]) -> tuple[Array, str]:
     """Each row's time zero, and its description."""
     if "origin" in roles:
-        return line.columns[roles["origin"]], repr(roles["origin"])
+        origins = line.columns[roles["origin"]]
+        return np.where(np.isfinite(origins), origins, np.nan), repr(roles["origin"])
     if "origin" in line.constants:
         return np.full(sheet.size, line.constants["origin"]), str(options["origin"])
     if "survivors" in options:

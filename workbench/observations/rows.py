@@ -91,7 +91,8 @@ class Rows:
         names = [name for name in names if name not in self.line.columns]
         if "event" in self.roles:
             for name in names:
-                if ((codes := distinct(self.sheet.column(name), code_text)[0]) >= 0).mean() > 0.9:
+                codes = distinct(self.sheet.column(name), code_text)[0]
+                if (codes >= 0).sum() > 0.9 * len(codes):
                     return codes
             if names:
                 return distinct(self.sheet.column(names[0]), code_text)[0]
