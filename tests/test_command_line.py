@@ -1,13 +1,18 @@
+import inspect
 import json
+import math
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import epidemic
 
 import workbench as wb
 from workbench.cli import main
+from workbench.cli.sheets import READER
 
 ICU = [
     wb.examples.data_path("icu_ventilation.csv"),
@@ -113,3 +118,50 @@ def test_commands_on_a_net(run):
 def test_help_loads_no_heavy_library():
     code = "import sys, workbench.cli; print({'numpy', 'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("sheet", "flags", "spells", "rate"),
+    [
+        ("on,off\n0,30\n10,\n", "--entry on --exit off --end 100", 2, 1 / 120),
+        ("on,off\n2020-01-01,2020-01-31\n2020-01-11,\n", "--entry on --exit off --end 2020-04-10", 2, 1 / 120),
+        ("on,off,last\n0,30,50\n10,,100\n", "--entry on --exit off --end last", 2, 1 / 120),
+        ("on,days\n2,5\n4,15\n", "--entry on --duration days", 2, 2 / 20),
+        ("tank,day,n\na,0,10\na,1,6\nb,0,10\nb,1,4\n", "--id tank --time day --survivors n", 4, math.log(2)),
+        ("on,off\n300,35\n10,110\n", "--entry on --exit off --period 365", 3, 2 / 200),
+    ],
+)
+def test_flags_that_say_what_the_times_mean(run, tmp_path, sheet, flags, spells, rate):
+    (tmp_path / "sheet.csv").write_text(sheet)
+    code, out, err = run("fit", "sheet.csv", *flags.split(), "--family", "exponential", "--json")
+    assert (code, err, json.loads(out)["spells"]) == (0, "", spells)
+    assert json.loads(out)["summary"][0]["estimate"] == pytest.approx(rate, rel=1e-4)
+
+
+def test_the_spell_clock(run):
+    lengths = wb.Weibull(2, 3).sample(40, 1)
+    starts = 20 * np.arange(40)
+    pd.DataFrame({"fish": starts // 100, "on": starts, "off": starts + lengths}).to_csv("bouts.csv", index=False)
+    flags = "--id fish --entry on --exit off --clock spell --family weibull --json"
+    summary = json.loads(run("fit", "bouts.csv", *flags.split())[1])["summary"]
+    shape, _, scale = stats.weibull_min.fit(lengths, floc=0)
+    assert [row["estimate"] for row in summary] == pytest.approx([shape, scale], rel=1e-3)
+
+
+def test_truncation(run):
+    rng = np.random.default_rng(1)
+    site = np.repeat(np.arange(20), 15)
+    sheet = pd.DataFrame({"site": site, "on": rng.uniform(0, 5, 300)})
+    sheet["off"] = rng.exponential(10 / rng.gamma(2, 0.5, 20)[site])
+    sheet[sheet.off > sheet.on].to_csv("sheet.csv", index=False)
+    obs = wb.read_observations("sheet.csv", entry="on", exit="off")
+    flags = "--entry on --exit off --family exponential --frailty site --json"
+    found = {}
+    for truncation in ("member", "group"):
+        found[truncation] = json.loads(run("fit", "sheet.csv", *flags.split(), "--truncation", truncation)[1])["aic"]
+        assert found[truncation] == pytest.approx(wb.fit(obs, "exponential", frailty="site", truncation=truncation).aic)
+    assert abs(found["member"] - found["group"]) > 0.01
+
+
+def test_every_argument_of_the_reader_is_a_flag():
+    assert {"source", *READER} == set(inspect.signature(wb.read_observations).parameters)
