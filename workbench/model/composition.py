@@ -19,6 +19,7 @@ from workbench.model.parts import (
 )
 from workbench.model.patches import Landscape, graph_of
 from workbench.model.rules import checked_name, checked_names
+from workbench.model.traits import frailty_at_birth
 
 
 def compose(
@@ -47,6 +48,7 @@ def compose(
     new_places = _fusions("place", places, [p + name for p, net in zip(prefixes, nets) for name in net._places])
     new_rules = _fusions("transition", transitions, [p + name for p, net in zip(prefixes, nets) for name in net._rules])
     _refuse_rival_properties(nets)
+    _refuse_rival_frailties(nets)
     warn_of_overwritten_properties(nets)
     warn_of_assigned_births(nets)
 
@@ -124,6 +126,14 @@ def _refuse_rival_properties(nets: Sequence[Net]) -> None:
             raise InputError(
                 f"One part assigns {listed(rivals)} to every token, and another has its own. Rename it in one."
             )
+
+
+def _refuse_rival_frailties(nets: Sequence[Net]) -> None:
+    if len({frailty_at_birth(net) for net in nets} - {None}) > 1:
+        raise InputError(
+            "The parts have the frailties of different fits, and a net can draw only one. Fit the parts together, as "
+            "states of one sheet, or fit all but one of them without frailty."
+        )
 
 
 def _fusions(kind: str, fusions: Any, known: list[str]) -> dict[str, str]:

@@ -55,7 +55,11 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
         option: joined(op, [getattr(one, option), getattr(other, option)])
         for option, op in (("factor", "*"), ("risk", "*"), ("when", "and"))
     }
-    summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
+    if one.risk == other.risk:  # two scenarios of one fit
+        both["risk"] = one.risk
+    summed = replace(
+        one, takes=one.takes + other.takes, gives=one.gives + other.gives, watched=one.watched or other.watched
+    ).rewritten(str, lambda e: e, str)
     return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
 
 

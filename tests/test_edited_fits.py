@@ -1,0 +1,56 @@
+"""A fitted net keeps its meaning when it is changed, composed or replicated. All the data are simulated."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from nets import reopened
+from support import SIGMAS, assert_share, parameter
+
+import workbench as wb
+
+FAMILIES = {("alive", "old"): "weibull", ("alive", "shot"): "exponential"}
+N = 10_000
+
+
+def deer(effect=0.0, variance=0.0, seed=1):
+    """Followed from birth to 14 years. Old age and shooting compete."""
+    rng = np.random.default_rng(seed)
+    mass, herd, born = rng.normal(size=600), np.arange(600) // 6, rng.uniform(1990, 2000, 600)
+    frailty = rng.gamma(1 / variance, variance, 100)[herd] if variance else 1
+    old = 8 * (rng.standard_exponential(600) / np.exp(effect * mass) / frailty) ** (1 / 3)
+    shot = rng.exponential(40, 600) / frailty
+    life = np.minimum(np.minimum(old, shot), 14)
+    fate = np.select([life == old, life == shot], ["old", "shot"], "alive")
+    sheet = pd.DataFrame({"born": born, "end": born + life, "fate": fate, "mass": mass, "herd": herd})
+    return wb.read_observations(sheet, exit="end", origin="born", outcome="fate", censored=["alive"])
+
+
+@pytest.fixture(scope="module")
+def on_age():
+    return wb.fit(deer(), FAMILIES)
+
+
+def survival(fit, start, end):
+    return np.prod([hazard.survival(end) / hazard.survival(start) for hazard in fit.hazards.values()])
+
+
+def alive(net, until):
+    return wb.simulate(net, until, 1).tokens.place == "alive"
+
+
+def test_two_scenarios_of_one_fit_have_its_risk_once():
+    fit = wb.fit(deer(effect=0.7), FAMILIES, {("alive", "old"): ["mass"]})
+    protected = wb.Net.from_fit(fit, N, individuals=pd.DataFrame({"mass": [1.0]}))
+    fed = protected.copy()
+    protected.change("alive -> shot", factor=0.5)
+    fed.change("alive -> old", factor=0.8)
+    old, shot = (fit.hazards[key].cumulative_hazard(6) for key in FAMILIES)
+    relative_risk = np.exp(parameter(fit, "mass").estimate)
+    assert_share(alive(wb.compose([protected, fed]), 6), np.exp(-0.8 * relative_risk * old - 0.5 * shot))
+
+
+def test_two_fitted_frailties_are_refused_by_name():
+    red, roe = (wb.Net.from_fit(wb.fit(deer(variance=v), FAMILIES, frailty="herd")) for v in (0.3, 0.8))
+    with pytest.raises(wb.InputError, match="frailties of different fits"):
+        wb.compose({"red": red, "roe": roe})
