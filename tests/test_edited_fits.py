@@ -54,3 +54,10 @@ def test_two_fitted_frailties_are_refused_by_name():
     red, roe = (wb.Net.from_fit(wb.fit(deer(variance=v), FAMILIES, frailty="herd")) for v in (0.3, 0.8))
     with pytest.raises(wb.InputError, match="frailties of different fits"):
         wb.compose({"red": red, "roe": roe})
+
+
+def test_individuals_of_ones_own_start_in_the_observed_shares():
+    obs = wb.examples.icu_ventilation()
+    net = wb.Net.from_fit(wb.fit(obs, "exponential"), N, individuals=pd.DataFrame({"ward": [1, 2]}))
+    shares = obs.to_frame().drop_duplicates("id").state.value_counts(normalize=True)
+    np.testing.assert_allclose(net.places.tokens[shares.index] / N, shares, atol=1 / N)

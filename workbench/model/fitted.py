@@ -69,7 +69,8 @@ def fill_from_fit(
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"
     enter_late_in_several_states = population.entries.any() and len(set(population.states)) > 1
-    if start is None and obs.clock == "forward" and enter_late_in_several_states and elapsed.column is None:
+    entered_elsewhere = obs.clock == "forward" and enter_late_in_several_states and elapsed.column is None
+    if start is None and (individuals is not None or entered_elsewhere):
         start = shares_at_origin(obs)
     states = population.states[rows] if start is None else _starting_states(start, table, list(obs._labels))
 

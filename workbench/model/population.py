@@ -10,7 +10,6 @@ import pandas as pd
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.fit import Fit
-from workbench.estimation.occupancy import shares_at_origin
 from workbench.model.traits import property_name
 from workbench.observations.observations import Observations
 
@@ -20,7 +19,7 @@ class Population(NamedTuple):
 
     table: pd.DataFrame
     weights: Array
-    states: Array
+    states: Array  # in which it was first watched, if it was
     entries: Array  # where on its clock it was first watched
 
 
@@ -81,9 +80,8 @@ def given(fit: Fit, individuals: pd.DataFrame) -> Population:
     for name in fit._model.covariates:
         if name not in individuals:
             raise unknown("column of individuals for the covariate", name, individuals.columns)
-    shares = shares_at_origin(fit._obs)
-    usual, size = max(shares, key=shares.__getitem__), len(individuals)
-    return Population(individuals, np.ones(size), np.full(size, usual, dtype=object), np.zeros(size))
+    size = len(individuals)
+    return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size))
 
 
 def apportioned(weights: Array, total: int) -> Array:
