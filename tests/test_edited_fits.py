@@ -4,7 +4,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from nets import reopened
 from support import SIGMAS, assert_share, parameter
 
 import workbench as wb
@@ -61,3 +60,27 @@ def test_individuals_of_ones_own_start_in_the_observed_shares():
     net = wb.Net.from_fit(wb.fit(obs, "exponential"), N, individuals=pd.DataFrame({"ward": [1, 2]}))
     shares = obs.to_frame().drop_duplicates("id").state.value_counts(normalize=True)
     np.testing.assert_allclose(net.places.tokens[shares.index] / N, shares, atol=1 / N)
+
+
+def in_patches(net):
+    link = wb.Net()
+    link.transition("move", "alive", "next.alive", wb.Exponential(0.3))
+    return wb.replicate(net, nx.path_graph(2), link, clocks="keep")
+
+
+@pytest.mark.parametrize(
+    "composed",
+    [
+        in_patches,
+        lambda net: wb.compose({"north": net, "south": net}),
+        lambda net: wb.compose([net], transitions={"hunt": ["alive -> shot"]}),
+    ],
+)
+def test_uncertainty_follows_a_transition_that_was_renamed(on_age, composed):
+    net, runs = composed(wb.Net.from_fit(on_age, N)), 100
+    counts = wb.ensemble(net, runs, [1], seed=1, uncertainty=on_age).counts
+    size, rate = net.places.tokens.sum(), parameter(on_age, "rate")
+    # In the first year hardly any die old, so the share shot is 1 - exp(-rate).
+    expected = np.sqrt((rate.se * np.exp(-rate.estimate)) ** 2 + rate.estimate / size)
+    spread = (counts.filter(like="shot").sum(axis=1) / size).std()
+    assert spread == pytest.approx(expected, rel=SIGMAS / np.sqrt(2 * runs))

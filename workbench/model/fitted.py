@@ -21,8 +21,8 @@ from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
-from workbench.model.fitted_clocks import FROM_BIRTH, Clocks, Elapsed, fitted_clocks
-from workbench.model.fitted_frailty import assign_frailty, redraw_frailty, survived
+from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks
+from workbench.model.fitted_frailty import assign_frailty, survived
 from workbench.model.population import apportioned, given, observed, repeated
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
@@ -102,20 +102,6 @@ def fill_like(net: Net, obs: Observations, hazards: Mapping[tuple[str, str], Haz
         net.place(state, tokens[first.state == code], elapsed=first.entry[first.state == code])
     _add_stays(net, hazards, clocks.origin)
     return net
-
-
-def apply_draw(net: Net, fit: Fit, draw: Fit, transitions: list[tuple[str, str]]) -> None:
-    """Give transitions of `fit` the hazards and relative risks of a draw from it. The user's own changes stay."""
-    readings = {}
-    for key in transitions:
-        name, marking = arrow(*key), net._places.get(key[0])
-        net._rules[name] = net._rules[name].changed(name, {"hazard": draw.hazards[key], "risk": risk_of(draw, key)})
-        if marking is not None:
-            from_birth = str(net._rules[name].clock) == FROM_BIRTH and "born" in marking.table()
-            ages = -marking.table()["born"].to_numpy() if from_birth else marking.elapsed
-            readings[key[0]] = np.broadcast_to(ages, marking.size)
-    if fit._model.frailty[0]:
-        redraw_frailty(net, fit, draw, readings)
 
 
 def risk_of(fit: Fit, key: tuple[str, str]) -> Node:

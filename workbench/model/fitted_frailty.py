@@ -57,8 +57,11 @@ def _shape(fit: Fit) -> float:
     return 1 / max(fit._model.frailty[1], 1e-12)
 
 
-def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, Array]) -> None:
-    """Move what is still as `fit` made it to the parameters of `draw`. `readings` are of each place's clocks."""
+def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, tuple[str, Array]]) -> None:
+    """Move what is still as `fit` made it to the parameters of `draw`.
+
+    `readings` has, for each place, the fit's state that it stands for and what its tokens' clocks read.
+    """
     for assignments in (_shared, _scaled_for_each):
         for name, as_fitted in assignments(fit).items():
             if net._assigned.get(name) == as_fitted:
@@ -69,10 +72,12 @@ def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, Array]) ->
     if not tables:
         return
     tokens = pd.concat(tables)
-    states, ages = tokens.index.get_level_values(0).to_numpy(), np.concatenate([readings[place] for place in tables])
+    places = tokens.index.get_level_values(0)
+    states = places.map(lambda place: readings[place][0]).to_numpy()
+    ages = np.concatenate([readings[place][1] for place in tables])
     sharing = np.arange(len(tokens)) if GROUP_DRAW in net._assigned else pd.factorize(tokens[GROUP], False, False)[0]
     before, after = (np.bincount(sharing, survived(one, tokens, states, ages))[sharing] for one in (fit, draw))
     change = np.where(before > 0, ratio(after, before), 1.0)
     for place, table in tables.items():
-        properties = table.assign(**{SURVIVED: table[SURVIVED] * change[states == place]})
+        properties = table.assign(**{SURVIVED: table[SURVIVED] * change[places == place]})
         net._places[place] = replace(net._places[place], properties=properties)

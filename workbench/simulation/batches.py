@@ -12,34 +12,14 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed, warn
-from workbench.common.text import arrow
 from workbench.estimation.fit import Fit
 from workbench.model.blueprint import Blueprint
-from workbench.model.fitted import apply_draw, risk_of
+from workbench.model.fitted_draws import apply_draw
 from workbench.model.net import Net, checked_parameters
 from workbench.model.process import Process
 from workbench.simulation.limits import HALT, Limits, heed_halt
 from workbench.simulation.run import Run
 from workbench.simulation.simulate import AUTO, prepared, run_once
-
-
-def refitter(net: Net, fit: Fit, tell: bool = False) -> list[tuple[str, str]]:
-    """The fit's transitions that the net still has as they were fitted."""
-    rules = {key: net._rules.get(arrow(*key)) for key in fit.hazards}
-    same = [
-        key
-        for key, rule in rules.items()
-        if rule and rule.hazard == fit.hazards[key] and rule.risk == risk_of(fit, key)
-    ]
-    remedy = "Scale a fitted hazard with factor=, or pass a function that builds the net from a fit."
-    if not same:
-        raise InputError(
-            f"No transition of this net has the fit's name and hazard, so there is nothing to draw. {remedy}"
-        )
-    if tell and (changed := [arrow(*key) for key, rule in rules.items() if rule and key not in same]):
-        warn(f"{listed(changed)} no longer has its fitted hazard, so its uncertainty is left out. {remedy}")
-    return same
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +38,7 @@ class Scenario:
         net = self.model.copy()
         net.parameters |= checked_parameters(self.values)
         if fit and self.uncertainty:
-            apply_draw(net, self.uncertainty, fit, refitter(net, self.uncertainty))
+            apply_draw(net, self.uncertainty, fit)
         return net
 
     @cached_property

@@ -23,10 +23,11 @@ from workbench.common.progress import progress_bar
 from workbench.common.text import Block, Readable, counted
 from workbench.estimation.fit import Fit
 from workbench.model.blueprint import Blueprint
+from workbench.model.fitted_draws import warn_of_what_is_not_drawn
 from workbench.model.net import Net
 from workbench.model.process import Process
 from workbench.simulation import plots
-from workbench.simulation.batches import Batch, Scenario, refitter
+from workbench.simulation.batches import Batch, Scenario
 from workbench.simulation.extrapolation import warn_of_extrapolation
 from workbench.simulation.run import Run
 from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts
@@ -172,7 +173,7 @@ def _vet(scenario: Scenario, rows: int, until: float) -> None:
         for name in scenario.values.keys() - scenario.model.parameters.keys():
             raise unknown("parameter", name, scenario.model.parameters)
         if scenario.uncertainty:
-            refitter(scenario.model, scenario.uncertainty, tell=True)
+            warn_of_what_is_not_drawn(scenario.model, scenario.uncertainty)
     plan = prepared(scenario.built(scenario.uncertainty), scenario.stop, scenario.sampler)
     if isinstance(plan, Blueprint):
         if rows * len(plan.places) > MOST_COUNTS:
