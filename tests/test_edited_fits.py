@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from nets import reopened
 from support import SIGMAS, assert_share, parameter
 
 import workbench as wb
@@ -84,3 +85,100 @@ def test_uncertainty_follows_a_transition_that_was_renamed(on_age, composed):
     expected = np.sqrt((rate.se * np.exp(-rate.estimate)) ** 2 + rate.estimate / size)
     spread = (counts.filter(like="shot").sum(axis=1) / size).std()
     assert spread == pytest.approx(expected, rel=SIGMAS / np.sqrt(2 * runs))
+
+
+SIX_YEAR_OLDS = pd.DataFrame({"age": [6.0] * N})
+
+
+def released_from_a_pen(fit):
+    net = wb.Net.from_fit(fit, 0)
+    net.place("pen", SIX_YEAR_OLDS)
+    net.transition("release", "pen", "alive", wb.Fixed(1e-6))
+    return net, 6
+
+
+def with_other_tokens(fit):
+    net = wb.Net.from_fit(fit)
+    net.change("alive", tokens=SIX_YEAR_OLDS)
+    return net, 6
+
+
+def with_brief_trips(fit):
+    net = wb.Net.from_fit(fit, N, elapsed=6)
+    net.place("away")
+    net.transition("go", "alive", "away", wb.Exponential(1))
+    net.transition("return", "away", "alive", wb.Exponential(1e6))
+    return net, 6
+
+
+def protected_at_first(fit, when="time > 2"):
+    net = wb.Net.from_fit(fit, individuals=SIX_YEAR_OLDS)
+    for name in ("alive -> old", "alive -> shot"):
+        net.change(name, when=when)
+    return net, 8
+
+
+class TestAFitOnAge:
+    @pytest.mark.parametrize(
+        "scenario",
+        [
+            released_from_a_pen,
+            with_other_tokens,
+            with_brief_trips,
+            protected_at_first,
+            lambda fit: protected_at_first(fit, "self.age > 8"),
+        ],
+    )
+    def test_a_clock_that_would_lose_its_age_is_named_and_the_remedy_works(self, on_age, scenario, tmp_path):
+        net, first_age_at_risk = scenario(on_age)
+        net = reopened(net, tmp_path)
+        with pytest.warns(wb.DataWarning, match="'alive -> old' was fitted on age"):
+            alive(net, 3)
+        net.change("alive -> old", clock="self.born")
+        assert_share(alive(net, 3), survival(on_age, first_age_at_risk, 9))
+
+    def test_a_restart_can_be_chosen(self, on_age):
+        net, _ = released_from_a_pen(on_age)
+        net.change("alive -> old", clock=None)
+        assert_share(alive(net, 3), survival(on_age, 0, 3))
+
+    def test_edits_that_keep_the_age_are_not_doubted(self, on_age):
+        net = wb.Net.from_fit(on_age, individuals=pd.DataFrame({"age": [1.0, 6.0], "sex": ["f", "m"]}))
+        net.change("alive -> old", when="self.sex == 'f'", factor="2 if time > 1 else 0")
+        net.transition("breed", "alive", "alive", wb.Exponential(1), gives={"alive": 1})
+        net.transition("replace", "shot", "alive", wb.Exponential(1))
+        assert net.check() == in_patches(net).check() == []
+
+
+class TestAFitOnACycle:
+    @pytest.fixture
+    def fit(self):
+        """Two deaths in 410 days at risk before day 200, and two in 215 after it."""
+        sheet = pd.DataFrame({"on": [0, 0, 150, 150], "off": [120, 190, 290, 325]})
+        return wb.fit(wb.read_observations(sheet, entry="on", exit="off", period=365), "piecewise", knots=[200])
+
+    def test_its_start_holds_for_those_who_arrive_later(self, fit):
+        net = wb.Net.from_fit(fit, 0, elapsed=200)
+        net.place("pen", N)
+        net.transition("release", "pen", "alive", wb.Fixed(1e-6))
+        assert_share(alive(net, 100), np.exp(-100 * 2 / 215))
+
+    def test_its_start_can_be_changed(self, fit, tmp_path):
+        net = reopened(wb.Net.from_fit(fit, N), tmp_path)
+        net.change("alive", elapsed=200)
+        assert_share(alive(net, 100), np.exp(-100 * 2 / 215))
+        net.change("alive", elapsed=[0, 200] * (N // 2))
+        assert_share(alive(net, 100)[0::2], np.exp(-100 * 2 / 410))
+        assert_share(alive(net, 100)[1::2], np.exp(-100 * 2 / 215))
+
+    def test_a_clock_that_resumes_leaves_the_calendar(self, fit):
+        net = wb.Net.from_fit(fit, N, elapsed=100)
+        with pytest.warns(wb.DataWarning, match="does not pause"):
+            net.change("alive -> event", when="time > 100", memory="resume")
+        assert_share(alive(net, 200), np.exp(-100 * 2 / 410))
+
+
+def test_a_later_start_that_leaves_the_frailties_as_they_were_warns():
+    net = wb.Net.from_fit(wb.fit(deer(variance=0.5), FAMILIES, frailty="herd"))
+    with pytest.warns(wb.DataWarning, match="Give elapsed to Net.from_fit"):
+        net.change("alive", elapsed=10)

@@ -179,6 +179,11 @@ class TestFormat2:
         with pytest.warns(wb.DataWarning, match="watched"):
             wb.simulate(wb.load(FORMATS / "2-net.toml"), 12, 1)
 
+    def test_a_net_knows_its_time_scale(self):
+        net = wb.load(FORMATS / "2-net.toml")
+        net.change("alive -> dead", when="time > 10")
+        assert "fitted on age" in net.check()[0]
+
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),

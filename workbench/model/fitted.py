@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, refuse_dates, scattered
-from workbench.common.errors import InputError, unknown, whole
+from workbench.common.errors import InputError, finite, unknown, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
@@ -87,8 +88,9 @@ def fill_from_fit(
         net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state])
     _add_stays(net, fit.hazards, clocks.origin)
     for key in fit.hazards:
-        name = arrow(*key)
-        net._rules[name] = replace(net._rules[name], risk=risk_of(fit, key), watched=_watched(fit, key))
+        net._rules[arrow(*key)] = replace(
+            net._rules[arrow(*key)], risk=risk_of(fit, key), watched=_watched(fit, key), time_scale=clocks.time_scale
+        )
     return net
 
 
@@ -150,7 +152,7 @@ def _checked_elapsed(elapsed: Any, table: pd.DataFrame, entries: Array | None) -
         values = np.array(np.nan)
     if values.shape != (len(table),) or not ((values >= 0) & (values < np.inf)).all():
         raise InputError(f"elapsed must be a number, a column, or {len(table):,} numbers, all finite and from 0 up.")
-    return Elapsed(values, True, column)
+    return Elapsed(values, True, column, finite("elapsed", elapsed, 0) if isinstance(elapsed, Real) else 0.0)
 
 
 def _starting_states(start: Any, table: pd.DataFrame, labels: list[str]) -> Array:

@@ -24,6 +24,7 @@ class Elapsed(NamedTuple):
     values: Array
     is_given: bool
     column: str | None = None
+    for_all: float = 0.0  # where it is one number, which holds even with no tokens
 
 
 class Clocks(NamedTuple):
@@ -31,15 +32,18 @@ class Clocks(NamedTuple):
     elapsed: Array  # of each token's stay, at time 0
     readings: Array  # of each token's fitted clocks, at time 0
     properties: dict[str, Array]  # that `origin` reads
+    time_scale: TimeScale | None = None  # where a later change to the net could lose it
 
 
 def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None) -> Clocks:
     """`ages` are the tokens' own, where a column gives them. They move only a clock that was fitted on age."""
     scale, forward = time_scale_of(obs), obs.clock == "forward"
     if scale.is_shared:
-        return _on_the_calendar(elapsed)
+        return _on_the_calendar(elapsed)._replace(time_scale=scale)
     if ages is None:
-        return Clocks(FROM_BIRTH if forward else None, elapsed.values, elapsed.values, {})
+        if forward:
+            return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {})
+        return Clocks(None, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.AGE else None)
 
     if not elapsed.is_given:
         _warn_if_unsure(obs, scale)
@@ -48,8 +52,11 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
         if forward:
             return Clocks(FROM_BIRTH, elapsed.values, ages, {})
         if origin_column(obs) and not elapsed.is_given:
-            return Clocks(None, ages, ages, {})
-    return _since_watching_began(elapsed.values, ages) if forward else Clocks(None, elapsed.values, elapsed.values, {})
+            return Clocks(None, ages, ages, {}, scale)
+    if forward:
+        return _since_watching_began(elapsed.values, ages)
+    on_age = scale == TimeScale.AGE and np.array_equal(elapsed.values, ages)
+    return Clocks(None, elapsed.values, elapsed.values, {}, scale if on_age else None)
 
 
 def _on_the_calendar(elapsed: Elapsed) -> Clocks:
@@ -59,7 +66,7 @@ def _on_the_calendar(elapsed: Elapsed) -> Clocks:
         warn("The hazards were fitted on the calendar, which no one's age moves, so elapsed='age' does not set them.")
         readings = np.zeros(len(readings))
     if not len(readings) or np.ptp(readings) == 0:
-        return Clocks(repr(0.0 - float(readings.max(initial=0))), elapsed.values, readings, {})
+        return Clocks(repr(0.0 - float(readings.max(initial=elapsed.for_all))), elapsed.values, readings, {})
     if elapsed.column != "entry":
         warn(
             "The hazards were fitted on the calendar, so each token starts on the date that elapsed gives it, and they "

@@ -9,23 +9,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from workbench.common.errors import InputError
 from workbench.model.net import Net
 from workbench.model.rules import Partner, Route, Rule
 from workbench.model.syntax import ZERO, Node, joined, number
 
 Homes = Sequence[tuple[str, ...]]  # for each patch, the places that tell that a token is there
-AGES = 2.0 ** np.arange(-30, 40)
-
-
-def age_matters(rule: Rule) -> bool:
-    """Whether starting its clock afresh would change what happens."""
-    if rule.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
-        return rule.hazard._abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
-    mean_rates = rule.hazard.cumulative_hazard(AGES) / AGES
-    return not np.allclose(mean_rates, mean_rates[0], rtol=1e-9, atol=0)
 
 
 def one_clock(name: str, copies: Sequence[Rule], whole: Net) -> Rule:

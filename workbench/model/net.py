@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, finite, unknown, warn
@@ -15,6 +15,7 @@ from workbench.hazards.base import Hazard
 from workbench.model import structure
 from workbench.model.binding import bind
 from workbench.model.checks import findings
+from workbench.model.fitted_changes import changed_rule, follow_elapsed
 from workbench.model.graphs import numbered_by_name
 from workbench.model.markings import Marking
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
@@ -188,10 +189,10 @@ class Net(Readable):
             old = self._places[name]
             tokens = options.get("tokens", old.size if old.properties is None else old.properties)
             self._places[name] = Marking.of(name, tokens, options.get("elapsed", old.elapsed))
+            if "elapsed" in options and not np.array_equal(self._places[name].elapsed, old.elapsed):
+                follow_elapsed(self, name)
         elif name in self._rules:
-            rule = self._rules[name].changed(name, options)
-            is_still_fitted = rule.hazard == self._rules[name].hazard
-            self._rules[name] = rule if is_still_fitted else replace(rule, watched=None)
+            self._rules[name] = changed_rule(name, self._rules[name], options)
         else:
             raise unknown("transition", name, self._rules)
 

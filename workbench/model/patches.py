@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 from workbench.common.errors import InputError, finite, listed, unknown, warn, whole
 from workbench.common.text import label
 from workbench.model.graphs import Graph
-from workbench.model.kept_clocks import age_matters, one_clock
+from workbench.model.kept_clocks import one_clock
 from workbench.model.net import Net
 from workbench.model.parts import Part, add_part, keep_contacts, number_groups_apart
-from workbench.model.rules import REACTION, TRANSITION, Rule, checked_name
+from workbench.model.rules import REACTION, TRANSITION, Rule, age_matters, checked_name
 from workbench.model.spelling import misspelt
 from workbench.model.syntax import ONE, number
 
@@ -78,6 +78,9 @@ class Landscape:
                 "delays an event whose hazard rises with age, and hastens one whose hazard falls. Give clocks='keep' "
                 "to carry its age along, or clocks='restart' if this is meant."
             )
+        if clocks != "keep":  # the restart was chosen or has been told of, so `check` need not name it again
+            for copy in (f"{name}.{title}" for name in restarted for title in self.titles.values()):
+                whole._rules[copy] = replace(whole._rules[copy], time_scale=None)
         self._gather(whole, restarted if clocks == "keep" else [])
         return whole
 

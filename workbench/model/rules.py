@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
+import numpy as np
+
 from workbench.common.errors import InputError, one_of, unknown, whole
 from workbench.common.text import label
 from workbench.hazards.base import Hazard, require_hazard
@@ -19,6 +21,7 @@ Expression: TypeAlias = str | float
 Target: TypeAlias = str | Mapping[Any, Expression] | None
 Choices: TypeAlias = tuple[tuple[str | None, Node], ...]
 TRANSITION, REACTION, CONTACT = "transition", "reaction", "contact"
+AGES = 2.0 ** np.arange(-30, 40)
 
 
 def checked_name(name: Any, what: str) -> str:
@@ -170,6 +173,7 @@ class Rule:
     partner: Partner | None = None
     restarts: tuple[str, ...] = ()
     watched: Calendar | None = None  # of a fitted hazard: 1 at the ages at which anyone was watched, and otherwise 0
+    time_scale: str | None = None  # of a fitted hazard, until the user states its clock
 
     def changed(self, name: str, options: Mapping[str, Any]) -> Rule:
         """With options as a user gives them."""
@@ -261,7 +265,15 @@ class Rule:
             raise InputError("offspring sets the properties of new tokens, but gives names none.")
 
 
-OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched")]
+OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched", "time_scale")]
+
+
+def age_matters(rule: Rule) -> bool:
+    """Whether starting its clock afresh would change what happens."""
+    if rule.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
+        return rule.hazard._abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
+    mean_rates = rule.hazard.cumulative_hazard(AGES) / AGES
+    return not np.allclose(mean_rates, mean_rates[0], rtol=1e-9, atol=0)
 
 
 def _plain(node: Node) -> Any:

@@ -21,6 +21,7 @@ from workbench.model.graphs import Graph
 from workbench.model.markings import Marking
 from workbench.model.net import Net, checked_parameters
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Partner, Rule
+from workbench.observations.time_scales import TimeScale
 
 NEEDED = {TRANSITION: ("source", "target"), REACTION: (), CONTACT: ("graph", "by", "source", "target")}
 REMOVED = ""  # TOML has no None
@@ -115,6 +116,7 @@ def _encode_rule(name: str, rule: Rule) -> Heading:
         table[option] = asdict(table[option])
     if rule.watched:
         table["watched"] = asdict(rule.watched)
+    table["time_scale"] = rule.time_scale
     if rule.partner:
         source, target = rule.partner._route.arguments()
         table["partner"] = {
@@ -150,7 +152,8 @@ def _decode_rule(section: Section) -> tuple[Rule, dict[str, Any]]:
     if "graph" in options:
         options["graph"] = _decode_graph(section.inner("graph"))
     watched = _decode_calendar(section.inner("watched")) if "watched" in section else None
-    return Rule(verb, hazard, watched=watched), options | section.rest()
+    scale = one_of("time scale", section.take("time_scale"), map(str, TimeScale)) if "time_scale" in section else None
+    return Rule(verb, hazard, watched=watched, time_scale=scale), options | section.rest()
 
 
 def _decode_calendar(section: Section) -> Calendar:

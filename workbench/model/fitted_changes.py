@@ -1,0 +1,67 @@
+"""What `Net.change` has to keep true of the transitions that came from a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from workbench.common.errors import warn
+from workbench.model.rules import Rule
+from workbench.model.syntax import parse
+from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
+from workbench.observations.time_scales import TimeScale
+
+if TYPE_CHECKING:
+    from workbench.model.net import Net
+
+
+def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
+    if options.get("memory") == "resume" and "clock" not in options and _is_on_the_calendar(rule):
+        warn(
+            f"{name!r} was fitted on the calendar, which does not pause. With memory='resume' each token has a clock "
+            "of its own, and they drift out of season. If that is meant, give clock=None too."
+        )
+        options = {**options, "clock": None}
+
+    changed = rule.changed(name, options)
+    if changed.hazard != rule.hazard:
+        changed = replace(changed, watched=None)
+    if "clock" in options:
+        changed = replace(changed, time_scale=None)
+    return changed
+
+
+def follow_elapsed(net: Net, place: str) -> None:
+    """The time elapsed in `place` has been changed."""
+    rules = [rule for rule in net._rules.values() if place in rule.route.sources]
+    if any(map(_is_on_the_calendar, rules)):
+        _move_the_calendar(net, place)
+    elif SURVIVED in net._places[place].table():
+        warn(
+            f"Those who have survived longer are more robust, but the frailties in {place!r} are still drawn as for "
+            "the old elapsed time. With a later start too many die. Give elapsed to Net.from_fit."
+        )
+
+
+def _is_on_the_calendar(rule: Rule) -> bool:
+    return rule.time_scale is not None and TimeScale(rule.time_scale).is_shared
+
+
+def _move_the_calendar(net: Net, place: str) -> None:
+    """One date starts the run for all. Several dates give each token its own, as in `from_fit`."""
+    rules = {name: rule for name, rule in net._rules.items() if _is_on_the_calendar(rule)}
+    sources = {source for rule in rules.values() for source in rule.route.sources}
+    held = {name: marking for name, marking in net._places.items() if name in sources and marking.size}
+    dates = np.unique(np.hstack([marking.elapsed for marking in (net._places[place], *held.values())]))
+
+    if len(dates) == 1:
+        clock = parse(repr(0.0 - dates.item()))
+    else:
+        clock = parse(f"self.{CLOCK_ORIGIN}")
+        for name, marking in held.items():
+            table = marking.table().assign(**{CLOCK_ORIGIN: 0.0 - marking.elapsed})
+            net._places[name] = replace(marking, properties=table.sort_index(axis=1))
+    net._rules |= {name: replace(rule, clock=clock) for name, rule in rules.items()}

@@ -1,0 +1,63 @@
+"""Where a hazard that was fitted on age would run on some other time.
+
+Its clock starts on arrival, as it should for a chick that hatches. For a deer that is let out of a pen it should not,
+and only the user knows which is meant.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.common.errors import listed
+from workbench.model.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.formulas import NO, YES
+from workbench.model.markings import Marking
+from workbench.model.rules import age_matters
+from workbench.observations.time_scales import TimeScale
+
+
+def lost_ages(plan: Blueprint) -> Iterator[str]:
+    on_age = [step for step in plan.steps if step.rule.time_scale == TimeScale.AGE]
+    if not on_age:
+        return
+    arrivals, fates = defaultdict(set), defaultdict(set)
+    for source, target in (move for step in plan.steps for move in step.moves()):
+        arrivals[target].add(source)
+    for source, target in (move for step in on_age for move in step.moves()):
+        fates[source].add(target)
+
+    names = defaultdict(list)
+    for step in (step for step in on_age if age_matters(step.rule)):
+        # One that comes back from a fate, as a pair does to nest again, begins a new life.
+        strangers = {origin for place in step.routes for origin in arrivals[place] - fates[place]}
+        if when := _when_it_starts_from_zero(plan, step, strangers - {NOWHERE, *step.routes}):
+            names[when].append(step.name)
+    for when, steps in names.items():
+        yield (
+            f"{listed(steps, 4)} was fitted on age, but its clock {when}, so a token acts as if younger than it is. To "
+            "count from birth, give change(name, clock='self.born'). If this is meant, give clock=None."
+        )
+
+
+def _when_it_starts_from_zero(plan: Blueprint, step: Step, origins: set[int]) -> str | None:
+    if origins:
+        return f"starts from 0 on arrival from {listed(sorted(plan.places[place] for place in origins), 4)}"
+    if any(_has_other_ages(plan.markings[place]) for place in step.routes):
+        return "does not start at the ages of the starting tokens"
+    if not {step.gate, step.guard} <= {YES, NO} and _can_open_later(plan, step):
+        return "starts from 0 when its condition comes true" if step.rule.memory == "restart" else "pauses"
+    return None
+
+
+def _has_other_ages(marking: Marking) -> bool:
+    return "born" in marking.table() and not np.allclose(np.fmax(-marking.table()["born"], 0), marking.elapsed)
+
+
+def _can_open_later(plan: Blueprint, step: Step) -> bool:
+    """A condition on what a token is born with, such as its sex, is true from the start or never."""
+    written = {index for other in plan.steps for _, index, _ in other.sets}
+    if step.guard.has("timed"):
+        return True
+    leaves = (node for test in (step.gate, step.guard) for node in test.walk() if not node.args)
+    return any(node.op != "constant" and (node.op != "self" or node.value in written) for node in leaves)
