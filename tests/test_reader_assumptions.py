@@ -88,6 +88,36 @@ def test_a_fate_with_no_date_is_no_survivor(fate):
     assert survival(obs, 100) == pytest.approx(2 / 4)
 
 
+@pytest.mark.parametrize("layout", [{"exit": "off"}, {"duration": "days"}, {"stages": {"a": "on"}, "exit": "off"}])
+def test_a_first_tag_with_no_end_does_not_hide_a_later_death(layout):
+    sheet = {"id": 1, "on": [0, 20], "off": [None, 25], "days": [None, 5], "fate": [None, "dead"]}
+    with pytest.warns(wb.DataWarning, match=r"1 row of 2 set aside.*is missing \(rows 0\)"):
+        obs = read(sheet, id="id", entry="on", outcome="fate", end=30, origin=0, **layout)
+    assert spans(obs) == [(20, 25, "dead")]
+
+
+def test_a_last_animal_year_runs_to_the_end():
+    sheet = {"id": 1, "on": [50, 0], "off": [365, None], "fate": None}
+    obs = read(sheet, id="id", entry="on", exit="off", outcome="fate", end=100, period=365)
+    assert spans(obs) == [(50, 365, ""), (0, 100, "")]
+
+
+@pytest.mark.parametrize("word", ["?", "unknown"])
+def test_an_unknown_exit_is_not_taken_for_a_survivor_in_silence(word):
+    with pytest.warns(wb.DataWarning, match=r"1 row \(2\) say that 'off' is not known.*survival is too high"):
+        read(GULLS | {"off": [31, 60, word, None, "NA"]}, entry="on", exit="off", outcome="fate", end=200)
+
+
+@pytest.mark.parametrize("end", [None, 200])
+def test_survivors_whose_rows_are_empty_are_questioned(end, tmp_path):
+    sheet = pd.DataFrame({"t": [31, None, 60], "fate": ["dead", None, "dead"]})
+    sheet.to_csv(tmp_path / "sheet.csv", index=False)
+    for source in (sheet, tmp_path / "sheet.csv"):
+        with pytest.warns(wb.DataWarning, match="empty rows are passed over.*survival is too low"):
+            wb.read_observations(source, outcome="fate", end=end)
+    assert survival(read(sheet.assign(bird=[1, 2, 3]), outcome="fate", end=200), 100) == pytest.approx(1 / 3)
+
+
 def test_an_end_before_some_exits_is_questioned():
     with pytest.warns(wb.DataWarning, match=r"1 row \(1\) go on after end"):
         read(GULLS, entry="on", exit="off", outcome="fate", end=50)
@@ -234,7 +264,7 @@ class TestCountsOfSurvivors:
         assert np.exp(-rate(obs)) == pytest.approx(1 - 2 / 78, abs=1e-6)  # 2 deaths in 78 animal-days begun
 
     def test_a_count_that_rises_is_set_aside(self):
-        with pytest.warns(wb.DataWarning, match="more are alive than at an earlier count"):
+        with pytest.warns(wb.DataWarning, match="more are alive than at an earlier count.*survival is too low"):
             obs = read(self.TANK.assign(Nsurv=[20, 19, 20, 19, 18]), time="time", survivors="Nsurv")
         assert survival(obs, 4) == pytest.approx(0.9)
 

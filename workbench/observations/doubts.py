@@ -11,6 +11,7 @@ from workbench.common.errors import InputError
 from workbench.observations import words
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows
+from workbench.observations.spells import CENSORED
 from workbench.observations.times import SECONDS
 
 EXCEL_DAYS = (25_000, 60_000)  # a spreadsheet's numbers for the years 1968 to 2064
@@ -118,6 +119,27 @@ def doubt_end(rows: Rows, records: Records) -> None:
         "go on after end, and were kept whole. If the survivors were watched that long too, hazards are too high: "
         "give a later end",
     )
+    name = rows.roles.get("exit", rows.roles.get("duration"))
+    if name is not None and len(at_end := records.row[records.exit == rows.study_end[records.row]]):
+        cells = rows.sheet.column(name).iloc[at_end]
+        unknown = [cell for cell in cells.unique() if cell == "?" or words.says(words.UNKNOWN_FATE, cell)]
+        rows.ledger.warn(
+            at_end[cells.isin(unknown).to_numpy()],
+            f"say that {name!r} is not known, and were counted as watched until end. If they were lost sooner, "
+            "survival is too high: fill in when each was last seen",
+        )
+
+
+def doubt_empty_rows(rows: Rows, records: Records) -> None:
+    """Where a sheet has only exits and fates, a survivor's row is empty, and is passed over like any empty row."""
+    ends = [rows.roles[role] for role in ("exit", "duration", "outcome") if role in rows.roles]
+    if not rows.sheet.cells.columns.isin(ends).all() or (records.outcome == CENSORED).any():
+        return
+    if rows.sheet.empty_rows or np.isfinite(rows.study_end).any():
+        rows.ledger.warnings.append(
+            "Nobody is censored, and empty rows are passed over. If they are survivors, survival is too low: add a "
+            "column that numbers the individuals, and give end=."
+        )
 
 
 def tell_of_idle_arguments(rows: Rows, options: Mapping[str, object]) -> None:

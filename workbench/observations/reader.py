@@ -105,7 +105,7 @@ def read_observations(
     with table.hinting_at_no_header():
         rows, ids, scale = _rows(table, options)
     records, ids = _records(rows, ids, options)
-    doubts.doubt_end(rows, records)
+    doubts.doubt_empty_rows(rows, records)
     doubts.tell_of_idle_arguments(rows, options)
 
     ledger = table.ledger
@@ -215,6 +215,7 @@ def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
         durations,
         np.where(np.isfinite(study_end), study_end, np.nan),
         starts_itself=scale == "the first entry",
+        cyclic="period" in options,
     )
     if scale == "time 0" and "period" not in options and options["clock"] != "spell":
         doubts.doubt_ages(rows)
@@ -229,10 +230,10 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
     stages, events = options.get("stages", {}), options.get("events", {})
     if "period" in options:
         rows = unwrapped(rows, options["period"], list(stages.values()), [pair[0] for pair in events.values()])
-    if stages:
-        return stage_rows(rows, stages), ids
 
-    if "survivors" in options:
+    if stages:
+        records = stage_rows(rows, stages)
+    elif "survivors" in options:
         covariates = rows.sheet.covariates(_used(rows, options))
         records, ids = survivor_rows(rows, ids, covariates, bool(options.get("visits", True)))
     elif "time" in options:
@@ -243,7 +244,9 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
         records = spell_rows(rows)
         doubts.doubt_lengths(rows, records, named="exit" in options)
         doubts.doubt_counts(rows)
-    if rows.starts_itself:
+    doubts.doubt_end(rows, records)
+
+    if rows.starts_itself and not stages:  # these start at their first stage
         start = records.origin if events else records.entry
         records = records._replace(origin=carry_forward(start, starts_of_runs(records.individual)))
     return records, ids

@@ -42,6 +42,7 @@ class Rows:
     durations: Array
     study_end: Array  # NaN where none is given
     starts_itself: bool  # each individual's origin is where its own record starts
+    cyclic: bool  # times may be positions in a cycle, which do not put the rows in order
 
     @property
     def ledger(self) -> Ledger:
@@ -113,7 +114,14 @@ class Rows:
             no_fate = np.where(self.fate_is_censored(), nothing_yet, (self._fates[0] < 0) | ("event" in self.roles))
         if "event" in self.roles:
             no_fate &= happened(self.sheet, self.roles["event"]) != 1
-        return np.isnan(exits) & no_fate
+        return np.isnan(exits) & no_fate & ~self._watched_again()
+
+    def _watched_again(self) -> Array:
+        """The rows whose individual enters again later, as with a second tag, and so did not last until the end."""
+        if self.cyclic or "entry" not in self.roles:
+            return np.zeros(self.sheet.size, bool)
+        entry = pd.Series(self.times("entry"))
+        return (entry < entry.groupby(self.individual).transform("max")).to_numpy()
 
     def require_exits(self, exits: Array, still_watched: Array, needed: Array | bool = True, reason: str = "") -> None:
         """Set aside the rows that have no exit, unless they were still watched at a known end of the study."""

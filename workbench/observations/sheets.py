@@ -48,6 +48,7 @@ class Sheet:
     decimal: str | None
     decimal_hint: str | None = None
     letters: Mapping[str, str] = field(default_factory=dict)  # each header's column, as a spreadsheet names it
+    empty_rows: int = 0  # passed over; in a file, only those between others
 
     @property
     def size(self) -> int:
@@ -163,7 +164,7 @@ def _frame_sheet(source: pd.DataFrame, wanted: Sequence[str], decimal: str | Non
     named = [name for name in source.index.names if name in wanted and name not in source.columns]
     frame = source.assign(**{name: source.index.get_level_values(name) for name in named})
     frame = frame[frame.notna().any(axis=1).to_numpy()]
-    return Sheet(frame, "a DataFrame", "", Ledger(frame.index.to_numpy()), decimal)
+    return Sheet(frame, "a DataFrame", "", Ledger(frame.index.to_numpy()), decimal, empty_rows=len(source) - len(frame))
 
 
 def open_sheet(
@@ -202,7 +203,8 @@ def open_sheet(
     ledger.set_aside(last[summaries], "the row is a total or an average")
     letters = {tidy(name): column_letters(index) for index, name in enumerate(grid.names)}
     checksum = hashlib.sha256(content).hexdigest()
-    return Sheet(cells, Path(source).name, checksum, ledger, decimal, grid.decimal_hint, letters)
+    empty_rows = int((np.diff(cells.index) - 1).sum())
+    return Sheet(cells, Path(source).name, checksum, ledger, decimal, grid.decimal_hint, letters, empty_rows)
 
 
 def _table(grid: Grid) -> pd.DataFrame:

@@ -72,6 +72,8 @@ def _counts(rows: Rows, time: Array) -> tuple[Array, Array]:
     )
 
     fewest = pd.Series(alive[row]).groupby(rows.individual[row]).cummin().to_numpy()
+    if (alive[row] > fewest).any():
+        ledger.advice.append("If it is the earlier count that is wrong, survival is too low.")
     ledger.set_aside(row[alive[row] > fewest], "more are alive than at an earlier count")
     row = row[alive[row] == fewest]
     alone = starts_of_runs(rows.individual[row]) & ends_of_runs(rows.individual[row])
