@@ -133,3 +133,27 @@ def test_the_time_scale_is_saved(scale, tmp_path):
     ages = [2, 30]
     hazards = [model.hazards["alive", "left"].cumulative_hazard(ages) for model in (fit, again)]
     assert hazards[0] == pytest.approx(hazards[1])
+
+
+@pytest.mark.parametrize(("entry", "length", "arrival"), [(0.1, 0.2, 0.3), (0.7, 0.1, 0.8)])
+class TestSumsThatDoNotQuiteTie:
+    """In floating point, entry + length is just over or under the arrival."""
+
+    def stays(self, entry, length, arrival, illness, **options):
+        sheet = {"id": 1, "is": ["well", "ill"], "in": [entry, arrival], "for": [length, illness]}
+        sheet["fate"] = ["ill", "dead"]
+        return read(sheet, id="id", state="is", entry="in", duration="for", outcome="fate", **options)
+
+    def test_a_death_at_the_turn_of_the_cycle_counts(self, entry, length, arrival):
+        obs = self.stays(entry, length, arrival, illness=0, period=arrival)
+        assert obs.to_frame().outcome.tolist() == ["ill", "dead"]
+        assert obs.to_frame().exit.tolist() == pytest.approx([arrival] * 2)
+
+    def test_so_does_one_within_the_cycle(self, entry, length, arrival):
+        obs = self.stays(entry, length, arrival, illness=0, period=1)
+        assert obs.to_frame().outcome.tolist() == ["ill", "dead"]
+
+    def test_a_split_bout_is_questioned(self, entry, length, arrival):
+        sheet = {"id": 1, "in": [entry, arrival], "for": [length, 1], "fate": [None, "left"]}
+        with pytest.warns(wb.DataWarning, match="take up a censored stay"):
+            read(sheet, id="id", entry="in", duration="for", outcome="fate", clock="spell")

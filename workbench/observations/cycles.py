@@ -41,7 +41,7 @@ def _cut(records: Records, starts: Array) -> tuple[Records, Array]:
     first = np.searchsorted(starts, records.entry + slack, side="right") - 1
     last = np.searchsorted(starts, records.exit - slack) - 1
     # A stay of no length at the turn of the cycle belongs with the spell that led to it.
-    led_to = ~starts_of_runs(records.individual) & (previous(records.exit, np.nan) == records.entry)
+    led_to = ~starts_of_runs(records.individual) & (np.abs(previous(records.exit, np.nan) - records.entry) <= slack)
     first = np.where(led_to, np.minimum(first, last), first)
     # An event between visits cannot be given to either cycle, so its interval runs on past the end of the first.
     interval_censored = records.last_seen < records.exit
@@ -70,7 +70,7 @@ def separate_cycles(records: Records, end_of_cycle: float, counter: Array) -> tu
     individual-cycle's owner. An owner's cycles are in the order of `counter`, such as the year. Where that is the
     same, the one that it entered late comes first, then the whole ones, then the one that it left early.
     """
-    cycle = _chains(records, counter)
+    cycle = _chains(records, counter, SAME_POINT * end_of_cycle)
     by_cycle = np.argsort(cycle, kind="stable")
     heads = by_cycle[starts_of_runs(cycle[by_cycle])]
     first = records.take(heads)
@@ -82,12 +82,13 @@ def separate_cycles(records: Records, end_of_cycle: float, counter: Array) -> tu
     return numbered.take(np.argsort(numbered.individual, kind="stable")), first.individual[order]
 
 
-def _chains(records: Records, counter: Array) -> Array:
+def _chains(records: Records, counter: Array, step: float) -> Array:
+    """Times are matched to the nearest `step`, since an entry plus a duration is seldom exactly the next entry."""
     owner = pd.Series(counter).groupby([records.individual, counter], sort=False, dropna=False).ngroup().to_numpy()
     if owner.max(initial=-1) == len(owner) - 1:
         return owner
     reached = np.where(records.outcome == CENSORED, records.state, records.outcome)
-    columns = (owner, records.state, records.entry, reached, records.exit)
+    columns = (owner, records.state, np.round(records.entry / step), reached, np.round(records.exit / step))
     open_ends: defaultdict[tuple[int, int, float], deque[int]] = defaultdict(deque)
     chains, count = [], 0
     for individual, state, entry, next_state, exit in zip(*(column.tolist() for column in columns)):

@@ -173,8 +173,8 @@ def _without_overlaps(records: Records, ledger: Ledger) -> Records:
 
 
 def _own_entries(records: Records, ledger: Ledger) -> Array:
-    goes_on = ~starts_of_runs(records.individual) & ~starts_of_runs(records.state) & records.usable
-    goes_on &= (previous(records.outcome, 0) == CENSORED) & (previous(records.exit, np.nan) == records.entry)
+    goes_on = _takes_up(records) & ~starts_of_runs(records.state) & records.usable
+    goes_on &= previous(records.outcome, 0) == CENSORED
     if goes_on.any():
         ledger.warnings.append(
             f"{counted(int(goes_on.sum()), 'spell')} (rows {listed(ledger.rows[records.row[goes_on]], 5)}) take up a "
