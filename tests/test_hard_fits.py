@@ -7,6 +7,7 @@ from scipy import optimize, special
 from support import FIELD, SIGMAS, needs_shared, parameter, quietly, spells
 
 import workbench as wb
+from studies.closure import two_causes
 from studies.designs import broods
 
 COVARIATES = {
@@ -197,3 +198,11 @@ def test_occupancy_averages_over_a_frailty_of_any_size(variance):
     fit = wb.fit(spells(np.minimum(life, 60), (life < 60) * 1, brood=np.arange(600) // 3), "weibull", frailty="brood")
     fitted, levels = parameter(fit, "frailty").estimate, fit.hazards["alive", "1"].cumulative_hazard([3, 20, 60])
     np.testing.assert_allclose(fit.occupancy([3, 20, 60]).alive, (1 + fitted * levels) ** (-1 / fitted), atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [105, 110, 141])
+def test_a_weight_that_reaches_zero_on_the_way_can_leave_it(seed):
+    """In these data sets the climb passes through such a point. A constant is among the splines, so it is no better."""
+    obs = two_causes(np.random.default_rng([seed, 3]))
+    spline = wb.fit(obs, "spline", form="holding", knots=[3, 7])
+    assert spline.log_likelihood > wb.fit(obs, "exponential", form="holding").log_likelihood

@@ -40,7 +40,12 @@ def maximise(objective: Objective, start: Array, events: float) -> Maximum:
         curvatures, axes = np.linalg.eigh(information)
         step = axes @ (axes.T @ gradient / np.maximum(np.abs(curvatures), flattest / 100))
         if gradient @ step < 1e-7 * max(1.0, events / 1e3) * min(events, 1.0) and np.abs(step).max() < 3e-3:
-            return Maximum(point + step, value + gradient @ step / 2, information, curvatures.min() > flattest)
+            # The root of a weight has no slope at 0, even where the weight should be higher. Step off such a saddle.
+            is_saddle = curvatures[0] < -flattest
+            if is_saddle and (climbed := _climb(objective, point, value, 0.3 * axes[:, 0])):
+                point, value = climbed
+                continue
+            return Maximum(point + step, value + gradient @ step / 2, information, curvatures[0] > flattest)
         climbed = _climb(objective, point, value, step * min(1.0, radius / np.abs(step).max()))
         if climbed is None or np.abs(point).max() > FARTHEST:
             break
