@@ -437,3 +437,13 @@ class TestFrames:
     def test_anything_else_is_refused(self, source):
         with pytest.raises(wb.InputError, match="a pandas DataFrame"):
             wb.read_observations(source)
+
+
+def test_one_date_as_origin_on_the_reset_clock_is_questioned():
+    sheet = {"id": [1, 1, 2], "is": ["well", "ill", "ill"], "on": [110, 120, 115], "off": [120, 130, 140]}
+    sheet["fate"] = ["ill", "dead", "dead"]
+    roles = {"id": "id", "state": "is", "entry": "on", "exit": "off", "outcome": "fate", "origin": 100}
+    with pytest.warns(wb.DataWarning, match=r"1 later stay \(rows 1\).*clock='forward'"):
+        read(sheet, **roles)
+    assert read(sheet, **roles, clock="forward").to_frame().entry.tolist() == [10, 20, 15]
+    assert read(sheet, **roles, clock="reset").to_frame().entry.tolist() == [10, 0, 15]

@@ -147,6 +147,18 @@ def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger) -> None:
         )
 
 
+def warn_of_two_clocks(spells: Spells, ledger: Ledger) -> None:
+    """One date as origin suggests a calendar, but the reset clock leaves it at each move."""
+    on_the_calendar = spells.state[(spells.zero == 0) & (spells.entry > 0)]  # and not seen to arrive
+    later = (spells.zero > 0) & np.isin(spells.state, on_the_calendar)
+    if later.any():
+        ledger.warnings.append(
+            f"{counted(int(later.sum()), 'later stay')} (rows {listed(ledger.rows[spells.row[later]], 5)}) were timed "
+            "from arrival, and first stays in the same state from the origin, so one hazard mixes the two. For the "
+            "calendar throughout, give clock='forward'. If all did arrive at the origin, give clock='reset'."
+        )
+
+
 def _before(early: Array, late: Array) -> Array:
     return early < late - _slack(np.abs(late), np.concatenate([early, late]))
 

@@ -13,7 +13,7 @@ from workbench.common.errors import InputError, as_list, one_of, positive, warn
 from workbench.common.text import counted
 from workbench.observations import doubts
 from workbench.observations.fates import Labels
-from workbench.observations.histories import to_spells, warn_of_bouts, warn_of_unknown_arrivals
+from workbench.observations.histories import to_spells, warn_of_bouts, warn_of_two_clocks, warn_of_unknown_arrivals
 from workbench.observations.observations import Observations, reasons_table
 from workbench.observations.passages import event_rows, stage_rows
 from workbench.observations.positions import on_time_scale, unwrapped
@@ -120,6 +120,8 @@ def read_observations(
     excluded = _account(table, spells, strict)
     if clock in (None, "reset") and origin is None and scale == "time 0" and not events:
         warn_of_unknown_arrivals(spells, ledger)
+    if clock is None and rows.line.constants.get("origin") is not None and origin not in (0, "0"):
+        warn_of_two_clocks(spells, ledger)
     rows.labels.review(spells.state, spells.outcome, outcome is not None or state is not None, event is not None)
     for message in ledger.warnings:
         warn(message)
