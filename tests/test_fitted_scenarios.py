@@ -302,9 +302,30 @@ class TestVisitsAcrossTheNewYear:
         rates = wb.fit(self.read(visited), "piecewise", knots=[WINTER]).summary
         assert (np.abs(rates.estimate - [IN_WINTER, OTHERWISE]) < SIGMAS * rates.se).all()
 
-    def test_the_empirical_family_says_what_it_loses(self, visited):
-        with pytest.warns(wb.DataWarning, match="either side of the cycle's end"):
-            wb.fit(self.read(visited), "empirical")
+    def test_the_curves_end_with_the_year(self, visited):
+        a_year = np.exp(-WINTER * IN_WINTER - (YEAR - WINTER) * OTHERWISE)
+        obs = self.read(visited)
+        last = wb.kaplan_meier(obs).table.iloc[-1]
+        assert last.time == YEAR and abs(last.estimate - a_year) < SIGMAS * last.se
+        assert wb.smoothed_hazard(obs).table.time.max() == YEAR
+        with pytest.warns(wb.DataWarning, match="the curves lag"):
+            assert wb.occupancy(obs).table.time.max() <= YEAR
+        survival = wb.fit(obs, "empirical").hazards["alive", "event"].survival
+        assert survival([YEAR, 2 * YEAR]) == pytest.approx([last.estimate, last.estimate**2])
+
+    def test_turnbull_s_estimate_is_the_maximum(self):
+        """With chances p and q of living through each half, the likelihood is p^3 q^2 (1 - p) (1 - q) (1 - q p)."""
+        sheet = pd.DataFrame({"seen": [0, 1, 1, 2, 2], "off": [1, 2, 3, 2, 2], "dead": [1, 1, 1, 0, 0]})
+        sheet["on"] = [0, 0, 0, 0, 1]
+        obs = wb.read_observations(sheet, entry="on", last_seen="seen", exit="off", event="dead", period=2)
+        p, q = np.meshgrid(*[np.linspace(0, 1, 2001)] * 2)
+        best = (p**3 * q**2 * (1 - p) * (1 - q) * (1 - q * p)).argmax()
+        assert wb.kaplan_meier(obs).table.estimate.tolist() == pytest.approx(
+            [p.flat[best], (p * q).flat[best]], abs=1e-3
+        )
+
+    def test_the_right_model_passes(self, visited):
+        assert wb.roundtrip(self.read(visited), family="piecewise", knots=[WINTER], seed=1).data.p_value > 0.01
 
 
 def test_never_lasts_only_a_cycle(winters):

@@ -17,6 +17,7 @@ from workbench.estimation import plots, risk_sets
 from workbench.estimation.turnbull import Turnbull
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
+from workbench.observations.time_scales import turn_of_cycle
 
 ANY_OUTCOME = "any"
 VALUES = ["estimate", "se", "lower", "upper"]
@@ -132,7 +133,7 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
                 ", ".join(f"{key} {value!r}" for key, value in keys.items()),
                 quantity,
             )
-            times, values, errors = state_curves(spells, outcomes, quantity, start)
+            times, values, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(obs), start)
             names = [ANY_OUTCOME] if quantity == SURVIVAL else [obs._labels[outcome] for outcome in outcomes]
             for name, value, error in zip(names, values, errors):
                 curves.append(Curve({**keys, "outcome": name}, times, value, error, float(quantity == SURVIVAL)))
@@ -146,14 +147,16 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
     return Curves(tuple(curves), quantity, method, obs._axis("the state"))
 
 
-def state_curves(spells: Spells, outcomes: list[int], quantity: str, start: float = 0.0) -> tuple[Array, Array, Array]:
+def state_curves(
+    spells: Spells, outcomes: list[int], quantity: str, turn: float, start: float = 0.0
+) -> tuple[Array, Array, Array]:
     """Times, then estimates and standard errors with a row for each curve."""
     estimators = {SURVIVAL: risk_sets.survival, INCIDENCE: risk_sets.incidences}
     estimator = estimators.get(quantity, risk_sets.cumulative_hazards)
     if spells.between_visits.any():
         # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
         spells, rng = spells.pooled(), np.random.default_rng(0)
-        turnbull = Turnbull(spells, outcomes)
+        turnbull = Turnbull(spells, outcomes, turn)
         table = turnbull.table(spells.weight).after(start)
         resampled = [
             estimator(turnbull.table(rng.gamma(spells.weight), 1e-4).after(start)).value for _ in range(RESAMPLES)

@@ -7,14 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import InputError
-from workbench.common.text import arrow, counted
+from workbench.common.text import arrow
 from workbench.estimation.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
-from workbench.estimation.terms import EMPIRICAL
 from workbench.estimation.truncation import truncation_doubts
 from workbench.observations.observations import Observations, spelling_doubts
-from workbench.observations.time_scales import runs_into_next_cycle
 
 
 def doubts(model: Model) -> Iterator[str]:
@@ -41,13 +39,6 @@ def _of_cycles(model: Model) -> Iterator[str]:
             yield (
                 f"The hazard of {name} recurs, so 'never' is only the chance that it does not fire within one cycle, "
                 "and in the end it does. For a share that truly never fires, fit on age."
-            )
-        own = obs._spells.take((obs._spells.state == term.state) & (obs._spells.outcome == term.outcome))
-        if term.family.name == EMPIRICAL and (crossing := own.weight[runs_into_next_cycle(own, period or 0)].sum()):
-            yield (
-                f"{counted(crossing, 'event')} of {name} may lie on either side of the cycle's end. The empirical "
-                "family loses those that it dates after it, so too many survive. Fit 'piecewise', or start the cycle "
-                "just after a visit."
             )
 
 

@@ -10,13 +10,13 @@ from workbench.observations.spells import Spells
 TAILS = ("constant", "never")
 
 
-def empirical_hazards(spells: Spells, outcomes: list[int], tail: str) -> list[Empirical]:
+def empirical_hazards(spells: Spells, outcomes: list[int], tail: str, turn: float) -> list[Empirical]:
     """Hazards whose race equals Kaplan-Meier and Aalen-Johansen at every recorded time.
 
     A jump of `d` among `n` becomes `-log(1 - d/n)` of hazard, spread over the span since the previous recorded
     entry or exit and shared among the outcomes as their events are.
     """
-    table = counts_of(spells, outcomes)
+    table = counts_of(spells, outcomes, turn)
     with np.errstate(divide="ignore"):
         jumps = np.minimum(-np.log1p(-np.minimum(table.total / table.at_risk, 1.0)), CERTAIN)
     tails = tail_rates(table.events.sum(axis=1), spells, tail)

@@ -10,6 +10,7 @@ from workbench.common.text import arrow, counted
 from workbench.estimation.curves import CUMULATIVE_HAZARD, Curve, state_curves
 from workbench.estimation.model import Model
 from workbench.estimation.plots import draw_step
+from workbench.observations.time_scales import turn_of_cycle
 
 
 def draw_fit(model: Model) -> Any:
@@ -18,8 +19,8 @@ def draw_fit(model: Model) -> Any:
     remaining = iter(panels)
     for state in (state for state, outcomes in obs._exits.items() if outcomes):
         spells, outcomes = obs._spells.in_state(state), law.outcomes(state)
-        grid = np.linspace(spells.entry.min(), spells.exit.max(), 300)
-        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD)
+        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn_of_cycle(obs))
+        grid = np.linspace(spells.entry.min(), times[-1], 300)
         for outcome, value, error, fitted in zip(outcomes, values, errors, law.stay_curves(state, spells, grid)[2]):
             ax, band = next(remaining), Curve({}, times, value, error).values(probability=False)
             draw_step(ax, times, band, 0.0, color=style.GREY, label="field, with pointwise 95% band")

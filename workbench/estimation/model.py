@@ -21,6 +21,7 @@ from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Pa
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.hazards.periodic import Periodic
+from workbench.observations.time_scales import turn_of_cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,8 @@ class Model:
             return [Exponential(0)]
         if part.form == COX:
             return [RiskSets(term, self.data).baseline(free, self.tail)]
-        return [empirical_hazards(spells, outcomes, self.tail)[outcomes.index(term.outcome)]]
+        hazards = empirical_hazards(spells, outcomes, self.tail, turn_of_cycle(self.data.obs))
+        return [hazards[outcomes.index(term.outcome)]]
 
     def baselines(self) -> dict[Pair, Hazard]:
         """Each hazard at covariates of zero and the reference levels."""

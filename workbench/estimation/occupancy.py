@@ -12,7 +12,7 @@ from workbench.estimation.risk_sets import at_risk
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
-from workbench.observations.time_scales import first_spells
+from workbench.observations.time_scales import dated_when_found, first_spells
 
 
 class Flows(NamedTuple):
@@ -37,7 +37,7 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     if require_observations(obs)._spells.between_visits.any():
         warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
     for group, part in grouped(obs, by):
-        moves = flows(part._spells, len(obs._labels))
+        moves = flows(dated_when_found(part), len(obs._labels))
         shares = state_shares(moves)
         errors = np.sqrt(np.maximum(_variances(moves, shares), 0.0))
         times = np.concatenate([[0.0], moves.times])

@@ -10,6 +10,7 @@ from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
+from workbench.observations.time_scales import dated_at, turn_of_cycle
 
 CELLS, POINTS, SUBDIVISIONS = 1000, 250, 8
 FEWEST_AT_RISK = 5
@@ -24,7 +25,7 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
     curves = []
     for group, part in grouped(obs, by):
         for state, outcomes in part._exits.items():
-            spells = _spread_out(part._spells.in_state(state))
+            spells = _spread_out(part._spells.in_state(state), turn_of_cycle(obs))
             order = np.argsort(-spells.exit)
             remaining = min(FEWEST_AT_RISK, spells.weight.sum() / 2)
             end = spells.exit[order][np.searchsorted(np.cumsum(spells.weight[order]), remaining)]
@@ -36,13 +37,12 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
     return Curves(tuple(curves), SMOOTH_HAZARD, "kernel smoothing", obs._axis("the state"))
 
 
-def _spread_out(spells: Spells) -> Spells:
+def _spread_out(spells: Spells, turn: float) -> Spells:
     copies = np.where(spells.between_visits, SUBDIVISIONS, 1)
     source, copy = copies_of(copies)
     parts, share = spells.take(source), (copy + 0.5) / copies[source]
-    return parts._replace(
-        exit=parts.last_seen + share * (parts.exit - parts.last_seen), weight=parts.weight / copies[source]
-    )
+    parts = parts._replace(weight=parts.weight / copies[source])
+    return dated_at(parts, parts.last_seen + share * (parts.exit - parts.last_seen), turn)
 
 
 def _silverman(spells: Spells, outcome: int) -> float:

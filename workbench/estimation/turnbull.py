@@ -2,49 +2,65 @@
 
 It is found by self-consistency in the hazards: share each event among the cells of its interval, count those at
 risk, and estimate the hazards again. The result is a table of expected counts, which the usual formulas then read.
+
+On a cycle, an interval may run on into the next one. The cells are then laid end to end as often as it takes, each
+with one hazard, and the counts of its copies are added up.
 """
 
 import numpy as np
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.estimation.risk_sets import RiskTable, risk_table
+from workbench.observations.histories import on_clock
 from workbench.observations.spells import Spells
 
 MOST_CYCLES = 2000
 
 
-def counts_of(spells: Spells, outcomes: list[int]) -> RiskTable:
+def counts_of(spells: Spells, outcomes: list[int], turn: float) -> RiskTable:
     """The risk table of one state's spells: counted, or expected where events lie between visits."""
-    return (
-        Turnbull(spells, outcomes).table(spells.weight) if spells.between_visits.any() else risk_table(spells, outcomes)
-    )
+    if spells.between_visits.any():
+        return Turnbull(spells, outcomes, turn).table(spells.weight)
+    return risk_table(spells, outcomes)
 
 
 class Turnbull:
-    """Cell `k` is the span that ends at `times[k]`."""
+    """Cell `k` is the span that ends at `times[k]`. `turn` is the length of the cycle, or infinite."""
 
-    def __init__(self, spells: Spells, outcomes: list[int]) -> None:
-        times = np.unique(np.concatenate([spells.entry, spells.last_seen, spells.exit]))
+    def __init__(self, spells: Spells, outcomes: list[int], turn: float) -> None:
+        positions = np.stack([spells.entry, spells.last_seen, spells.exit])
+        cycle = np.maximum(np.ceil(positions / turn - 1e-12) - 1, 0).astype(int)
+        self.cycles = int(cycle.max(initial=0)) + 1
+        if self.cycles > 1:
+            in_a_row = np.append(positions, turn)[None], np.append(cycle * turn, 0.0)[None]
+            times = on_clock(*in_a_row)[0]
+            positions = times[:-1].reshape(cycle.shape)
+        else:
+            times = positions
+        times = np.unique(times)
         self.times = times = times if (spells.exit == 0).any() else times[times > 0]
-        self.entered = np.where(spells.entry > 0, np.searchsorted(times, spells.entry) + 1, 0)
-        self.high = np.searchsorted(times, spells.exit) + 1
-        self.low = np.where(spells.between_visits, np.searchsorted(times, spells.last_seen, "right"), self.high - 1)
+        after_entry, after_last_seen, self.high = cycle * len(times) + np.searchsorted(times, positions, "right")
+        self.entered = np.where(spells.entry > 0, after_entry, 0)
+        self.low = np.where(spells.between_visits, np.minimum(after_last_seen, self.high - 1), self.high - 1)
         self.censored = ~np.isin(spells.outcome, outcomes)
         self.cases = [np.flatnonzero(spells.outcome == outcome) for outcome in outcomes]
         # Moving an event later within its interval can only help, until it meets the end of one or a new entrant.
         self.allowed = np.zeros((len(outcomes), len(times)))
         for row, cases in enumerate(self.cases):
-            self.allowed[row, np.concatenate([self.high[cases], self.entered[self.entered > 0]]) - 1] = 1.0
+            self.allowed[row, (np.append(self.high[cases], self.entered[self.entered > 0]) - 1) % len(times)] = 1.0
+            if self.cycles > 1 and (self.high[cases] > len(times)).any():  # as the cycle turns, all enter anew
+                self.allowed[row, -1] = 1.0
 
     def table(self, weights: Array, tolerance: float = 1e-9) -> RiskTable:
-        size, hazards = len(self.times) + 1, self.allowed / (2 + self.allowed.sum())
+        size, hazards = self.cycles * len(self.times) + 1, self.allowed / (2 + self.allowed.sum())
         watched = np.cumsum(
             np.bincount(self.entered, weights, size) - np.bincount(self.high, weights * self.censored, size)
         )[:-1]
 
         def step(hazards: Array) -> tuple[Array, float, Array, Array]:
-            events, fit = self._events(hazards, weights)
+            events, fit = self._events(np.tile(hazards, self.cycles), weights)
             at_risk = np.maximum(watched - previous(np.cumsum(events.sum(axis=0)), 0.0), events.sum(axis=0))
+            at_risk, events = self._over_cycles(at_risk), self._over_cycles(events)
             return ratio(events, at_risk), fit, at_risk, events
 
         for _ in range(MOST_CYCLES):  # each is two steps and Varadhan and Roland's leap along them
@@ -61,9 +77,12 @@ class Turnbull:
             self.times, np.maximum(at_risk, 1e-9 * weights.max()), events * (events > 1e-11 * weights.max())
         )
 
+    def _over_cycles(self, counts: Array) -> Array:
+        return counts.reshape(*counts.shape[:-1], self.cycles, len(self.times)).sum(axis=-2)
+
     def _events(self, hazards: Array, weights: Array) -> tuple[Array, float]:
         """The expected events in each cell, and the log-likelihood."""
-        size = len(self.times) + 1
+        size = hazards.shape[1] + 1
         log_alive = np.concatenate([[0.0], np.cumsum(np.log(np.maximum(1 - hazards.sum(axis=0), 1e-10)))])
         masses, events = hazards * np.exp(np.maximum(log_alive[:-1], -600)), np.zeros(hazards.shape)
         fit = weights @ (log_alive[self.high] * self.censored - log_alive[self.entered])

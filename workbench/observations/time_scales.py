@@ -5,9 +5,9 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, previous, starts_of_runs
+from workbench.common.arrays import Array, copies_of, previous, starts_of_runs
 from workbench.observations.observations import Observations
-from workbench.observations.spells import Spells
+from workbench.observations.spells import CENSORED, Spells
 
 
 class TimeScale(StrEnum):
@@ -70,3 +70,29 @@ def unwatched_before(spells: Spells) -> Spells:
 def runs_into_next_cycle(spells: Spells, period: float) -> Array:
     """True for an event between visits that may lie in a later cycle. A leap year's extra day is not one."""
     return spells.between_visits & (spells.exit > period * 1.003)
+
+
+def turn_of_cycle(obs: Observations) -> float:
+    """When an interval between visits passes into the next cycle, if ever. For dates it is after 365 days."""
+    if not obs._year:
+        return np.inf
+    return obs._year if "period" in obs._options else obs._year * 365 / 365.25
+
+
+def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
+    """The spells with each event between visits put at a time. What lies past the cycle's turn starts again from 0."""
+    dated = spells._replace(last_seen=times, exit=times)
+    crosses = spells.between_visits & (times > turn)
+    if not crosses.any():
+        return dated
+    last_cycle = np.where(crosses, np.ceil(times / turn) - 1, 0).astype(int)
+    source, cycle = copies_of(last_cycle + 1)
+    pieces, ends = dated.take(source), cycle == last_cycle[source]
+    entry = np.maximum(pieces.entry - cycle * turn, 0.0)
+    exit = np.where(ends, pieces.exit - cycle * turn, turn)
+    pieces = pieces._replace(entry=entry, last_seen=exit, exit=exit, outcome=np.where(ends, pieces.outcome, CENSORED))
+    return pieces.take(ends | (entry < exit))
+
+
+def dated_when_found(obs: Observations) -> Spells:
+    return dated_at(obs._spells, obs._spells.exit, turn_of_cycle(obs))

@@ -65,7 +65,7 @@ def compare_with_replicates(
     whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
     truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit else law
     pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(obs), rng))))
-    grids = Grids.of(obs._spells, pilot, states, unit, occupancy=whole and len(states) > 1)
+    grids = Grids.of(obs, pilot, states, unit, occupancy=whole and len(states) > 1)
     exact = {key for pair in candidate.stepwise for key in _by_construction(pair, law, candidate.stepwise)}
     # Refitting would only pin such curves to each replicate's; where they are all there is, it is left out.
     refit = len(groups) > 1 or grids.since_origin is not None or set(law.hazards) != candidate.stepwise

@@ -15,8 +15,8 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation import risk_sets
 from workbench.estimation.occupancy import flows, state_shares
-from workbench.estimation.turnbull import counts_of
 from workbench.observations.spells import Spells
+from workbench.observations.time_scales import dated_when_found, turn_of_cycle
 from workbench.validation.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
 
 if TYPE_CHECKING:
@@ -55,7 +55,8 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
             (times, step_values(*simulated, times)),
         )
     law, spells = trip._candidate.law, found.obs._spells
-    here = completed(spells.take((spells.state == key.state) & found.groups[key.group][spells.row]), law)
+    shown = (spells.state == key.state) & found.groups[key.group][spells.row]
+    here = completed(spells.take(shown), law, turn_of_cycle(found.obs))
     outcomes = law.outcomes(key.state)
     row, times = outcomes.index(key.outcome) if key.curve != SURVIVAL else 0, times[times <= here.exit.max()]
     steps, values, errors = _estimate(here, outcomes, key.curve, row)
@@ -74,7 +75,7 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
 
 def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tuple[Array, Array, Array]:
     """From time 0. Tied events count as if they came one by one, so that rounding does not lower a hazard."""
-    table = counts_of(spells, outcomes)
+    table = risk_sets.risk_table(spells, outcomes)
     if curve == HAZARD:
         jumps = special.digamma(table.at_risk + 1) - special.digamma(np.maximum(table.at_risk - table.total, 0) + 1)
         value = np.cumsum(jumps * ratio(table.events[row], table.total))
@@ -89,7 +90,7 @@ def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tupl
 def _occupancies(trip: RoundTrip) -> list[Line]:
     """In the field and in the simulation, with a column for each state."""
     obs = trip._comparison.obs
-    both = (flows(spells, len(obs._labels)) for spells in (obs._spells, trip.simulated._spells))
+    both = (flows(spells, len(obs._labels)) for spells in (dated_when_found(obs), trip.simulated._spells))
     return [(np.append(0.0, moves.times), state_shares(moves)) for moves in both]
 
 

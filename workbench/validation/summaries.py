@@ -14,7 +14,9 @@ from workbench.conversion.race import race
 from workbench.estimation import risk_sets
 from workbench.estimation.law import Law
 from workbench.estimation.stays import cell_edges
+from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
 from workbench.simulation.exposure import overlaps
 from workbench.validation.study import one_each
 
@@ -38,10 +40,12 @@ class Grids(NamedTuple):
 
     stays: dict[int, Array]
     since_origin: Array | None
+    turn: float  # of the cycle
 
     @classmethod
-    def of(cls, field: Spells, pilot: Spells, states: list[int], unit: float, occupancy: bool) -> Grids:
+    def of(cls, obs: Observations, pilot: Spells, states: list[int], unit: float, occupancy: bool) -> Grids:
         """Not the field's own event times, just after which its curves would stand apart from all the others'."""
+        field = dated_when_found(obs)
 
         def grid(observed: Array, simulated: Array, size: int) -> Array:
             times = np.linspace(0, observed.max(), size // 2 + 1)[1:]
@@ -52,7 +56,8 @@ class Grids(NamedTuple):
         stays = {
             state: grid(field.exit[field.state == state], pilot.exit[pilot.state == state], 50) for state in states
         }
-        return cls(stays, grid(field.zero + field.exit, pilot.zero + pilot.exit, 24) if occupancy else None)
+        since_origin = grid(field.zero + field.exit, pilot.zero + pilot.exit, 24) if occupancy else None
+        return cls(stays, since_origin, turn_of_cycle(obs))
 
     def times(self, key: Key) -> Array:
         return self.since_origin if key.curve == OCCUPANCY and self.since_origin is not None else self.stays[key.state]
@@ -60,7 +65,7 @@ class Grids(NamedTuple):
 
 def compare(spells: Spells, law: Law, grids: Grids, groups: Mapping[str, Array], labels: int) -> Pairs:
     """`groups` marks each group's rows."""
-    spells, pairs = completed(spells, law), Pairs()
+    spells, pairs = completed(spells, law, grids.turn), Pairs()
     for group, members in groups.items():
         own = spells.take(members[spells.row])
         for state, times in grids.stays.items():
@@ -97,7 +102,7 @@ def stay_curves(spells: Spells, outcomes: list[int], times: Array) -> Array:
     return curves
 
 
-def completed(spells: Spells, law: Law) -> Spells:
+def completed(spells: Spells, law: Law, turn: float) -> Spells:
     """Each event between visits is spread over its interval as the law expects, so only the visits can disagree."""
     if not spells.between_visits.any():
         return spells
@@ -120,7 +125,7 @@ def completed(spells: Spells, law: Law) -> Spells:
         )
         copies = here.take(rows)
         times = np.maximum(times, np.nextafter(copies.entry, np.inf))
-        parts.append(copies._replace(last_seen=times, exit=times, weight=copies.weight / COPIES))
+        parts.append(dated_at(copies._replace(weight=copies.weight / COPIES), times, turn))
     return Spells(*(np.concatenate(columns) for columns in zip(*parts)))
 
 
