@@ -50,6 +50,7 @@ class Comparison(NamedTuple):
     unit: float
     whole_histories: bool
     shifted: bool  # by taking rounded times as exact, the fit is noticeably off
+    lenient: bool  # the replicates have the field's own frailties
 
 
 def compare_with_replicates(
@@ -63,12 +64,15 @@ def compare_with_replicates(
     study: Any = PanelStudy(obs._spells, law, labels) if panel else Study(obs, law, candidate.fit is not None, strata)
     states = [state for state in obs._exits if law.outcomes(state)]
     whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
-    truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit else law
+    # Replicates that borrow the field's own frailties are not studies from which a frailty could be fitted.
+    can_refit = panel or not (law.frailty > 1e-6 and study.seen_before is not None)
+    truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit and can_refit else law
     pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(obs), rng))))
     grids = Grids.of(obs, pilot, states, unit, occupancy=whole and len(states) > 1)
     exact = {key for pair in candidate.stepwise for key in _by_construction(pair, law, candidate.stepwise)}
     # Refitting would only pin such curves to each replicate's; where they are all there is, it is left out.
     refit = len(groups) > 1 or grids.since_origin is not None or set(law.hazards) != candidate.stepwise
+    refit &= can_refit
 
     rows = []
     with progress_bar(count, "Repeating the study") as bar:
@@ -102,7 +106,7 @@ def compare_with_replicates(
             sizes[key],
         )
     strict = envelope.p_value(max(one.scores[0] for one in tested)) if tested else 1.0
-    return Comparison(obs, bands, groups, shown, strict, unit, whole, truth is not law)
+    return Comparison(obs, bands, groups, shown, strict, unit, whole, truth is not law, not can_refit)
 
 
 def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generator) -> Law:

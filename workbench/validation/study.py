@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.common.arrays import Array, carry_forward
+from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.estimation.law import Law
 from workbench.estimation.terms import GROUP
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
-from workbench.observations.time_scales import time_scale_of, unwatched_before
+from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle, unwatched_before
 from workbench.validation.watching import Dropout, Rounding, Visits
 
 BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
@@ -37,13 +37,17 @@ class Study:
         follows = spells.follows & self.whole_histories
         self.unwatched = one_each(unwatched_before(spells).take(~follows))
         self.entrants_are_survivors = not time_scale_of(obs).is_shared
+        restarts = ~follows & ~starts_of_runs(individuals_of(obs))
+        self.seen_before = spells if restarts.any() else None
         if not self.whole_histories:
             spells = spells._replace(zero=0 * spells.zero)
         self.starts = one_each(spells.take(~follows))
         self.size, self.moving = max(spells.size, self.starts.size), sorted({state for state, _ in law.hazards})
         lost = ~spells.ended & ~np.append(follows[1:], False)
+        # An interval that runs on into the next cycle would keep some from being cut off where the cycle turns.
+        cut_off = np.maximum(spells.last_seen, np.minimum(spells.exit, turn_of_cycle(obs)))
         self.dropout = {
-            (state, stratum): Dropout.estimate(spells.take(here), lost[here])
+            (state, stratum): Dropout.estimate(spells._replace(exit=cut_off).take(here), lost[here])
             for state, stratum in itertools.product(np.unique(spells.state).tolist(), range(strata.max() + 1))
             if (here := (spells.state == state) & (strata[spells.row] == stratum)).any()
         }
@@ -65,14 +69,25 @@ class Study:
             yield from (spells.take(slice(low, high)) for low, high in itertools.pairwise(bounds))
 
     def _frailties(self, law: Law, copies: int, rng: np.random.Generator) -> Array:
-        """A row for each replicate, and a column for each start."""
+        """A row for each replicate, and a column for each start.
+
+        Where an individual starts more than once, its later starts are there because of what it survived. The
+        frailty z is then drawn given the field's own record of the group:
+
+            z ~ Gamma(shape = 1 / variance + events, rate = 1 / variance + cumulative hazard survived)
+        """
         if law.groups is None or law.frailty < 1e-12:
             return np.ones((copies, self.starts.size))
-        groups, survived = law.groups[self.starts.row], np.zeros(law.groups.max() + 1)
+        groups, size = law.groups[self.starts.row], law.groups.max() + 1
+        events, survived = np.zeros((2, size))
         if law.truncation == GROUP:
-            survived = np.bincount(groups, self.starts.weight * law.total_exposure(self.unwatched), len(survived))
+            survived += np.bincount(groups, self.starts.weight * law.total_exposure(self.unwatched), size)
+        if (field := self.seen_before) is not None:
+            watched = law.total_exposure(field._replace(exit=(field.last_seen + field.exit) / 2))
+            survived += np.bincount(law.groups[field.row], field.weight * watched, size)
+            events += np.bincount(law.groups[field.row], field.weight * field.ended, size)
         shape = 1 / law.frailty
-        return rng.gamma(shape, 1 / (shape + survived), (copies, len(survived)))[:, groups]
+        return rng.gamma(shape + events, 1 / (shape + survived), (copies, size))[:, groups]
 
     def _times_found(self, law: Law, frailties: Array, rng: np.random.Generator) -> Array:
         """How many enter in place of each start. Where members are found one by one, a frail group has fewer.
@@ -80,7 +95,8 @@ class Study:
         One who survived a cumulative hazard H to enter stands for 1 / E[exp(-z H)] = (1 + variance H) ** (1 / variance)
         that might have, and each of those is found with the chance exp(-z H).
         """
-        if law.frailty < 1e-12 or law.truncation == GROUP or not self.entrants_are_survivors:
+        found_one_by_one = law.truncation != GROUP and self.entrants_are_survivors
+        if law.frailty < 1e-12 or not found_one_by_one or self.seen_before is not None:
             return np.ones(frailties.shape, int)
         survived = law.total_exposure(self.unwatched)
         expected = np.exp(np.log1p(law.frailty * survived) / law.frailty - frailties * survived)

@@ -123,4 +123,9 @@ def _caveats(found: Comparison, table: pd.DataFrame, tolerance: float) -> list[s
             f"Covariates or groups change between spells, so each spell was repeated by itself, and {OCCUPANCY} was "
             "not compared."
         )
+    if found.lenient:
+        notes.append(
+            "Lives are cut into rows, so each group's frailty was drawn from its own record. A pass then says less "
+            "than usual: see how large a gap was detectable."
+        )
     return notes
