@@ -86,6 +86,7 @@ class World:
         self.ages = {}  # by rule and holder
         self.spent = set()  # the same, for clocks with a stated origin that have fired
         self.clocks, self.chances, self.looks = {}, {}, 0
+        self.trials = []  # the size of each jump of the total hazard, and whether something fired at it
         self.look(START)
 
     def look(self, after, restarted=()):
@@ -167,6 +168,8 @@ class World:
             if chance.jump == inf:
                 raise RuleBroken(f"{key} was due at {self.now}, and did not fire")
         survived, self.chances = self.new_jump() or 0.0, {}
+        if survived:
+            self.trials.append((survived, False))
         return survived
 
     def advance(self, end):
@@ -243,11 +246,12 @@ class World:
 class Evidence:
     """Pooled over runs. The hazard left over at the end of one run counts towards the next firing.
 
-    `steps` should be unit exponential; `winners` and `ties` uniform.
+    `steps` should be unit exponential; `winners` and `ties` uniform. Each of `trials` is a jump, and whether something
+    fired at it, which has the chance `1 - exp(-jump)`.
     """
 
     def __init__(self):
-        self.steps, self.winners, self.ties, self._carried = [], [], [], 0.0
+        self.steps, self.winners, self.ties, self.trials, self._carried = [], [], [], [], 0.0
         self._rng = np.random.default_rng(0)
 
     def add(self, run, specs, table, most_events):
@@ -272,6 +276,7 @@ class Evidence:
         if len(events) < most_events:
             self._carried += world.advance(run.end)
             self._carried += world.leave_instant()
+        self.trials += world.trials
 
     def _judge(self, world, key):
         closing = world.closing()
@@ -281,6 +286,7 @@ class Evidence:
             jump = world.new_jump()
             if jump is not None:
                 self._end_step(jump)
+                world.trials.append((jump, True))
             alike = set(world.chances.values()) == {Chance(inf, world.chances[key].look)}
             if len(world.chances) > 1 and (alike or jump is not None):
                 self.ties.append(self._position(key, world.chances_of_being_first(), lambda other, _: other))

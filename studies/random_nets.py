@@ -1,6 +1,7 @@
 """Random nets that mix every feature. Each expression is paired with a plain function that means the same."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import workbench as wb
 
 PLACES = ["a", "b", "c"]
 AGE = 1.5  # the threshold in every rule on age
+CROWD = 12  # the tokens in a sharp net
 HAZARDS = [
     wb.Exponential(0.5),
     wb.Exponential(1.0),
@@ -28,6 +30,7 @@ FIXED_TIMES = {
 }
 ENDS = {wb.Uniform(0.5, 2): 2, wb.Triangular(0, 0.5, 1.5): 1.5, wb.Uniform(0, 0.3).delayed(0.7): 1}
 CALENDARS = [wb.Calendar([0, 1, 1.5], [2, 0, 0.5], period=2.5), wb.Calendar([0, 2], [0.3, 1.5])]
+STEEP = wb.Calendar([0, 0.5, 1.5], [4, 0.05, 4], period=2)
 
 
 class Scope(NamedTuple):
@@ -70,7 +73,15 @@ OWN_GUARDS = {
     f"self.age >= {AGE}": is_old,
     f"self.age < {AGE} or c > 1": lambda w, me: not is_old(w, me) or count(w, "c") > 1,
 }
-MEANINGS = SHARED_FACTORS | OWN_FACTORS | SHARED_GUARDS | OWN_GUARDS | {None: lambda w, me: 1}
+# They leap just as a fixed time comes, fall to 0, or are so small that a bounded time is put off to its very end.
+SHARP_FACTORS = {
+    "3 if time < 1 else 0.05": lambda w, me: 3 if w.now < 1 else 0.05,
+    "0.05 if time >= 0.5 and time < 1 else 3": lambda w, me: 0.05 if 0.5 <= w.now < 1 else 3,
+    f"0.05 if self.age >= {AGE} else 3": lambda w, me: 0.05 if is_old(w, me) else 3,
+    "0.005 * (1 + b)": lambda w, me: 0.005 * (1 + count(w, "b")),
+    "count(b, other.x == self.x) % 2": lambda w, me: count(w, "b", lambda t: t["x"] == me["x"]) % 2,
+}
+MEANINGS = SHARED_FACTORS | OWN_FACTORS | SHARP_FACTORS | SHARED_GUARDS | OWN_GUARDS | {None: lambda w, me: 1}
 
 
 @dataclass
@@ -102,15 +113,55 @@ def random_net(seed, abrupt=False, homes=PLACES, takes=True):
     table["elapsed"] = rng.random(6) * (rng.random(6) < 0.5)
     if abrupt and rng.random() < 0.7:
         table[["born", "elapsed"]] = np.round(table[["born", "elapsed"]] * 2) / 2
-    net = wb.Net()
-    for place in PLACES:
-        net.place(place, table[table.place == place].drop(columns="place"), elapsed="elapsed")
+    net = _placed(table)
     specs = [_random_rule(rng, index, kind, abrupt) for index in range(12 if seed % 10 == 1 and not abrupt else 5)]
     for spec in specs:
         if not takes:
             spec.options.pop("takes", None)
         add_rule(net, spec, str(rng.choice(PLACES)))
     return net, specs, table.assign(part="", node=range(6))
+
+
+def sharp_net(seed):
+    """Every hazard is fixed or bounded, and every age is round. What is rare in other nets is then common."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"place": sorted(rng.choice(PLACES, CROWD)), "x": rng.integers(0, 2, CROWD)})
+    table["born"], table["elapsed"] = rng.choice([-0.5, -1.0], CROWD), rng.choice([0, 0, 0.5], CROWD)
+    net, specs = _placed(table), [_sharp_rule(rng, index) for index in range(4)]
+    for spec in specs:
+        add_rule(net, spec)
+    return net, specs, table.assign(part="", node=range(CROWD))
+
+
+def _sharp_rule(rng, index):
+    here, there, third = (PLACES[(index + step) % 3] for step in range(3))
+    chances = [hazard for hazard, times in FIXED_TIMES.items() if times != [0] and not isinstance(hazard, wb.Fixed)]
+    leaping, slight = list(SHARP_FACTORS)[:3], list(SHARP_FACTORS)[3:]
+    hazards, factors = _pick(
+        rng, [(chances, leaping), (chances, leaping), (ENDS, slight), (FIXED_TIMES, SHARP_FACTORS)]
+    )
+    hazard = _pick(rng, hazards)
+    options = {
+        "factor": _pick(rng, factors, 0.9),
+        "when": _pick(rng, SHARED_GUARDS | OWN_GUARDS, 0.2),
+        "calendar": _pick(rng, [CALENDARS[0], STEEP], 0.25),
+    }
+    if rng.random() < 0.35:
+        edges = rng.choice([0, 0, 0, 0.5, 1.5], (CROWD, CROWD)) * (1 - np.eye(CROWD))
+        return Spec(f"r{index}", "contact", hazard, [here], there, by=[third], edges=edges, options=options)
+    options |= _pick(rng, [{}, {"memory": "resume"}, {"clock": "self.born"}, {"restarts": f"r{(index + 1) % 4}"}])
+    return Spec(f"r{index}", "transition", hazard, [here], there, options=options)
+
+
+def _placed(table):
+    net = wb.Net()
+    for place in PLACES:
+        net.place(place, table[table.place == place].drop(columns="place"), elapsed="elapsed")
+    return net
+
+
+def _pick(rng, choices, chance=1.0):
+    return list(choices)[rng.integers(len(choices))] if rng.random() < chance else None
 
 
 def add_rule(net, spec, partners_target=None):
@@ -128,9 +179,7 @@ def add_rule(net, spec, partners_target=None):
 
 
 def _random_rule(rng, index, kind, abrupt):
-    def pick(choices, chance=1.0):
-        return list(choices)[rng.integers(len(choices))] if rng.random() < chance else None
-
+    pick = partial(_pick, rng)
     here, there, third = PLACES[index % 3], pick(PLACES), pick(PLACES)
     if kind == "counts":
         options = {"factor": pick(list(SHARED_FACTORS)[:2], 0.6), "when": pick(["b % 2 == 0"], 0.3)}

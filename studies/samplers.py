@@ -9,15 +9,16 @@ from scipy import stats
 import workbench as wb
 from studies.composed_nets import composed_net
 from studies.oracle import Evidence, RuleBroken
-from studies.random_nets import random_net
+from studies.random_nets import random_net, sharp_net
 
 SAMPLERS = ["auto", "first_reaction", "next_reaction", "anderson", "direct"]
-KINDS = {"smooth": random_net, "abrupt": partial(random_net, abrupt=True), "composed": composed_net}
+KINDS = {"sharp": sharp_net, "abrupt": partial(random_net, abrupt=True), "smooth": random_net, "composed": composed_net}
 MOST_EVENTS = 40
+QUICK_NETS, LEVEL = 200, 1e-4  # the nets of each kind that the tests give the engine, and the p-value that fails them
 
 
-def p_values(sampler, seeds, kinds=tuple(KINDS)):
-    """The numbers of steps and of ties; and p-values of the steps' mean and distribution, the winners and the ties."""
+def evidence_of(sampler, seeds, kinds=tuple(KINDS)):
+    """It raises `RuleBroken` for a run that the rules forbid."""
     evidence = Evidence()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wb.DataWarning)  # a random transition may never fire
@@ -28,19 +29,35 @@ def p_values(sampler, seeds, kinds=tuple(KINDS)):
                     evidence.add(_run(net, sampler, seed, kind), specs, table, MOST_EVENTS)
                 except RuleBroken as error:
                     raise RuleBroken(f"In {kind} net {seed}, on {sampler}: {error}") from None
+    return evidence
+
+
+def p_values(evidence):
+    """Of the steps' mean and distribution, the winners, the ties, and the firings at fixed times that are chances."""
     steps = np.array(evidence.steps)
     return (
-        len(steps),
-        len(evidence.ties),
         2 * stats.norm.sf(abs(steps.mean() - 1) * len(steps) ** 0.5),
         stats.kstest(steps, "expon").pvalue,
         *(stats.kstest(found, "uniform").pvalue if found else 1.0 for found in (evidence.winners, evidence.ties)),
+        _p_of_trials(evidence.trials),
     )
+
+
+def _p_of_trials(trials):
+    """Whether outcomes are as surprising as they should be. Errors of opposite signs do not cancel in this score:
+
+    z = sum(w * (fired - p)) / sqrt(sum(w^2 * p * (1 - p))),  where p = 1 - exp(-jump) and w = 1 - 2 * p
+    """
+    jumps, fired = np.reshape(trials, (-1, 2)).T
+    chances = -np.expm1(-jumps)
+    weights = 1 - 2 * chances
+    variance = weights**2 @ (chances * (1 - chances))
+    return 2 * stats.norm.sf(abs(weights @ (fired - chances)) / variance**0.5) if variance else 1.0
 
 
 def _run(net, sampler, seed, kind):
     # A limit on events would keep independent lives off their own path, and they cannot explode.
-    unlimited = sampler == "auto" and seed % 5 == 0 and kind != "composed"
+    unlimited = sampler == "auto" and seed % 5 == 0 and kind in ("smooth", "abrupt")
     try:
         return wb.simulate(net, 5, seed, sampler, max_events=None if unlimited else MOST_EVENTS)
     except wb.InputError as error:
@@ -50,8 +67,9 @@ def _run(net, sampler, seed, kind):
 
 
 def main(names=()):
-    print("| sampler | steps | ties | p, mean step | p, exponential steps | p, winners | p, ties |")
-    print("|---|---|---|---|---|---|---|")
+    print("| sampler | steps | ties | p, mean step | p, exponential steps | p, winners | p, ties | p, fixed chances |")
+    print("|---|---|---|---|---|---|---|---|")
     for sampler in names or SAMPLERS:
-        steps, ties, *found = p_values(sampler, range(1000 if sampler == "auto" else 300))
-        print(f"| {sampler} | {steps:,} | {ties:,} | " + " | ".join(f"{p:.2f}" for p in found) + " |", flush=True)
+        evidence = evidence_of(sampler, range(1000 if sampler == "auto" else 300))
+        found = " | ".join(f"{p:.2f}" for p in p_values(evidence))
+        print(f"| {sampler} | {len(evidence.steps):,} | {len(evidence.ties):,} | {found} |", flush=True)

@@ -10,17 +10,17 @@ from support import SAMPLERS, quietly
 import workbench as wb
 from studies.oracle import RuleBroken
 from studies.random_nets import random_net
-from studies.samplers import p_values
+from studies.samplers import KINDS, LEVEL, QUICK_NETS, evidence_of, p_values
 from workbench.model.state import State
 from workbench.simulation.plain import clocks, samplers
 
-LEVEL = 1e-4
-
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-def test_agrees_with_the_definition(sampler):
-    steps, ties, *found = p_values(sampler, range(200 if sampler == "auto" else 40))
-    assert steps > 1500 and ties > 100 and min(found) > LEVEL
+@pytest.mark.parametrize("kind", KINDS)
+def test_agrees_with_the_definition(sampler, kind):
+    evidence = evidence_of(sampler, range(QUICK_NETS if sampler == "auto" else 40), [kind])
+    assert len(evidence.steps) > 200 and (kind == "smooth" or len(evidence.ties) > 30)
+    assert min(p_values(evidence)) > LEVEL
 
 
 def forgets_a_change(change):
@@ -68,7 +68,7 @@ def test_a_planted_fault_is_caught(name, monkeypatch):
     sampler, owner, attribute, break_it = FAULTS[name]
     monkeypatch.setattr(owner, attribute, break_it(getattr(owner, attribute)))
     try:
-        worst = min(p_values(sampler, range(100), ["smooth"])[2:])
+        worst = min(p_values(evidence_of(sampler, range(100), ["smooth"])))
     except RuleBroken as error:
         assert "with no hazard" in str(error)
     except wb.InputError as error:
