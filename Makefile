@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench studies notebooks
+.PHONY: demo test bounds lint wheel bench studies notebooks
 
 demo: .venv/installed
 	$(BIN)/workbench demo --out demo-output
 
 test: .venv/with-test
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+# Compiled code does not check its indices, so an overrun can pass unseen in the other tests.
+ENGINE_TESTS := clocks ensembles far_factors fixed_times random_nets runs seasons_out_of_step totals
+bounds: .venv/with-test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(ENGINE_TESTS:%=tests/test_%.py) -k "not _reaction and not anderson and not direct"
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
