@@ -35,6 +35,7 @@ CLOCK = re.compile(
     r"(?:^|[ t,_]+)(?P<h>\d{1,4}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap])?(?(half)\.?m\.?)"
     r" ?(?P<zone>(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?)$"
 )
+OFFSET_FROM_UTC = re.compile(r":\d\d[^+-]*[+-][0:]*[1-9][\d:]*$")
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 
 
@@ -164,11 +165,17 @@ def read_dates(columns: Mapping[Any, pd.Series], order: str | None, ledger: Ledg
                 f"The spreadsheet converted only the dates that it could read either way, and left {waiting[0].text} "
                 "as text, so it has probably swapped day and month in them. Read the original text file instead."
             )
-    # A day given as an argument, such as the end of the study, does not claim to be right to the hour.
+    # A day given as an argument does not claim to be right to the hour. But an origin shifts every local time.
     timed = [column for name, column in read.items() if not isinstance(name, Argument) or (column.seconds % DAY).any()]
+    if Argument("origin") in read and any(map(_has_local_times, columns.values())):
+        timed.append(read[Argument("origin")])
     if len(set().union(*(column.zones for column in timed))) > 1:
         ledger.warnings.append("Some dates have a time zone and some have none. Those with none were taken as UTC.")
     return {name: column.values(order if order in ORDERS else "day_first") for name, column in read.items()}
+
+
+def _has_local_times(cells: pd.Series) -> bool:
+    return any(OFFSET_FROM_UTC.search(str(cell)) for cell in cells.dropna().iloc[:1000])
 
 
 def _settled_order(dates: list[Written]) -> str:

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from workbench.common.arrays import Array, previous, starts_of_runs
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, listed
 from workbench.observations import words
+from workbench.observations.clock_times import may_be_minutes
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows
 from workbench.observations.spells import CENSORED
@@ -46,6 +47,29 @@ def doubt_unit(rows: Rows) -> None:
         rows.ledger.warnings.append(
             f"Times such as {times.min():g} were read as {unit}. If they are a spreadsheet's dates, which count days, "
             f"every rate is in the wrong unit: give dates='excel'. If they are {unit}, leave out unit."
+        )
+
+
+def doubt_minutes(rows: Rows) -> None:
+    """A stopwatch's 02:35 looks like a clock's."""
+    timed_from_zero = (
+        not rows.cyclic
+        and not rows.roles.keys() & {"entry", "origin", "time"}
+        and not rows.line.constants.get("origin")
+    )
+    are_lengths = dict.fromkeys(
+        [] if rows.line.dated else rows.line.columns, timed_from_zero and not rows.starts_itself
+    )
+    if "duration" in rows.roles:
+        are_lengths[rows.roles["duration"]] = True
+    unit = rows.line.unit
+    if doubtful := [
+        name for name, length in are_lengths.items() if may_be_minutes(rows.sheet.column(name), length, unit)
+    ]:
+        rows.ledger.warnings.append(
+            f"{listed(doubtful)} was read as hours and minutes. If it is minutes and seconds, times are 60 times too "
+            "long: write them as 0:02:35, or keep them as text with mm:ss in the header. If not, give unit='hours', or "
+            "put h:mm in the header."
         )
 
 

@@ -194,7 +194,9 @@ def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
     timed += [*options.get("stages", {}).values(), *(pair[0] for pair in options.get("events", {}).values())]
     sheet.set_aside_errors([*id_columns, *roles.values(), *timed, *statuses])
 
-    line = read_times(sheet, list(dict.fromkeys(timed)), constants, options.get("dates"), options.get("unit"))
+    line = read_times(
+        sheet, list(dict.fromkeys(timed)), constants, options.get("dates"), options.get("unit"), options.get("period")
+    )
     if "period" in options and (line.dated or "year_starts" in options):
         raise InputError("period is for times that are numbers. For dates, give year_starts alone, such as '01-01'.")
     durations = np.full(sheet.size, np.nan)
@@ -224,6 +226,7 @@ def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
     else:
         doubts.doubt_unit(rows)
     doubts.doubt_flag(rows)
+    doubts.doubt_minutes(rows)
     return rows, ids, scale
 
 

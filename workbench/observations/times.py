@@ -13,7 +13,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of
-from workbench.observations.cells import MISSING_NUMBER, folded, is_number
+from workbench.observations.cells import folded, is_number
+from workbench.observations.clock_times import clock_seconds
 from workbench.observations.dates import DAY, ORDERS, Argument, duration, read_dates, written
 from workbench.observations.sheets import Sheet
 from workbench.observations.words import plain_words
@@ -39,7 +40,12 @@ class TimeLine:
 
 
 def read_times(
-    sheet: Sheet, names: Sequence[Any], constants: Mapping[str, object], dates: str | None, unit: str | None
+    sheet: Sheet,
+    names: Sequence[Any],
+    constants: Mapping[str, object],
+    dates: str | None,
+    unit: str | None,
+    period: float | None,
 ) -> TimeLine:
     """Read the named columns, and the times given as arguments. Rows with an unreadable time are set aside."""
     columns = {name: sheet.column(name) for name in names}
@@ -51,8 +57,8 @@ def read_times(
     if kind == NUMBERS:
         read, epoch, size = {name: sheet.numbers(cells) for name, cells in columns.items()}, None, 1.0
     else:
-        unit = _known_unit(unit)
-        read = read_dates(columns, dates, sheet.ledger) if dated else {n: _durations(c) for n, c in columns.items()}
+        unit = _unit_of_period(period) if period and not dated and not unit else _known_unit(unit)
+        read = read_dates(columns, dates, sheet.ledger) if dated else {n: clock_seconds(c) for n, c in columns.items()}
         earliest = min(np.min(values, initial=np.inf, where=np.isfinite(values)) for values, _ in read.values())
         epoch, size = float(np.floor(earliest / DAY) * DAY) if dated and earliest < np.inf else None, SECONDS[unit]
     for name in names:
@@ -78,7 +84,7 @@ def read_lengths(sheet: Sheet, name: Any, line: TimeLine) -> tuple[Array, TimeLi
         if line.unit is None and line.columns:
             raise InputError(f"Column {name!r} is in hours and minutes, so give unit= for the times that are numbers.")
         unit = _known_unit(line.unit)
-        seconds, unreadable = _durations(cells)
+        seconds, unreadable = clock_seconds(cells)
         _account(sheet, cells, seconds, unreadable, DURATIONS)
         return seconds / SECONDS[unit], replace(line, unit=unit)
     if _kind(cells) == DATES:
@@ -100,6 +106,14 @@ def _known_unit(unit: str | None) -> str:
     return one_of("unit for dates", str(unit or "days").lower().removesuffix("s") + "s", SECONDS)
 
 
+def _unit_of_period(period: float) -> str:
+    """Beside times of day: the unit in which the period is one day."""
+    for unit, size in SECONDS.items():
+        if period * size == DAY:
+            return unit
+    raise InputError(f"The times are hours and minutes, so say what period={period:g} counts, as in unit='hours'.")
+
+
 def _kind(cells: pd.Series) -> str | None:
     """What most of a column's filled cells are."""
     if cells.dtype.kind in "Mm":
@@ -116,13 +130,6 @@ def _cell_kind(cell: Any) -> str | None:
     if is_number(text) and not re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text):
         return NUMBERS
     return DATES if written(text) else DURATIONS if np.isfinite(duration(cell)) else None
-
-
-def _durations(cells: pd.Series) -> tuple[Array, Array]:
-    codes, values = pd.factorize(cells)
-    seconds = np.array([0.0 if folded(value) == "0" else duration(value) for value in values] + [np.nan])
-    filled = np.array([folded(value) not in MISSING_NUMBER for value in values] + [False])
-    return seconds[codes], (filled & np.isnan(seconds))[codes]
 
 
 def _account(sheet: Sheet, cells: pd.Series, values: Array, unreadable: Array, kind: str) -> None:
