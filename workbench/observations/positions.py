@@ -48,6 +48,8 @@ def unwrapped(rows: Rows, period: float, stages: Sequence[Any], events: Sequence
             later = _not_before(columns[name], latest, period)
             wrapped |= later > columns[name]
             columns[name], latest = later, np.fmax(latest, later)
+    if stages and "entry" in roles:
+        columns[roles["entry"]] = _entry_among_stages(columns, roles, stages, period)
     rows.ledger.note(wrapped, "end lower than they start, so they run on into the next cycle")
 
     latest = pd.Series(np.fmax.reduce(list(columns.values())))
@@ -55,6 +57,18 @@ def unwrapped(rows: Rows, period: float, stages: Sequence[Any], events: Sequence
         latest = latest.groupby(rows.individual).transform("max")
     study_end = _not_before(rows.study_end, latest.to_numpy(), period)
     return replace(rows, line=replace(rows.line, columns=columns), study_end=study_end)
+
+
+def _entry_among_stages(
+    columns: Mapping[Any, Array], roles: Mapping[str, Any], stages: Sequence[Any], period: float
+) -> Array:
+    """Watching began after the first stage if that puts it before the exit, and otherwise before the first stage."""
+    reached = [columns[name] for name in stages]
+    first, last = np.fmin.reduce(reached), np.fmax.reduce(reached)
+    exit = columns[roles["exit"]] if "exit" in roles else np.full(len(first), np.nan)
+    latest = np.where(np.isnan(exit), np.fmax(last, first + period / 2), exit)
+    entry = _not_before(columns[roles["entry"]], first, period)
+    return np.where(entry > latest, entry - period, entry)
 
 
 def _not_before(positions: Array, earliest: Array, period: float) -> Array:
