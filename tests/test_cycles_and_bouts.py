@@ -157,3 +157,27 @@ class TestSumsThatDoNotQuiteTie:
         sheet = {"id": 1, "in": [entry, arrival], "for": [length, 1], "fate": [None, "left"]}
         with pytest.warns(wb.DataWarning, match="take up a censored stay"):
             read(sheet, id="id", entry="in", duration="for", outcome="fate", clock="spell")
+
+
+@pytest.mark.parametrize(
+    ("laid", "found", "ended", "watched"),
+    [(340, 4, 20, 16), (340, 350, 20, 35), (2, 360, 20, 18), (10, 5, 20, 10), (340, 4, None, 26), (10, 5, None, 20)],
+)
+def test_a_nest_found_across_the_new_year_keeps_its_late_entry(laid, found, ended, watched):
+    sheet = {"laid": [laid], "found": found, "ended": ended, "fate": "eaten" if ended else None}
+    obs = read(sheet, stages={"egg": "laid"}, entry="found", exit="ended", outcome="fate", period=365, end=30)
+    assert (obs.to_frame().exit - obs.to_frame().entry).sum() == watched
+
+
+@pytest.mark.parametrize("gap", [300, 800])
+def test_the_turn_of_a_cycle_is_not_a_visit(gap):
+    """With two states and equal gaps, the estimated chances of a change are the observed shares."""
+    rng = np.random.default_rng(1)
+    occupied = np.cumsum(rng.random((200, 6)) < 0.2, axis=1) % 2
+    sheet = {"pond": np.repeat(np.arange(200), 6), "day": np.tile(100 + gap * np.arange(6), 200)}
+    obs = read({**sheet, "is": occupied.ravel()}, id="pond", time="day", state="is", visits=True, period=365)
+    changes = np.array([np.diff(occupied)[occupied[:, :-1] == state].astype(bool).mean() for state in (0, 1)])
+    rates = changes / changes.sum() * -np.log1p(-changes.sum()) / gap
+    trip = wb.roundtrip(obs, family="exponential", seed=1)
+    assert [trip.fit.hazards[key].hazard(0) for key in (("0", "1"), ("1", "0"))] == pytest.approx(rates, rel=1e-4)
+    assert trip.data.passed

@@ -6,6 +6,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.estimation.terms import Data, Part
+from workbench.observations.time_scales import whole_intervals
 
 
 class Visits:
@@ -20,7 +21,9 @@ class Visits:
             raise InputError(
                 "With unseen moves, every covariate and each of its levels must be recorded in every state."
             )
-        before, within = spells.last_seen - spells.entry, spells.exit - spells.last_seen
+        intervals, first_pieces = whole_intervals(data.obs, spells)
+        before, within = np.zeros(spells.size), spells.exit - spells.last_seen
+        before[first_pieces] = intervals.last_seen - intervals.entry
         table = np.column_stack([np.concatenate([before, within]), np.tile(np.column_stack(matrices), (2, 1))])
         distinct, slot = np.unique(table, axis=0, return_inverse=True)
         self.spans, (self.before, self.within) = distinct[:, 0], slot.reshape(2, -1)

@@ -96,3 +96,16 @@ def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
 
 def dated_when_found(obs: Observations) -> Spells:
     return dated_at(obs._spells, obs._spells.exit, turn_of_cycle(obs))
+
+
+def whole_intervals(obs: Observations, spells: Spells) -> tuple[Spells, Array]:
+    """The intervals between sightings, joined again where a cycle cut them; and where each one's first piece was.
+
+    Nobody was seen as the cycle turned, so the state then is unknown.
+    """
+    if not (obs._year and obs._visits):
+        return spells, np.arange(spells.size)
+    first = np.flatnonzero(starts_of_runs(spells.row))
+    exit = spells.entry[first] + np.add.reduceat(spells.exit - spells.entry, first)
+    joined = spells.take(first)
+    return joined._replace(exit=exit, last_seen=np.where(joined.ended, joined.last_seen, exit)), first

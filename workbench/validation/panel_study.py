@@ -14,6 +14,7 @@ from workbench.estimation.law import Law
 from workbench.hazards.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.time_scales import whole_intervals
 from workbench.validation.study import one_each
 from workbench.validation.summaries import (
     OCCUPANCY,
@@ -30,7 +31,7 @@ from workbench.validation.summaries import (
 
 def visit_by_visit(obs: Observations) -> Observations:
     """A spell for each interval, on the time since the origin. Unrecorded visits are put in at the usual spacing."""
-    spells = obs._spells
+    spells = whole_intervals(obs, obs._spells)[0]
     gap = float(np.median((spells.exit - spells.last_seen)[spells.between_visits]))
     quiet = (
         np.zeros(spells.size, int)
@@ -46,7 +47,9 @@ def visit_by_visit(obs: Observations) -> Observations:
     parts = _found(
         parts._replace(entry=entry, exit=exit, zero=0 * entry), np.where(last & parts.ended, parts.outcome, parts.state)
     )
-    return replace(obs, _spells=parts.take(parts.exit > parts.entry), _visits=True)
+    # Constant hazards have no seasons, so an interval may run on past the end of a cycle.
+    options = {name: value for name, value in obs._options.items() if name not in ("period", "year_starts")}
+    return replace(obs, _spells=parts.take(parts.exit > parts.entry), _visits=True, _options=options)
 
 
 def _found(spells: Spells, states: Array) -> Spells:
