@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 
 if TYPE_CHECKING:
     from scipy.sparse import coo_array
-
-    from workbench.model.markings import Marking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,21 +80,6 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"a graph of {self.nodes:,} nodes and {len(self.receivers):,} directed edges"
-
-
-def numbered_by_name(graph: Any, markings: Sequence[Marking]) -> Any:
-    """A NetworkX graph with each node as the number of the token that bears its name; None if no property has them."""
-    if not hasattr(graph, "adjacency") or not len(graph) or not all(isinstance(node, str) for node in graph):
-        return None
-    import networkx as nx
-
-    tokens = pd.concat([marking.table() for marking in markings] or [pd.DataFrame()], ignore_index=True)
-    for _, names in tokens.items():
-        if names.dtype == object and names.dropna().is_unique and set(graph) <= set(names):
-            numbered = nx.relabel_nodes(graph, {name: row for row, name in names.dropna().items()})
-            numbered.add_nodes_from(range(len(tokens)))
-            return numbered
-    return None
 
 
 def _from_networkx(graph: Any) -> Any:

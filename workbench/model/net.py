@@ -16,8 +16,8 @@ from workbench.model import structure
 from workbench.model.binding import bind
 from workbench.model.checks import findings
 from workbench.model.fitted_changes import changed_rule, follow_elapsed
-from workbench.model.graphs import numbered_by_name
 from workbench.model.markings import Marking
+from workbench.model.node_names import on_tokens, warn_of_moved_names
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
 from workbench.model.syntax import Node, parse
 
@@ -157,13 +157,7 @@ class Net(Readable):
         SciPy sparse matrix whose row is the sender; weights multiply the hazard. Nodes that are named by text are
         matched to a property that holds those names, if the tokens placed so far have one.
         """
-        if (named := numbered_by_name(graph, list(self._places.values()))) is not None:
-            graph = named
-        elif self._regrouped:
-            warn(
-                f"In contact {name!r}, node i is not row i of individuals, which were placed state by state. Sort them "
-                "in the order of net.places, or name the nodes by a text column."
-            )
+        graph = on_tokens(name, graph, self._places.values(), self._regrouped)
         self._add(
             name,
             Rule(CONTACT, hazard),
@@ -186,12 +180,17 @@ class Net(Readable):
             warn(f"Transition {name!r} exists once for all the patches, so it is changed for all. Call it {name!r}.")
 
         if name in self._places and options.keys() <= {"tokens", "elapsed"}:
-            old = self._places[name]
+            old, before = self._places[name], list(self._places.values())
             tokens = options.get("tokens", old.size if old.properties is None else old.properties)
             self._places[name] = Marking.of(name, tokens, options.get("elapsed", old.elapsed))
             if "elapsed" in options and not np.array_equal(self._places[name].elapsed, old.elapsed):
                 follow_elapsed(self, name)
+            if "tokens" in options:
+                contacts = [contact for contact, rule in self._rules.items() if rule.graph is not None]
+                warn_of_moved_names(contacts, before, self._places.values())
         elif name in self._rules:
+            if "graph" in options:
+                options["graph"] = on_tokens(name, options["graph"], self._places.values(), self._regrouped)
             self._rules[name] = changed_rule(name, self._rules[name], options)
         else:
             raise unknown("transition", name, self._rules)
