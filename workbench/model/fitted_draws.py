@@ -45,7 +45,10 @@ def warn_of_what_is_not_drawn(net: Net, fit: Fit) -> None:
     drawn = still_as_fitted(net, fit)
     others = [name for name in net._rules if name not in drawn]
     if changed := [name for name in others if any(_is_named_for(name, key) for key in fit.hazards)]:
-        warn(f"{listed(changed)} no longer has its fitted hazard, so its uncertainty is left out. {REMEDY}")
+        warn(
+            f"{listed(changed)} no longer has its fitted hazard, or has another fit's, so its uncertainty is left "
+            f"out. {REMEDY}"
+        )
 
 
 def apply_draw(net: Net, fit: Fit, draw: Fit) -> None:
