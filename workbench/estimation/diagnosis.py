@@ -9,6 +9,7 @@ import numpy as np
 from workbench.common.errors import InputError
 from workbench.common.text import arrow
 from workbench.estimation.covariate_zero import CENTRE, far_from_zero
+from workbench.estimation.later_stays import doubts_of_first_stays
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
 from workbench.estimation.truncation import truncation_doubts
@@ -27,6 +28,8 @@ def doubts(model: Model) -> Iterator[str]:
             f"up to {loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
         )
     yield from _of_cycles(model)
+    if model.data.obs._spells.zero.any():
+        yield from doubts_of_first_stays(model.data.obs, model.law())
     for name in model.covariates:
         yield from spelling_doubts(model.data.obs._column(name))
 

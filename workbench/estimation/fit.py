@@ -22,6 +22,7 @@ from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
 from workbench.estimation.draws import Uncertainty
 from workbench.estimation.frailty_means import frailty_nodes
+from workbench.estimation.later_stays import warn_of_recurrence
 from workbench.estimation.model import Model
 from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.summary import summary_table
@@ -101,6 +102,7 @@ class Fit(Readable):
         `start` is a state or shares by state; by default, as observed at time 0.
         """
         kernels = {state: self._kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
+        warn_of_recurrence(self._obs)
         if start is None:
             shares = shares_at_origin(self._obs)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}

@@ -8,6 +8,7 @@ import numpy as np
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import warn
 from workbench.estimation.curves import Curve, Curves, grouped
+from workbench.estimation.later_stays import warn_of_recurrence
 from workbench.estimation.risk_sets import at_risk
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
@@ -36,6 +37,7 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     curves = []
     if require_observations(obs)._spells.between_visits.any():
         warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
+    warn_of_recurrence(obs)
     for group, part in grouped(obs, by):
         moves = flows(dated_when_found(part), len(obs._labels))
         shares = state_shares(moves)
@@ -48,8 +50,10 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
 
 
 def shares_at_origin(obs: Observations) -> dict[str, float]:
-    """On the forward clock, the state in which one enters late need not be the one in which it began."""
+    """The state in which one enters late need not be the one in which it began."""
     first = first_spells(obs)
+    if (first.zero == 0).any():  # the others are known to have arrived since
+        first = first.take(first.zero == 0)
     shares = np.bincount(first.state, first.weight) / first.weight.sum()
     if obs.clock == "forward" and first.entry.any() and np.count_nonzero(shares) > 1:
         first_years = obs._spells.take(np.isin(obs._spells.individual, first.individual))

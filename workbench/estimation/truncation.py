@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import InputError, one_of
+from workbench.common.text import counted
 from workbench.estimation.law import Law
 from workbench.estimation.terms import GROUP, MEMBER, Data
 from workbench.observations.time_scales import first_spells, time_scale_of, unwatched_before
@@ -34,10 +35,21 @@ def settled_truncation(data: Data, frailty: str | None, truncation: str) -> str:
 
 
 def truncation_doubts(data: Data, law: Law) -> Iterator[str]:
-    """Members that are missed one by one leave groups of unequal size."""
-    if law.groups is None or law.truncation == GROUP or time_scale_of(data.obs).is_shared:
+    if law.groups is None or time_scale_of(data.obs).is_shared:
         return
     first = first_spells(data.obs)
+    if law.truncation == GROUP:
+        reached = data.spells.outcome[data.spells.outcome != data.spells.state]
+        may_have_moved = (data.obs.clock == "forward") & (first.entry > 0) & np.isin(first.state, reached)
+        if (later := first.weight[(first.zero > 0) | may_have_moved].sum()) > 0.05 * first.weight.sum():
+            yield (
+                f"{counted(later, 'individual')} were first watched in a later state. What they lived through before "
+                "it bears on their frailty and is left out, so the hazards may be off by a tenth or more. Compare "
+                "with a fit to the others."
+            )
+        return
+
+    # Members that are missed one by one leave groups of unequal size.
     members = np.bincount(law.groups[first.row], first.weight)
     chance_of_being_missed = -np.expm1(-law.total_exposure(unwatched_before(first)))
     if np.ptp(members) == 0 and first.weight @ chance_of_being_missed > 5:

@@ -17,6 +17,7 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
 from workbench.estimation.fit import Fit
+from workbench.estimation.later_stays import warn_of_recurrence
 from workbench.estimation.occupancy import shares_at_origin
 from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
@@ -24,7 +25,7 @@ from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks
 from workbench.model.fitted_frailty import assign_frailty, survived
-from workbench.model.population import apportioned, given, observed, repeated
+from workbench.model.population import apportioned, entered_elsewhere, given, observed, repeated, warn_of_unseen_states
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
@@ -59,6 +60,8 @@ def fill_from_fit(
         raise InputError(f"from_fit needs what fit returns, not a {type(fit).__name__}.")
     obs, frailty = fit._obs if like is None else like, fit._model.frailty[0]
 
+    if like is None:
+        warn_of_recurrence(obs)
     if individuals is None:
         population = observed(fit, obs, individuals_of(obs) if like is None else obs._spells.individual)
     else:
@@ -69,11 +72,12 @@ def fill_from_fit(
 
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"
-    enter_late_in_several_states = population.entries.any() and len(set(population.states)) > 1
-    entered_elsewhere = obs.clock == "forward" and enter_late_in_several_states and elapsed.column is None
-    if start is None and (individuals is not None or entered_elsewhere):
-        start = shares_at_origin(obs)
-    states = population.states[rows] if start is None else _starting_states(start, table, list(obs._labels))
+    shares = start
+    if start is None and (individuals is not None or (entered_elsewhere(obs) and elapsed.column is None)):
+        shares = shares_at_origin(obs)
+    states = population.states[rows] if shares is None else _starting_states(shares, table, list(obs._labels))
+    if start is None and obs.clock == "forward" and len(table) and np.ptp(elapsed.values) == 0:
+        warn_of_unseen_states(obs, states, elapsed.values[0])
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
     clocks = fitted_clocks(fit._obs, elapsed, _ages(tokens))

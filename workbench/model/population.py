@@ -12,6 +12,9 @@ from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.fit import Fit
 from workbench.model.traits import property_name
 from workbench.observations.observations import Observations
+from workbench.observations.time_scales import first_spells
+
+ENOUGH_WATCHED = 20
 
 
 class Population(NamedTuple):
@@ -70,6 +73,29 @@ def _tracks(cells: pd.Series, times: Array) -> bool:
     if cells.dtype.kind not in "iuf" or cells.nunique() < 5 or np.ptp(times) == 0:
         return False
     return bool(abs(np.corrcoef(cells.to_numpy(float), times)[0, 1]) > 0.999)
+
+
+def entered_elsewhere(obs: Observations) -> bool:
+    """Some were first watched in a state that may not be the one they were in at time 0."""
+    first = first_spells(obs)
+    if obs.clock == "forward":
+        return bool(first.entry.any() and np.ptp(first.state))
+    return bool(first.zero.any())
+
+
+def warn_of_unseen_states(obs: Observations, states: Array, time: float) -> None:
+    """Deer that were collared on the summer range are not there at new year. `time` is on the forward clock."""
+    spells, time = obs._spells, time % (obs._year or np.inf)
+    watched = spells.take((spells.entry <= time) & (time < spells.exit))
+    if watched.weight.sum() < ENOUGH_WATCHED:
+        return
+    shares = np.bincount(watched.state, watched.weight, len(obs._labels)) / watched.weight.sum()
+    unseen = [name for name, share in zip(obs._labels, shares) if share < 0.02 and np.mean(states == name) > 0.2]
+    if unseen:
+        warn(
+            f"Tokens start in {listed(unseen)}, but at time {time:g} hardly anyone was there, and most were in "
+            f"{obs._labels[shares.argmax()]!r}. Say where they start with start=."
+        )
 
 
 def given(fit: Fit, individuals: pd.DataFrame) -> Population:

@@ -12,7 +12,7 @@ from workbench.observations import words
 from workbench.observations.clock_times import may_be_minutes
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows
-from workbench.observations.spells import CENSORED
+from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.times import SECONDS
 
 EXCEL_DAYS = (25_000, 60_000)  # a spreadsheet's numbers for the years 1968 to 2064
@@ -71,6 +71,15 @@ def doubt_minutes(rows: Rows) -> None:
             "long: write them as 0:02:35, or keep them as text with mm:ss in the header. If not, give unit='hours', or "
             "put h:mm in the header."
         )
+
+
+def origin_is_birth(rows: Rows, spells: Spells) -> bool:
+    """The column of origins says so, or stays the same when an individual moves; else it may give each arrival."""
+    if "origin" not in rows.roles:
+        return False
+    origins = rows.origin[spells.row]
+    kept_at_a_move = (origins == previous(origins, np.nan))[~spells.first & starts_of_runs(spells.state)]
+    return bool(kept_at_a_move.all()) if len(kept_at_a_move) else words.says(words.BIRTH, rows.roles["origin"])
 
 
 def _all_times(rows: Rows) -> Array:

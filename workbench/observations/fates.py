@@ -103,12 +103,16 @@ class Labels:
         used = {
             _key(self.names[code]): self.names[code] for code in {*pd.unique(states), *pd.unique(outcomes)} - {CENSORED}
         }
-        self._review_censoring(fates, flagged, anyone_censored=bool((outcomes == CENSORED).any()))
+        watched_in = [self.names[code] for code in pd.unique(states)]
+        self._review_censoring(fates, watched_in, flagged, anyone_censored=bool((outcomes == CENSORED).any()))
         self._review_spellings(used, fates)
         self._review_unseen(from_a_column)
 
-    def _review_censoring(self, fates: list[str], flagged: bool, anyone_censored: bool) -> None:
+    def _review_censoring(self, fates: list[str], states: list[str], flagged: bool, anyone_censored: bool) -> None:
         doubtful = [fate for fate in fates if words.says(words.CENSORING, fate)]
+        # One who renames an event to its own state, as breeding to alive, means a move back.
+        moves_back = {_key(new) for old, new in self._renamed.items() if not words.says(words.CENSORING, old)}
+        doubtful = [fate for fate in doubtful if not (_key(fate) in moves_back and fate in states)]
         if flagged and anyone_censored:  # the sheet says that there was an event, so only its cause is unknown
             doubtful = [fate for fate in doubtful if not words.says(words.UNKNOWN, fate)]
         if not anyone_censored:

@@ -135,7 +135,7 @@ def warn_of_bouts(records: Records, ledger: Ledger) -> None:
     )
 
 
-def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger) -> None:
+def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger, settled_by: str) -> None:
     """One who enters late in a state that others are seen to reach probably did not reach it at time 0."""
     usual, reached = np.bincount(spells.state[spells.first]).argmax(), spells.outcome[spells.outcome != spells.state]
     late = spells.first & (spells.entry > 0) & (spells.zero == 0) & (spells.state != usual)
@@ -143,7 +143,7 @@ def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger) -> None:
         ledger.warnings.append(
             f"{counted(int(late.sum()), 'first spell')} (rows {listed(ledger.rows[spells.row[late]], 5)}) enter late "
             "in a state that others move into, and were timed from 0, not from arrival there. Name the id, give the "
-            "arrival as origin, or use clock='forward'. If 0 is right, give origin=0."
+            f"arrival as origin, or use clock='forward'. If 0 is right, give {settled_by}."
         )
 
 

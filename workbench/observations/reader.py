@@ -119,7 +119,9 @@ def read_observations(
 
     excluded = _account(table, spells, strict)
     if clock in (None, "reset") and origin is None and scale == "time 0" and not events:
-        warn_of_unknown_arrivals(spells, ledger)
+        warn_of_unknown_arrivals(spells, ledger, "origin=0")
+    elif clock is None and not (events or stages) and doubts.origin_is_birth(rows, spells):
+        warn_of_unknown_arrivals(spells, ledger, "clock='reset'")
     if clock is None and rows.line.constants.get("origin") is not None and origin not in (0, "0"):
         warn_of_two_clocks(spells, ledger)
     rows.labels.review(spells.state, spells.outcome, outcome is not None or state is not None, event is not None)

@@ -6,6 +6,7 @@ import unicodedata
 from workbench.observations.cells import folded
 
 DEATH = re.compile(r"\b(dead|died|death|killed)\b")
+BIRTH = re.compile(r"\b(born|birth\w*|dob|hatch\w*|laid)\b")
 CENSORING = re.compile(
     r"^(0|no|false|none|unk|ok|active)$|\b(alive|living|surviv(ed|ing|or)|cens\w*|lost|missing|unknown|ongoing"
     r"|withdr[ae]wn?|drop(ped)? ?(out|off)|(end of study|study end\w*)|ltfu"

@@ -1,0 +1,59 @@
+"""What an individual's later stays show that hazards of separate stays leave out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from workbench.common.arrays import ends_of_runs
+from workbench.common.errors import listed, warn
+from workbench.estimation.law import Law
+from workbench.observations.observations import Observations
+from workbench.observations.time_scales import individuals_of
+
+SIGMAS, NOTICEABLE = 4, 0.1
+
+
+def warn_of_recurrence(obs: Observations) -> None:
+    """An outcome that is not a state ends a history, even one such as breeding that the animals lived on after."""
+    spells = obs._spells
+    not_a_move = spells.ended & ~np.isin(spells.outcome, spells.state)
+    recurring = np.unique(spells.outcome[not_a_move & ~ends_of_runs(individuals_of(obs))])
+    final = np.setdiff1d(spells.outcome[not_a_move], recurring)
+    if len(recurring) and len(final):
+        names, ends = ([obs._labels[code] for code in codes] for codes in (recurring, final))
+        state = obs._labels[spells.state[spells.outcome == recurring[0]][0]]
+        warn(
+            f"In the sheet, individuals go on after {listed(names)}, but here they stop at it, so too few reach "
+            f"{listed(ends)}. To let them go on, read it as a move back, with fates={{{names[0]!r}: {state!r}}}. If "
+            "only the first event matters, leave out id."
+        )
+
+
+def doubts_of_first_stays(obs: Observations, law: Law) -> Iterator[str]:
+    """A stay that was under way when watching began is timed as if it began then, which shows in how soon it ends.
+
+    Of the D events in a state, such stays should have their share s of the cumulative hazard:
+
+        z = (their events - s D) / sqrt(s (1 - s) D)
+    """
+    arrival_is_known = obs._options.keys() & {"stages", "events", "origin"}
+    if obs.clock != "reset" or not obs._options or arrival_is_known or law.frailty or obs._spells.between_visits.any():
+        return
+    for state in sorted({state for state, _ in law.hazards}):
+        here = obs._spells.state == state
+        spells = obs._spells.take(here)
+        watched_from_zero = (obs._spells.entry[obs._spells.first] == 0)[np.cumsum(obs._spells.first) - 1][here]
+        first = (spells.zero == 0) & watched_from_zero
+        if not first.any() or not spells.zero.any():
+            continue
+        exposure, events = spells.weight * law.total_exposure(spells), spells.weight * spells.ended
+        share = exposure[first].sum() / exposure.sum()
+        expected = share * events.sum()
+        excess = events[first].sum() - expected
+        if abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected):
+            yield (
+                f"Stays in {obs._labels[state]!r} at the start of watching end {1 + excess / expected:.2f} times as "
+                "often as the fit says. They were timed as if they began then. If they were already under way, the "
+                "hazard's shape is wrong: leave them out, or give the arrival as origin. If they did begin then, give "
+                "origin='entry'."
+            )
