@@ -447,3 +447,45 @@ def test_one_date_as_origin_on_the_reset_clock_is_questioned():
         read(sheet, **roles)
     assert read(sheet, **roles, clock="forward").to_frame().entry.tolist() == [10, 20, 15]
     assert read(sheet, **roles, clock="reset").to_frame().entry.tolist() == [10, 0, 15]
+
+
+def test_a_lost_larva_does_not_vanish_unannounced():
+    sheet = {"laid": 0, "hatched": [3, 4], "off": [9, None], "fate": ["dead", "lost"]}
+    with pytest.warns(wb.DataWarning, match=r"1 row \(1\) were lost at no stated time"):
+        read(sheet, stages={"egg": "laid", "larva": "hatched"}, exit="off", outcome="fate", censored=["lost"])
+
+
+def test_a_final_stage_skips_nothing():
+    sheet = {"egg": 0, "chick": [14, None], "fledged": [28, None], "failed": [None, 5]}
+    assert len(read(sheet, stages={name: name for name in sheet}, final=["fledged", "failed"], end=99)) == 3
+
+
+def test_an_event_that_was_watched_for_less_long_is_questioned():
+    sheet = {"ill_at": [2, 5, 4], "ill": [0, 0, 1], "dead_at": [6, 5, 9], "dead": 1}
+    with pytest.warns(wb.DataWarning, match=r"1 row \(0\) stop watching for 'ill'"):
+        read(sheet, events={"ill": ("ill_at", "ill"), "dead": ("dead_at", "dead")})
+
+
+BY_AGE = {"id": "id", "time": "age", "state": "is", "visits": True, "final": ["dead"]}
+
+
+class TestSightings:
+    def test_ages_are_questioned(self):
+        sheet = {"id": 1, "age": [3, 4, 5], "is": ["alive", "alive", "dead"]}
+        with pytest.warns(wb.DataWarning, match="give origin=0"):
+            read(sheet, **BY_AGE)
+        assert read(sheet, **BY_AGE, origin=0).to_frame().exit.tolist() == [4, 5]
+        assert read(sheet, **BY_AGE, origin="entry").to_frame().exit.tolist() == [1, 2]
+
+    def test_so_is_missing_as_a_state(self):
+        with pytest.warns(wb.DataWarning, match="'missing' was read as a state"):
+            read({"id": 1, "age": [0, 1, 2, 3], "is": ["alive", "missing", "alive", "dead"]}, **BY_AGE)
+
+
+def test_a_last_fate_on_every_row_is_questioned():
+    sheet = pd.DataFrame({"id": np.repeat(range(6), 2), "on": [0, 1] * 6, "off": [1, 2] * 6})
+    sheet["fate"] = np.where(sheet.id < 5, "prédation", None)
+    roles = {"id": "id", "entry": "on", "exit": "off", "outcome": "fate"}
+    with pytest.warns(wb.DataWarning, match="5 rows.*copied to all its rows"):
+        read(sheet, **roles)
+    assert rate(read(sheet.assign(fate=sheet.fate.where(sheet.on == 1)), **roles)) == pytest.approx(5 / 12)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.arrays import Array, previous, starts_of_runs
 from workbench.common.errors import InputError, listed
@@ -80,6 +81,32 @@ def origin_is_birth(rows: Rows, spells: Spells) -> bool:
     origins = rows.origin[spells.row]
     kept_at_a_move = (origins == previous(origins, np.nan))[~spells.first & starts_of_runs(spells.state)]
     return bool(kept_at_a_move.all()) if len(kept_at_a_move) else words.says(words.BIRTH, rows.roles["origin"])
+
+
+def doubt_first_sightings(rows: Rows) -> None:
+    """Sightings are timed from each individual's first, which ages should not be."""
+    name = rows.roles["time"]
+    if not rows.starts_itself or rows.line.dated or rows.cyclic or not words.says(words.AGE, name):
+        return
+    if pd.Series(rows.line.columns[name]).groupby(rows.individual).min().max() > 0:
+        rows.ledger.warnings.append(
+            f"Time was counted from each individual's first sighting. If {name!r} is its age, all look too young: "
+            "give origin=0. If not, give origin='entry'."
+        )
+
+
+def doubt_copied_fates(rows: Rows, records: Records) -> None:
+    """A merge of tables can put an individual's last fate on every one of its rows."""
+    goes_on = ~starts_of_runs(records.individual) & (previous(records.exit, np.nan) == records.entry)
+    repeated = records.outcome[goes_on]
+    never_changes = (repeated == previous(records.outcome, CENSORED)[goes_on]).all()
+    events = goes_on & (records.outcome != CENSORED) & ~np.isin(records.outcome, records.state)
+    if never_changes and len(np.unique(repeated)) > 1 and len(np.unique(records.individual[events])) >= 5:
+        rows.ledger.warn(
+            records.row[events],
+            "repeat the fate of the id's row before, and each was counted as another event. If that is the id's last "
+            "fate, copied to all its rows, hazards are far too high: leave it blank on all but the last",
+        )
 
 
 def _all_times(rows: Rows) -> Array:

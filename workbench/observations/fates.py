@@ -105,6 +105,12 @@ class Labels:
         }
         watched_in = [self.names[code] for code in pd.unique(states)]
         self._review_censoring(fates, watched_in, flagged, anyone_censored=bool((outcomes == CENSORED).any()))
+        if unseen := [self.names[code] for code in moves if words.says(words.NOT_SEEN, self.names[code])]:
+            self.sheet.ledger.warnings.append(
+                f"{listed(unseen)} was read as a state, so what happens there is counted apart, and the other states' "
+                "hazards may be far too low. If it only says that nothing was seen, add it to censored, or leave out "
+                "those rows."
+            )
         self._review_spellings(used, fates)
         self._review_unseen(from_a_column)
 

@@ -42,8 +42,9 @@ def stage_rows(rows: Rows, stages: Mapping[Hashable, Hashable]) -> Records:
     rows.ledger.set_aside(np.isnan(end) & (fate != CENSORED), "there is an outcome but no exit")
     rows.ledger.set_aside(end < np.fmax.reduce(reached, axis=1), "exit is before the last stage")
 
-    # Any stage can end in death or be lost from sight, so only a stage of life can be skipped.
-    of_life = filled[:, [code != CENSORED and not words.says(words.DEATH, stage) for stage, code in zip(stages, codes)]]
+    # Any stage can come to an end or be lost from sight, so only a stage of life can be skipped.
+    is_an_end = np.isin(codes, [CENSORED, *rows.labels.final()]) | [words.says(words.DEATH, stage) for stage in stages]
+    of_life = filled[:, ~is_an_end]
     between = np.logical_or.accumulate(of_life, axis=1) & np.logical_or.accumulate(of_life[:, ::-1], axis=1)[:, ::-1]
     rows.ledger.warn(
         (between & ~of_life).any(axis=1),
@@ -71,6 +72,7 @@ def event_rows(rows: Rows, events: Mapping[Hashable, Sequence[Hashable]]) -> Rec
     rows.ledger.set_aside(np.isnan(rows.origin), "the origin is missing")
 
     reached = np.where(flags == 1, times, np.nan)
+    _doubt_shorter_watches(rows, list(events), np.where(flags == 0, times, np.nan), reached, end)
     codes = np.array([rows.labels.code(name) for name in events])
     order = _order_of_ties(rows, reached, codes)
     reached = np.column_stack([rows.origin, reached[:, order]])
@@ -84,6 +86,21 @@ def event_rows(rows: Rows, events: Mapping[Hashable, Sequence[Hashable]]) -> Rec
         + ", ".join(repr(list(events)[index]) for index in order),
     )
     return _passages(rows, states, reached, end, np.full(rows.sheet.size, CENSORED), still_watched)
+
+
+def _doubt_shorter_watches(rows: Rows, names: list[Hashable], censored_at: Array, reached: Array, end: Array) -> None:
+    """One event may be looked for only in the clinic, and another in a registry for longer.
+
+    A time that is that of another event only says that this one could no longer happen.
+    """
+    for name, time in zip(names, censored_at.T):
+        stops_early = (rows.origin < time) & (time < end) & ~(reached == time[:, None]).any(axis=1)
+        rows.ledger.warn(
+            stops_early,
+            f"stop watching for {name!r} before their last time, and were taken to be free of it until then. If it "
+            "could have happened unseen, its hazard is too low: censor their other events there too. If not, give it "
+            "their last time",
+        )
 
 
 def _order_of_ties(rows: Rows, reached: Array, codes: Array) -> Array:
@@ -113,6 +130,12 @@ def _passages(rows: Rows, states: Array, reached: Array, end: Array, fate: Array
     open_ended = last & ~over & still_watched[row] & can_be_left
     stop = np.where(open_ended, np.fmax(stop, rows.study_end[row]), stop)
     rows.tell_of_lost_last_stays(row[open_ended & ~first & np.isnan(rows.study_end[row])])
+
+    rows.ledger.warn(
+        row[last & ~first & ~over & can_be_left & np.isnan(end[row]) & ~still_watched[row]],
+        "were lost at no stated time, so their last stay is left out and that state looks too short. Fill in when each "
+        "was last seen",
+    )
 
     endless = np.isin(np.arange(len(end)), row[first & ~over & np.isnan(stop)])
     rows.require_exits(end, still_watched, needed=endless)

@@ -76,7 +76,8 @@ def read_observations(
         last_seen: the outcome came in `(last_seen, exit]`. With no exit or an unknown fate, it is censored here.
         weight: how many individuals the row stands for.
     Time
-        origin: time zero, as a column or a constant. Without it, 0 for numbers and the first entry for dates.
+        origin: time zero, as a column or a constant. Without it, 0 for numbers; but the first entry for dates,
+            stages and sightings.
         clock: "reset", the default, counts later spells from arrival in the state, "forward" counts all from the
             origin, and "spell" counts each from its own entry, as for repeated bouts.
         unit: what dates become ("seconds" to "years", by default "days"), or the name of the numbers' unit.
@@ -245,12 +246,15 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
         records, ids = survivor_rows(rows, ids, covariates, bool(options.get("visits", True)))
     elif "time" in options:
         records = sighting_rows(rows, options["visits"])
+        if "origin" not in options:
+            doubts.doubt_first_sightings(rows)
     elif events:
         records = event_rows(rows, events)
     else:
         records = spell_rows(rows)
         doubts.doubt_lengths(rows, records, named="exit" in options)
         doubts.doubt_counts(rows)
+        doubts.doubt_copied_fates(rows, records)
     doubts.doubt_end(rows, records)
 
     if rows.starts_itself and not stages:  # these start at their first stage

@@ -5,8 +5,10 @@ import unicodedata
 
 from workbench.observations.cells import folded
 
-DEATH = re.compile(r"\b(dead|died|death|killed)\b")
+DEATH = re.compile(r"\b(dead|died|death|killed|deceased|mortality|shot)\b")
 BIRTH = re.compile(r"\b(born|birth\w*|dob|hatch\w*|laid)\b")
+AGE = re.compile(r"\bage\b")
+NOT_SEEN = re.compile(r"^(unk|unknown|missing|lost|unseen|unobserved|not (found|seen|detected|observed|checked))$")
 CENSORING = re.compile(
     r"^(0|no|false|none|unk|ok|active)$|\b(alive|living|surviv(ed|ing|or)|cens\w*|lost|missing|unknown|ongoing"
     r"|withdr[ae]wn?|drop(ped)? ?(out|off)|(end of study|study end\w*)|ltfu"
