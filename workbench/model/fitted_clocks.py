@@ -42,7 +42,7 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
         return _on_the_calendar(elapsed)._replace(time_scale=scale)
     if ages is None:
         if forward:
-            return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {})
+            return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.STAY else None)
         return Clocks(None, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.AGE else None)
 
     if not elapsed.is_given:
@@ -54,7 +54,7 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
         if origin_column(obs) and not elapsed.is_given:
             return Clocks(None, ages, ages, {}, scale)
     if forward:
-        return _since_watching_began(elapsed.values, ages)
+        return _since_watching_began(elapsed.values, ages)._replace(time_scale=TimeScale.STAY)
     on_age = scale == TimeScale.AGE and np.array_equal(elapsed.values, ages)
     return Clocks(None, elapsed.values, elapsed.values, {}, scale if on_age else None)
 

@@ -1,4 +1,4 @@
-"""Where a hazard that was fitted on age would run on some other time.
+"""Where a hazard that was fitted on age, or on the time since entry, would run on some other time.
 
 Its clock starts on arrival, as it should for a chick that hatches. For a deer that is let out of a pen it should not,
 and only the user knows which is meant.
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import listed
+from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.formulas import NO, YES
 from workbench.model.markings import Marking
@@ -18,6 +19,26 @@ from workbench.observations.time_scales import TimeScale
 
 
 def lost_ages(plan: Blueprint) -> Iterator[str]:
+    yield from _timed_from_arrival(plan)
+    yield from _timed_from_birth(plan)
+
+
+def _timed_from_birth(plan: Blueprint) -> Iterator[str]:
+    """A patient who is admitted on day 30 of a run has not been in hospital for 30 days."""
+    since_entry = [step for step in plan.steps if step.rule.time_scale == TimeScale.STAY]
+    names = [step.name for step in since_entry if not isinstance(step.rule.hazard, Exponential)]
+    inside = {place for step in since_entry for place in step.routes}
+    moves = (move for step in plan.steps for move in step.moves()) if names else ()
+    if origins := {source for source, target in moves if target in inside} - inside - {NOWHERE}:
+        yield (
+            f"{listed(names, 4)} was fitted on the time since watching began, but for a token that arrives from "
+            f"{listed(sorted(plan.places[place] for place in origins), 4)} it counts from birth or the start of the "
+            "run. To count from arrival, fit on the reset clock, or set a property to time on arrival and give it as "
+            "clock. If this is meant, give change(name, clock='self.born')."
+        )
+
+
+def _timed_from_arrival(plan: Blueprint) -> Iterator[str]:
     on_age = [step for step in plan.steps if step.rule.time_scale == TimeScale.AGE]
     if not on_age:
         return

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.errors import InputError, listed, unknown
+from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.hazards.exponential import Exponential
 from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
@@ -48,6 +48,11 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
         if name not in whole._places:
             raise unknown("place", name, whole._places)
         whole.change(name, tokens=given)
+    if tokens is not None and (aged := [name for name in rows if np.any(first._places[name].elapsed)]):
+        warn(
+            f"tokens replaces the marking, so the time elapsed in {listed(aged)} is lost, and all start at age 0. Give "
+            f"it again, as in change({pairs[aged[0]][0]!r}, elapsed=...)."
+        )
     warn_of_overwritten_properties([first, second])
     for net in (first, second):
         # To its own net a parameter stays a parameter, though the other may have a place of that name.
