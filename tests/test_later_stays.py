@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIGMAS, assert_share
+from support import SIGMAS, assert_share, quietly
 
 import workbench as wb
 
@@ -90,13 +90,90 @@ class TestCaughtAlreadySick:
         assert abs(shape.estimate - 3) < SIGMAS * shape.se
 
 
-def test_a_start_in_the_wrong_season_s_state_is_questioned():
+class TestSeasonalRanges:
     """Deer are collared on the winter range, and are on the summer one from about day 90 to day 270."""
-    moves = np.array([90, 270, 455]) + np.random.default_rng(1).uniform(0, 10, (50, 3))
-    sheet = pd.DataFrame({"id": np.repeat(range(50), 3), "b": moves.ravel(), "is": ["winter", "summer", "winter"] * 50})
-    sheet = sheet.assign(a=sheet.groupby("id").b.shift(fill_value=0), fate=["summer", "winter", None] * 50)
-    fit = wb.fit(wb.read_observations(sheet, **SPELLS, state="is", period=365), "exponential")
-    with pytest.warns(wb.DataWarning, match="Tokens start in 'winter', but at time 200.*'summer'"):
-        wb.Net.from_fit(fit, elapsed=200)
-    assert wb.Net.from_fit(fit, elapsed=200, start="summer").places.tokens["summer"] == 50
-    assert wb.Net.from_fit(fit).places.tokens["winter"] == 50
+
+    def fitted(self, collared=0, **scale):
+        moves = np.array([90, 270, 455]) + np.random.default_rng(1).uniform(0, 10, (50, 3))
+        sheet = pd.DataFrame({"id": np.repeat(range(50), 3), "b": moves.ravel()})
+        sheet["a"] = sheet.groupby("id").b.shift(fill_value=0).clip(lower=collared)
+        sheet["is"], sheet["fate"] = ["winter", "summer", "winter"] * 50, ["summer", "winter", None] * 50
+        return wb.fit(wb.read_observations(sheet.query("a < b"), **SPELLS, state="is", **scale), "exponential")
+
+    @pytest.mark.parametrize("collared", [0, 150])
+    def test_on_a_cycle_they_start_where_they_were_in_that_season(self, collared):
+        fit = self.fitted(collared, period=365)
+        assert wb.Net.from_fit(fit, elapsed=200).places.tokens["summer"] == 50
+        assert wb.Net.from_fit(fit).places.tokens["winter"] == 50
+        assert fit.occupancy([0]).winter.item() == 1
+
+    def test_otherwise_a_late_start_is_questioned(self):
+        fit = self.fitted(clock="forward")
+        with pytest.warns(wb.DataWarning, match="Tokens start in 'winter', but at time 200.*'summer'"):
+            wb.Net.from_fit(fit, elapsed=200)
+        assert wb.Net.from_fit(fit, elapsed=200, start="summer").places.tokens["summer"] == 50
+
+
+def test_a_late_entrant_leaves_the_others_their_own_states():
+    sheet = pd.DataFrame({"id": range(100), "a": 0.0, "b": np.linspace(1, 9, 100), "fate": "dead", "male": [0, 1] * 50})
+    sheet["is"] = np.where(sheet.male | (sheet.id == 2), "sick", "well")
+    sheet.loc[99, "a"] = 5
+    obs = wb.read_observations(sheet, **SPELLS, state="is", clock="forward")
+    tokens = wb.simulate(wb.Net.from_fit(wb.fit(obs, "exponential", {("sick", "dead"): ["male"]})), 0, 1).tokens
+    assert (tokens.place[tokens.male == 1] == "sick").all()
+
+
+def test_blank_first_stages_are_questioned():
+    sheet = pd.DataFrame({"laid": [0, 0, None], "hatched": [5, 6, 4], "off": [9, 12, 10], "fate": "fledged"})
+    obs = wb.read_observations(sheet, stages={"egg": "laid", "chick": "hatched"}, exit="off", outcome="fate")
+    fit = wb.fit(obs, "exponential")
+    for mixed in (lambda: wb.occupancy(obs), lambda: fit.occupancy([5]), lambda: wb.Net.from_fit(fit)):
+        with pytest.warns(wb.DataWarning, match="no time for the first stage"):
+            mixed()
+    assert fit.occupancy([0], start="egg").egg.item() == 1
+
+
+@pytest.mark.parametrize("family", ["empirical", "cox"])
+def test_stepwise_stages_say_that_they_run_short(family):
+    rng = np.random.default_rng(1)
+    sheet = pd.DataFrame(np.ceil(rng.gamma(12, 0.25, (200, 3)).cumsum(axis=1)), columns=["egg", "larva", "off"])
+    obs = wb.read_observations(
+        sheet.assign(fate="adult", mass=rng.random(200)),
+        stages={"egg": "egg", "larva": "larva"},
+        exit="off",
+        outcome="fate",
+    )
+    with quietly():  # of Breslow's baseline
+        fit = wb.fit(obs, family, ["mass"] if family == "cox" else None)
+    with pytest.warns(wb.DataWarning, match="about 0.5 before its recorded time"):
+        wb.Net.from_fit(fit)
+
+
+def test_the_quick_having_more_stays_is_no_sign_of_a_stay_under_way():
+    rng = np.random.default_rng(1)
+    ends = (rng.exponential(size=(400, 200)) / rng.gamma(2, 0.5, (400, 1))).cumsum(axis=1)
+    sheet = pd.DataFrame({"id": np.repeat(range(400), 200), "b": ends.ravel(), "is": ["well", "ill"] * 40_000})
+    sheet["a"] = sheet.groupby("id").b.shift(fill_value=0)
+    sheet = sheet.assign(fate=np.where(sheet.b < 10, ["ill", "well"] * 40_000, None), b=sheet.b.clip(upper=10))
+    assert not wb.fit(wb.read_observations(sheet.query("a < 10"), **SPELLS, state="is"), "exponential").notes
+
+
+class TestAFitInALargerNet:
+    @pytest.fixture
+    def fit(self):
+        sheet = pd.DataFrame({"t": 8 * np.random.default_rng(1).weibull(3, 100), "is": "ward", "fate": "home"})
+        return wb.fit(wb.read_observations(sheet, exit="t", state="is", outcome="fate", clock="forward"), "weibull")
+
+    def test_arrivals_on_the_forward_clock_are_questioned(self, fit):
+        net = wb.Net.from_fit(fit)
+        net.place("well", 10)
+        net.transition("admit", "well", "ward", wb.Exponential(1))
+        assert "arrives from 'well' it counts from birth" in " ".join(net.check())
+        net.change("ward -> home", clock="self.born")
+        assert net.check() == []
+
+    def test_a_product_says_that_its_tokens_lose_the_time_elapsed(self, fit):
+        other = wb.Net()
+        other.place("S")
+        with pytest.warns(wb.DataWarning, match="time elapsed in 'ward' is lost"):
+            wb.product(wb.Net.from_fit(fit, elapsed=4), other, {"ward.S": 10})

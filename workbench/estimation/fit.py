@@ -22,9 +22,9 @@ from workbench.estimation import fit_plots
 from workbench.estimation.comparisons import proportionality_table
 from workbench.estimation.draws import Uncertainty
 from workbench.estimation.frailty_means import frailty_nodes
-from workbench.estimation.later_stays import warn_of_recurrence
+from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
 from workbench.estimation.model import Model
-from workbench.estimation.occupancy import shares_at_origin
+from workbench.estimation.starting_states import observed_start
 from workbench.estimation.summary import summary_table
 from workbench.estimation.terms import HOLDING
 from workbench.estimation.watched import warn_of_unwatched_start
@@ -103,8 +103,10 @@ class Fit(Readable):
         """
         kernels = {state: self._kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
         warn_of_recurrence(self._obs)
+        warn_of_shortened_stays(self._model)
         if start is None:
-            shares = shares_at_origin(self._obs)
+            warn_of_mixed_start(self._obs)
+            shares = observed_start(self._obs)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
         for state, share in starting_shares(kernels, start).items():
             if share:

@@ -7,7 +7,10 @@ import numpy as np
 from workbench.common.arrays import ends_of_runs
 from workbench.common.errors import listed, warn
 from workbench.estimation.law import Law
+from workbench.estimation.model import Model
+from workbench.estimation.terms import COX, EMPIRICAL
 from workbench.observations.observations import Observations
+from workbench.observations.rounding import recording_unit
 from workbench.observations.time_scales import individuals_of
 
 SIGMAS, NOTICEABLE = 4, 0.1
@@ -27,6 +30,39 @@ def warn_of_recurrence(obs: Observations) -> None:
             f"{listed(ends)}. To let them go on, read it as a move back, with fates={{{names[0]!r}: {state!r}}}. If "
             "only the first event matters, leave out id."
         )
+
+
+def warn_of_mixed_start(obs: Observations) -> None:
+    """With no time for its first stage, an individual's time 0 is the start of a later one."""
+    first = obs._spells.take(obs._spells.first & (obs._spells.zero == 0))
+    if "stages" not in obs._options or obs.clock == "forward" or not first.size:
+        return
+    shares = np.bincount(first.state, first.weight) / first.weight.sum()
+    if shares.max() < 0.98:
+        warn(
+            f"Individuals start in {listed(obs._labels[code] for code in np.flatnonzero(shares))}, since some have no "
+            "time for the first stage. From the first stage, fewer get through: give it as start= to fit.occupancy or "
+            "Net.from_fit."
+        )
+
+
+def warn_of_shortened_stays(model: Model) -> None:
+    """An event recorded on a day is spread over the day before it, and on the reset clock the half days add up."""
+    obs, spells = model.data.obs, model.data.obs._spells
+    if obs.clock == "forward" or spells.between_visits.any():
+        return
+    for term in (part.terms[0] for part in model.parts if part.form in (COX, EMPIRICAL)):
+        moved = spells.take((spells.state == term.state) & (spells.outcome == term.outcome))
+        if not moved.size or not obs._exits.get(term.outcome):
+            continue
+        half_a_step, length = recording_unit(moved.exit) / 2, np.average(moved.exit, weights=moved.weight)
+        if half_a_step > 0.05 * length:
+            warn(
+                f"The {term.family.name} family ends each stay in {obs._labels[term.state]!r} about {half_a_step:g} "
+                "before its recorded time, and over several stays that adds up, so later states come too soon. Fit a "
+                "parametric family or 'spline'."
+            )
+            return
 
 
 def doubts_of_first_stays(obs: Observations, law: Law) -> Iterator[str]:
@@ -50,6 +86,9 @@ def doubts_of_first_stays(obs: Observations, law: Law) -> Iterator[str]:
         share = exposure[first].sum() / exposure.sum()
         expected = share * events.sum()
         excess = events[first].sum() - expected
+        # Where stays recur, the quick have more of them, which by itself makes first stays look long.
+        if excess < 0 and len(np.unique(spells.individual[spells.ended])) < spells.ended.sum():
+            continue
         if abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected):
             yield (
                 f"Stays in {obs._labels[state]!r} at the start of watching end {1 + excess / expected:.2f} times as "

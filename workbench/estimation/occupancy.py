@@ -8,12 +8,12 @@ import numpy as np
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import warn
 from workbench.estimation.curves import Curve, Curves, grouped
-from workbench.estimation.later_stays import warn_of_recurrence
+from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence
 from workbench.estimation.risk_sets import at_risk
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
-from workbench.observations.time_scales import dated_when_found, first_spells
+from workbench.observations.time_scales import dated_when_found
 
 
 class Flows(NamedTuple):
@@ -38,6 +38,7 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     if require_observations(obs)._spells.between_visits.any():
         warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
     warn_of_recurrence(obs)
+    warn_of_mixed_start(obs)
     for group, part in grouped(obs, by):
         moves = flows(dated_when_found(part), len(obs._labels))
         shares = state_shares(moves)
@@ -47,18 +48,6 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
         for state, name in enumerate(obs._labels):
             curves.append(Curve({**group, "state": name}, times[keep], shares[keep, state], errors[keep, state]))
     return Curves(tuple(curves), "Share in each state", "Aalen-Johansen", obs._axis())
-
-
-def shares_at_origin(obs: Observations) -> dict[str, float]:
-    """The state in which one enters late need not be the one in which it began."""
-    first = first_spells(obs)
-    if (first.zero == 0).any():  # the others are known to have arrived since
-        first = first.take(first.zero == 0)
-    shares = np.bincount(first.state, first.weight) / first.weight.sum()
-    if obs.clock == "forward" and first.entry.any() and np.count_nonzero(shares) > 1:
-        first_years = obs._spells.take(np.isin(obs._spells.individual, first.individual))
-        shares = flows(first_years, len(obs._labels)).initial
-    return {state: share for state, share in zip(obs._labels, shares.tolist()) if share}
 
 
 def flows(spells: Spells, states: int) -> Flows:

@@ -17,19 +17,27 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
 from workbench.estimation.fit import Fit
-from workbench.estimation.later_stays import warn_of_recurrence
-from workbench.estimation.occupancy import shares_at_origin
+from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.starting_states import observed_start
 from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks
 from workbench.model.fitted_frailty import assign_frailty, survived
-from workbench.model.population import apportioned, entered_elsewhere, given, observed, repeated, warn_of_unseen_states
+from workbench.model.population import (
+    apportioned,
+    entered_elsewhere,
+    given,
+    in_shares,
+    observed,
+    repeated,
+    warn_of_unseen_states,
+)
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
-from workbench.observations.time_scales import individuals_of, time_scale_of
+from workbench.observations.time_scales import first_spells, individuals_of, time_scale_of
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
@@ -62,6 +70,7 @@ def fill_from_fit(
 
     if like is None:
         warn_of_recurrence(obs)
+        warn_of_shortened_stays(fit._model)
     if individuals is None:
         population = observed(fit, obs, individuals_of(obs) if like is None else obs._spells.individual)
     else:
@@ -72,12 +81,21 @@ def fill_from_fit(
 
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"
-    shares = start
-    if start is None and (individuals is not None or (entered_elsewhere(obs) and elapsed.column is None)):
-        shares = shares_at_origin(obs)
-    states = population.states[rows] if shares is None else _starting_states(shares, table, list(obs._labels))
-    if start is None and obs.clock == "forward" and len(table) and np.ptp(elapsed.values) == 0:
-        warn_of_unseen_states(obs, states, elapsed.values[0])
+    if start is not None:
+        states = _starting_states(start, table, list(obs._labels))
+    elif as_sampled:
+        states = population.states[rows]
+    else:
+        warn_of_mixed_start(obs)
+        shares = observed_start(obs, elapsed.for_all)
+        if individuals is not None:
+            states = _starting_states(shares, table, list(obs._labels))
+        elif elapsed.column is None and entered_elsewhere(obs):
+            states = in_shares(shares, population.states[rows], population.entries[rows] + first_spells(obs).zero[rows])
+        else:
+            states = population.states[rows]
+        if obs.clock == "forward" and len(table) and np.ptp(elapsed.values) == 0:
+            warn_of_unseen_states(obs, states, elapsed.values[0])
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
     clocks = fitted_clocks(fit._obs, elapsed, _ages(tokens))

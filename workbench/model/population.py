@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.fit import Fit
+from workbench.estimation.starting_states import watched_at
 from workbench.model.traits import property_name
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import first_spells
@@ -78,18 +80,36 @@ def _tracks(cells: pd.Series, times: Array) -> bool:
 def entered_elsewhere(obs: Observations) -> bool:
     """Some were first watched in a state that may not be the one they were in at time 0."""
     first = first_spells(obs)
+    if obs._year:
+        return len(obs.states) > 1
     if obs.clock == "forward":
         return bool(first.entry.any() and np.ptp(first.state))
     return bool(first.zero.any())
 
 
+def in_shares(shares: Mapping[str, float], states: Array, entries: Array) -> Array:
+    """The states of entry, with as few changed as give these shares, and those of the latest to enter.
+
+    The others keep their own, since a state may go with a covariate.
+    """
+    wanted = dict(zip(shares, apportioned(np.array(list(shares.values())), len(states))))
+    shuffled = scattered(np.arange(len(states)))
+    order, moves = np.lexsort((shuffled, entries)), np.ones(len(states), bool)
+    for state, count in wanted.items():
+        moves[order[states[order] == state][:count]] = False
+
+    lacking = [count - (states[~moves] == state).sum() for state, count in wanted.items()]
+    movers, changed = np.flatnonzero(moves), states.copy()
+    changed[movers[np.argsort(shuffled[movers])]] = np.repeat(np.array(list(wanted), dtype=object), lacking)
+    return changed
+
+
 def warn_of_unseen_states(obs: Observations, states: Array, time: float) -> None:
-    """Deer that were collared on the summer range are not there at new year. `time` is on the forward clock."""
-    spells, time = obs._spells, time % (obs._year or np.inf)
-    watched = spells.take((spells.entry <= time) & (time < spells.exit))
-    if watched.weight.sum() < ENOUGH_WATCHED:
+    """A run that starts late may start in states that all had left by then. `time` is on the forward clock."""
+    watched = watched_at(obs._spells, time % (obs._year or np.inf), len(obs._labels))
+    if watched.sum() < ENOUGH_WATCHED:
         return
-    shares = np.bincount(watched.state, watched.weight, len(obs._labels)) / watched.weight.sum()
+    shares = watched / watched.sum()
     unseen = [name for name, share in zip(obs._labels, shares) if share < 0.02 and np.mean(states == name) > 0.2]
     if unseen:
         warn(
