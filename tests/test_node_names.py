@@ -53,3 +53,10 @@ def test_a_change_that_moves_nobody_is_quiet():
     net = outbreak(ANIMALS)
     net.change("S", tokens=ANIMALS.drop(2).assign(mass=2.0))
     assert infected(net) == "DEF"
+
+
+def test_a_column_of_mates_is_not_taken_for_the_names():
+    paired = ANIMALS.assign(mate=list("CDABFE"))
+    assert infected(outbreak(paired)) == "DEF"
+    with pytest.warns(wb.DataWarning, match="call the right column 'id'"):
+        outbreak(paired.rename(columns={"tag": "wren"}))

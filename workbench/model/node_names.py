@@ -13,7 +13,7 @@ from workbench.model.markings import Marking
 if TYPE_CHECKING:
     import networkx as nx
 
-IDENTIFIERS = ("id", "tag", "node", "index", "number")
+IDENTIFIERS = ("id", "tag", "ring", "name", "node", "index", "number")
 BY_POSITION = "node i is the i-th token placed"
 
 
@@ -81,10 +81,18 @@ def _by_name(contact: str, graph: nx.Graph, tokens: pd.DataFrame) -> nx.Graph | 
     import networkx as nx
 
     nodes = set(graph)
-    numbers = max((_numbers(names) for _, names in tokens.items()), key=lambda own: len(nodes & own.keys()), default={})
+    named = {str(name): _numbers(names) for name, names in tokens.items()}
+    merits = {name: (len(nodes & own.keys()), name.casefold() in IDENTIFIERS) for name, own in named.items()}
+    best = [name for name, merit in merits.items() if merit == max(merits.values())]
+    numbers = named[best[0]] if best else {}
     found = nodes & numbers.keys()
     if not found or len(found) < min(len(nodes), len(numbers)) / 2:
         return None
+    if any(named[name] != numbers for name in best):
+        warn(
+            f"The names of the nodes of {contact!r} are in {listed(best)}, and were matched to {best[0]!r}. If that is "
+            "not each token's own name, animals have each other's contacts: call the right column 'id'."
+        )
     if missing := sorted(nodes - found):
         warn(f"No token is called {listed(missing, 5)}, so those nodes of {contact!r} and their edges were left out.")
     numbered = nx.relabel_nodes(graph.subgraph(found), numbers)
