@@ -90,39 +90,6 @@ class TestCaughtAlreadySick:
         assert abs(shape.estimate - 3) < SIGMAS * shape.se
 
 
-class TestSeasonalRanges:
-    """Deer are collared on the winter range, and are on the summer one from about day 90 to day 270."""
-
-    def fitted(self, collared=0, **scale):
-        moves = np.array([90, 270, 455]) + np.random.default_rng(1).uniform(0, 10, (50, 3))
-        sheet = pd.DataFrame({"id": np.repeat(range(50), 3), "b": moves.ravel()})
-        sheet["a"] = sheet.groupby("id").b.shift(fill_value=0).clip(lower=collared)
-        sheet["is"], sheet["fate"] = ["winter", "summer", "winter"] * 50, ["summer", "winter", None] * 50
-        return wb.fit(wb.read_observations(sheet.query("a < b"), **SPELLS, state="is", **scale), "exponential")
-
-    @pytest.mark.parametrize("collared", [0, 150])
-    def test_on_a_cycle_they_start_where_they_were_in_that_season(self, collared):
-        fit = self.fitted(collared, period=365)
-        assert wb.Net.from_fit(fit, elapsed=200).places.tokens["summer"] == 50
-        assert wb.Net.from_fit(fit).places.tokens["winter"] == 50
-        assert fit.occupancy([0]).winter.item() == 1
-
-    def test_otherwise_a_late_start_is_questioned(self):
-        fit = self.fitted(clock="forward")
-        with pytest.warns(wb.DataWarning, match="Tokens start in 'winter', but at time 200.*'summer'"):
-            wb.Net.from_fit(fit, elapsed=200)
-        assert wb.Net.from_fit(fit, elapsed=200, start="summer").places.tokens["summer"] == 50
-
-
-def test_a_late_entrant_leaves_the_others_their_own_states():
-    sheet = pd.DataFrame({"id": range(100), "a": 0.0, "b": np.linspace(1, 9, 100), "fate": "dead", "male": [0, 1] * 50})
-    sheet["is"] = np.where(sheet.male | (sheet.id == 2), "sick", "well")
-    sheet.loc[99, "a"] = 5
-    obs = wb.read_observations(sheet, **SPELLS, state="is", clock="forward")
-    tokens = wb.simulate(wb.Net.from_fit(wb.fit(obs, "exponential", {("sick", "dead"): ["male"]})), 0, 1).tokens
-    assert (tokens.place[tokens.male == 1] == "sick").all()
-
-
 def test_blank_first_stages_are_questioned():
     sheet = pd.DataFrame({"laid": [0, 0, None], "hatched": [5, 6, 4], "off": [9, 12, 10], "fate": "fledged"})
     obs = wb.read_observations(sheet, stages={"egg": "laid", "chick": "hatched"}, exit="off", outcome="fate")

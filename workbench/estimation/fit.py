@@ -24,7 +24,7 @@ from workbench.estimation.draws import Uncertainty
 from workbench.estimation.frailty_means import frailty_nodes
 from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
 from workbench.estimation.model import Model
-from workbench.estimation.starting_states import observed_start
+from workbench.estimation.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
 from workbench.estimation.summary import summary_table
 from workbench.estimation.terms import HOLDING
 from workbench.estimation.watched import warn_of_unwatched_start
@@ -106,7 +106,10 @@ class Fit(Readable):
         warn_of_shortened_stays(self._model)
         if start is None:
             warn_of_mixed_start(self._obs)
-            shares = observed_start(self._obs)
+            seen = starters(self._obs)
+            warn_if_few(self._obs, seen)
+            warn_if_pooled(self._obs, seen, at or {})
+            shares = shares_among(self._obs, seen)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
         for state, share in starting_shares(kernels, start).items():
             if share:

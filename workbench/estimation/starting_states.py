@@ -1,47 +1,99 @@
-"""The states in which a prediction or a scenario starts, where the user does not say."""
+"""The states in which a prediction or a scenario starts, where the user does not say, and when to doubt them."""
+
+from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.estimation.occupancy import flows
+from workbench.common.errors import listed, warn
+from workbench.common.text import counted
 from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import first_spells
 
+ENOUGH = 20  # individuals, to tell shares from
+REMEDY = "Say where they start with start=."
 
-def observed_start(obs: Observations, time: float = 0.0) -> dict[str, float]:
-    """As observed at time 0, or on a cycle at `time`. One who enters late need not have begun in its state of entry."""
-    shares = _in_season(obs, time % obs._year) if obs._year else None
-    if shares is None:
-        shares = _at_origin(obs)
+
+def starters(obs: Observations, time: float = 0.0) -> Spells:
+    """The spells that show where individuals were at time 0, or on a cycle at `time`.
+
+    One who enters late need not have begun in its state of entry.
+    """
+    first = first_spells(obs)
+    if obs._year:
+        first_cycles = obs._spells.take(np.isin(obs._spells.individual, first.individual))
+        as_caught, in_any_cycle = (_watched_at(spells, time % obs._year) for spells in (first_cycles, obs._spells))
+        if as_caught.weight.sum() >= 0.9 * first.weight.sum():
+            return as_caught
+        if in_any_cycle.size:
+            return in_any_cycle
+    if obs.clock != "forward":  # those whose clock started later are known to have arrived since
+        return first.take(first.zero == 0) if (first.zero == 0).any() else first
+    if not np.ptp(first.state):
+        return first
+    first_move = obs._spells.exit[obs._spells.ended].min(initial=np.inf)
+    return first.take((first.entry < first_move) | (first.entry == first.entry.min()))
+
+
+def shares_among(obs: Observations, spells: Spells) -> dict[str, float]:
+    shares = np.bincount(spells.state, spells.weight) / spells.weight.sum()
     return {state: share for state, share in zip(obs._labels, shares.tolist()) if share}
 
 
-def watched_at(spells: Spells, time: float, states: int) -> Array:
-    """The weight in each state, on the forward clock."""
-    watched = spells.take((spells.entry <= time) & (time < spells.exit))
-    return np.bincount(watched.state, watched.weight, states)
+def warn_if_few(obs: Observations, spells: Spells) -> None:
+    """A few are enough only if they are all in a state that is never reached from another, as eggs are."""
+    first, count = first_spells(obs), spells.weight.sum()
+    reached = obs._spells.outcome[obs._spells.outcome != obs._spells.state]
+    at_the_beginning = not np.ptp(spells.state) and spells.state[0] not in reached
+    if len(obs.states) > 1 and count < min(ENOUGH, first.weight.sum() / 2) and not at_the_beginning:
+        warn(f"The starting states are those of only {counted(count, 'individual')}, and may be far off. {REMEDY}")
 
 
-def _at_origin(obs: Observations) -> Array:
-    first = first_spells(obs)
-    if (first.zero == 0).any():  # the others are known to have arrived since
-        first = first.take(first.zero == 0)
-    shares = np.bincount(first.state, first.weight) / first.weight.sum()
-    if obs.clock == "forward" and first.entry.any() and np.count_nonzero(shares) > 1:
-        return flows(_first_cycles(obs), len(obs._labels)).initial
-    return shares
+def warn_if_pooled(obs: Observations, spells: Spells, covariates: Iterable[str]) -> None:
+    """For shares that are dealt out whatever the covariates. One that goes with the state is named."""
+    if not np.ptp(spells.state):
+        return
+    states, linked = pd.get_dummies(spells.state).to_numpy(float), []
+    for name in covariates:
+        by_row = pd.Series(obs._column(name).to_numpy(), obs._spells.row)
+        cells = by_row[~by_row.index.duplicated()].loc[spells.row]
+        values = cells.to_frame().fillna(cells.mean()) if cells.dtype.kind in "iuf" else pd.get_dummies(cells)
+        correlation = _largest_correlation(states, values.to_numpy(float), spells.weight)
+        if correlation > max(0.1, 4 / np.sqrt(spells.weight.sum())):
+            linked.append(name)
+    if linked:
+        warn(
+            f"In the sheet the starting state goes with {listed(linked)}, but here every group starts in the shares of "
+            f"all together. {REMEDY}"
+        )
 
 
-def _in_season(obs: Observations, time: float) -> Array | None:
-    """Of animals in their first cycle, unless few were watched so early in it; then of all."""
-    enough = first_spells(obs).weight.sum() / 10
-    for spells in (_first_cycles(obs), obs._spells):
-        weights = watched_at(spells, time, len(obs._labels))
-        if weights.sum() >= enough:
-            return weights / weights.sum()
-    return None
+def warn_if_unseen(obs: Observations, states: Array, readings: Array) -> None:
+    """Tokens that start late on the forward clock, as old animals do, may be in states that all had left by then."""
+    unseen: list[str] = []
+    sample = np.argsort(readings, kind="stable")[np.linspace(0, len(states) - 1, 50).astype(int)]
+    for time in np.unique(readings[sample]):
+        watched = _watched_at(obs._spells, time % (obs._year or np.inf))
+        if watched.weight.sum() >= ENOUGH:
+            shares = shares_among(obs, watched)
+            unseen += [state for state in states[sample][readings[sample] == time] if shares.get(state, 0) < 0.02]
+    if len(unseen) > len(sample) / 5:
+        warn(
+            f"Tokens start in {listed(sorted(set(unseen)))}, but hardly anyone in the sheet was there at the time or "
+            f"age that they start at. {REMEDY}"
+        )
 
 
-def _first_cycles(obs: Observations) -> Spells:
-    return obs._spells.take(np.isin(obs._spells.individual, first_spells(obs).individual))
+def _watched_at(spells: Spells, time: float) -> Spells:
+    return spells.take((spells.entry <= time) & (time < spells.exit))
+
+
+def _largest_correlation(left: Array, right: Array, weights: Array) -> float:
+    """Between any column of one and any of the other."""
+    covariance = np.cov(left, right, rowvar=False, aweights=weights, ddof=0)
+    spread = np.sqrt(np.diag(covariance))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        between = (covariance / np.outer(spread, spread))[: left.shape[1], left.shape[1] :]
+    return float(np.abs(np.nan_to_num(between, posinf=0, neginf=0)).max(initial=0))

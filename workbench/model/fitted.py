@@ -18,22 +18,14 @@ from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
 from workbench.estimation.fit import Fit
 from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
-from workbench.estimation.starting_states import observed_start
+from workbench.estimation.starting_states import shares_among, starters, warn_if_few, warn_if_pooled, warn_if_unseen
 from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks
 from workbench.model.fitted_frailty import assign_frailty, survived
-from workbench.model.population import (
-    apportioned,
-    entered_elsewhere,
-    given,
-    in_shares,
-    observed,
-    repeated,
-    warn_of_unseen_states,
-)
+from workbench.model.population import Population, apportioned, entered_elsewhere, given, in_shares, observed, repeated
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
@@ -86,20 +78,13 @@ def fill_from_fit(
     elif as_sampled:
         states = population.states[rows]
     else:
-        warn_of_mixed_start(obs)
-        shares = observed_start(obs, elapsed.for_all)
-        if individuals is not None:
-            states = _starting_states(shares, table, list(obs._labels))
-        elif elapsed.column is None and entered_elsewhere(obs):
-            states = in_shares(shares, population.states[rows], population.entries[rows] + first_spells(obs).zero[rows])
-        else:
-            states = population.states[rows]
-        if obs.clock == "forward" and len(table) and np.ptp(elapsed.values) == 0:
-            warn_of_unseen_states(obs, states, elapsed.values[0])
+        states = _observed_states(fit, population, rows, elapsed)
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
     clocks = fitted_clocks(fit._obs, elapsed, _ages(tokens))
     tokens = tokens.assign(**clocks.properties)
+    if start is None and not as_sampled and obs.clock == "forward" and len(states):
+        warn_if_unseen(obs, states, clocks.readings)
     if frailty:
         _add_groups(tokens, fit, table, copies)
         tokens[SURVIVED] = _survived_so_far(fit, tokens, states, clocks, as_sampled)
@@ -175,6 +160,25 @@ def _checked_elapsed(elapsed: Any, table: pd.DataFrame, entries: Array | None) -
     if values.shape != (len(table),) or not ((values >= 0) & (values < np.inf)).all():
         raise InputError(f"elapsed must be a number, a column, or {len(table):,} numbers, all finite and from 0 up.")
     return Elapsed(values, True, column, finite("elapsed", elapsed, 0) if isinstance(elapsed, Real) else 0.0)
+
+
+def _observed_states(fit: Fit, population: Population, rows: Array, elapsed: Elapsed) -> Array:
+    """Where the user names no start. `rows` are those of the population that are copied."""
+    obs, own = fit._obs, population.states[rows]
+    are_the_users = population.states[0] is None
+    warn_of_mixed_start(obs)
+    if not are_the_users and (elapsed.column is not None or not entered_elsewhere(obs)):
+        return own
+
+    seen = starters(obs, elapsed.for_all)
+    warn_if_few(obs, seen)
+    if are_the_users:
+        states = _starting_states(shares_among(obs, seen), population.table.iloc[rows], list(obs._labels))
+    else:
+        states = in_shares(shares_among(obs, seen), own, (population.entries + first_spells(obs).zero)[rows])
+    if (states != own).sum() > len(rows) / 20:
+        warn_if_pooled(obs, seen, fit._model.covariates)
+    return states
 
 
 def _starting_states(start: Any, table: pd.DataFrame, labels: list[str]) -> Array:

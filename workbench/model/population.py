@@ -11,12 +11,9 @@ import pandas as pd
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.fit import Fit
-from workbench.estimation.starting_states import watched_at
 from workbench.model.traits import property_name
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import first_spells
-
-ENOUGH_WATCHED = 20
 
 
 class Population(NamedTuple):
@@ -102,20 +99,6 @@ def in_shares(shares: Mapping[str, float], states: Array, entries: Array) -> Arr
     movers, changed = np.flatnonzero(moves), states.copy()
     changed[movers[np.argsort(shuffled[movers])]] = np.repeat(np.array(list(wanted), dtype=object), lacking)
     return changed
-
-
-def warn_of_unseen_states(obs: Observations, states: Array, time: float) -> None:
-    """A run that starts late may start in states that all had left by then. `time` is on the forward clock."""
-    watched = watched_at(obs._spells, time % (obs._year or np.inf), len(obs._labels))
-    if watched.sum() < ENOUGH_WATCHED:
-        return
-    shares = watched / watched.sum()
-    unseen = [name for name, share in zip(obs._labels, shares) if share < 0.02 and np.mean(states == name) > 0.2]
-    if unseen:
-        warn(
-            f"Tokens start in {listed(unseen)}, but at time {time:g} hardly anyone was there, and most were in "
-            f"{obs._labels[shares.argmax()]!r}. Say where they start with start=."
-        )
 
 
 def given(fit: Fit, individuals: pd.DataFrame) -> Population:
