@@ -90,3 +90,12 @@ class TestAStateThatGoesWithACovariate:
     def test_the_sampled_keep_their_own(self, fit):
         tokens = wb.simulate(wb.Net.from_fit(fit), 0, 1).tokens
         assert (tokens.place[tokens.site == "wild"] == "sick").mean() == 0.2
+
+
+@pytest.mark.parametrize(("options", "why"), [({"id": "id"}, "their arrival in a later state"), ({}, "without id")])
+def test_histories_that_begin_in_a_later_stage_are_questioned(options, why):
+    sheet = growing_up(range(10), 0, 3, 8).assign(since=lambda rows: rows.a)[2:]
+    sheet.loc[sheet.id < 2, "a"] = 5
+    obs = wb.read_observations(sheet, state="is", entry="a", exit="b", outcome="fate", origin="since", **options)
+    with pytest.warns(wb.DataWarning, match=why):
+        wb.fit(obs, "exponential").occupancy([5])

@@ -11,7 +11,7 @@ from workbench.estimation.model import Model
 from workbench.estimation.terms import COX, EMPIRICAL
 from workbench.observations.observations import Observations
 from workbench.observations.rounding import recording_unit
-from workbench.observations.time_scales import individuals_of
+from workbench.observations.time_scales import individuals_of, origin_column
 
 SIGMAS, NOTICEABLE = 4, 0.1
 
@@ -33,16 +33,23 @@ def warn_of_recurrence(obs: Observations) -> None:
 
 
 def warn_of_mixed_start(obs: Observations) -> None:
-    """With no time for its first stage, an individual's time 0 is the start of a later one."""
-    first = obs._spells.take(obs._spells.first & (obs._spells.zero == 0))
-    if "stages" not in obs._options or obs.clock == "forward" or not first.size:
+    """Where the sheet does not reach back to an individual's first stage, its time 0 is the start of a later one."""
+    spells, options = obs._spells, obs._options
+    first = spells.take(spells.first & (spells.zero == 0))
+    if not options or obs.clock == "forward" or not first.size or not np.ptp(first.state):
         return
-    shares = np.bincount(first.state, first.weight) / first.weight.sum()
-    if shares.max() < 0.98:
+    later = np.isin(first.state, spells.outcome[spells.outcome != spells.state])
+    if "stages" in options:
+        why = "some have no time for the first stage"
+    elif not options.keys() & {"id", "events"}:
+        why = "without id each row is an individual"
+    else:
+        why = "the origin of some is their arrival in a later state"
+        later &= (first.entry > 0) & bool(origin_column(obs))
+    if first.weight[later].sum() > 0.02 * first.weight.sum():
         warn(
-            f"Individuals start in {listed(obs._labels[code] for code in np.flatnonzero(shares))}, since some have no "
-            "time for the first stage. From the first stage, fewer get through: give it as start= to fit.occupancy or "
-            "Net.from_fit."
+            f"Individuals start in {listed(obs._labels[code] for code in np.unique(first.state))}, since {why}. For "
+            "the chances from the first stage, give it as start= to fit.occupancy or Net.from_fit."
         )
 
 
