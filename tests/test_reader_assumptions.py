@@ -489,3 +489,9 @@ def test_a_last_fate_on_every_row_is_questioned():
     with pytest.warns(wb.DataWarning, match="5 rows.*copied to all its rows"):
         read(sheet, **roles)
     assert rate(read(sheet.assign(fate=sheet.fate.where(sheet.on == 1)), **roles)) == pytest.approx(5 / 12)
+
+
+def test_an_unnamed_frequency_is_questioned():
+    with pytest.warns(wb.DataWarning, match="'Freq' was not named as weight"):
+        read({"t": [1, 2], "Freq": [3, 1]}, exit="t")
+    assert len(read({"t": [1, 2], "freq": [150.12, 151.3]}, exit="t")) == 2  # of a collar

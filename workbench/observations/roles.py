@@ -1,6 +1,6 @@
 """Which column plays which part, and whether the parts named make one layout."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 from workbench.common.errors import InputError, listed
@@ -100,7 +100,17 @@ def _warn_of_look_alikes(sheet: Sheet, roles: Mapping[str, Any]) -> None:
     }
     for role, names in LOOK_ALIKES.items():
         found = [h for h in sheet.cells.columns if folded(h) in names and h not in roles.values()]
+        found.sort(key=lambda header: not _counts_rows(sheet, header))
         if found and role not in roles and not (role == "outcome" and {"event", "last_seen"} & roles.keys()):
-            messages = sheet.ledger.notes if role == "weight" else sheet.ledger.warnings  # often a body weight
+            may_be_a_trait = role == "weight" and not _counts_rows(sheet, found[0])  # a body weight, or an egg count
+            messages = sheet.ledger.notes if may_be_a_trait else sheet.ledger.warnings
             argument = "outcome or event" if role == "outcome" else role
             messages.append(f"Column {found[0]!r} was not named as {argument}, so {effects[role]}.")
+
+
+def _counts_rows(sheet: Sheet, header: Hashable) -> bool:
+    """As `Freq` does in MARK and in R's tables. A radio's frequency is no whole number."""
+    if folded(header) != "freq":
+        return False
+    values = sheet.numbers(sheet.column(header))[0]
+    return bool((values % 1 == 0).all() and values.min() < 100 and values.max() > 1)
