@@ -11,6 +11,7 @@ from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.formulas import NO, YES, conjuncts
 from workbench.model.graphs import Graph
 from workbench.model.lost_ages import lost_ages
+from workbench.model.mixed_times import mixed_times
 from workbench.model.spelling import misspelt
 from workbench.model.syntax import Node, quoted
 from workbench.model.traits import property_name
@@ -25,6 +26,7 @@ def findings(plan: Blueprint) -> list[str]:
         _writes_to_the_wrong_name,
         _outside_graphs,
         lost_ages,
+        mixed_times,
     )
     return [finding for check in checks for finding in check(plan)]
 

@@ -23,7 +23,7 @@ from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
-from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks
+from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks, warn_of_unused_ages
 from workbench.model.fitted_frailty import assign_frailty, survived
 from workbench.model.population import Population, apportioned, entered_elsewhere, given, in_shares, observed, repeated
 from workbench.model.syntax import ONE, Node, joined, number, parse
@@ -82,6 +82,8 @@ def fill_from_fit(
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
     clocks = fitted_clocks(fit._obs, elapsed, _ages(tokens))
+    if individuals is not None and not elapsed.is_given and _ages(tokens) is None:
+        warn_of_unused_ages(fit._obs, [name for name in individuals if name not in fit._model.covariates])
     tokens = tokens.assign(**clocks.properties)
     if start is None and not as_sampled and obs.clock == "forward" and len(states):
         warn_if_unseen(obs, states, clocks.readings)
@@ -96,7 +98,11 @@ def fill_from_fit(
     _add_stays(net, fit.hazards, clocks.origin)
     for key in fit.hazards:
         net._rules[arrow(*key)] = replace(
-            net._rules[arrow(*key)], risk=risk_of(fit, key), watched=_watched(fit, key), time_scale=clocks.time_scale
+            net._rules[arrow(*key)],
+            risk=risk_of(fit, key),
+            watched=_watched(fit, key),
+            time_scale=clocks.time_scale,
+            unit=fit._obs.unit,
         )
     return net
 

@@ -28,7 +28,7 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
 
     changed = rule.changed(name, options)
     if changed.hazard != rule.hazard:
-        changed = replace(changed, watched=None)
+        changed = replace(changed, watched=None, unit=None)
     if "clock" in options:
         changed = replace(changed, time_scale=None)
     return changed

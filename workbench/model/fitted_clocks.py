@@ -10,6 +10,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import warn
 from workbench.model.traits import CLOCK_ORIGIN
+from workbench.observations import words
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import TimeScale, origin_column, time_scale_of
 
@@ -57,6 +58,16 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
         return _since_watching_began(elapsed.values, ages)._replace(time_scale=TimeScale.STAY)
     on_age = scale == TimeScale.AGE and np.array_equal(elapsed.values, ages)
     return Clocks(None, elapsed.values, elapsed.values, {}, scale if on_age else None)
+
+
+def warn_of_unused_ages(obs: Observations, columns: list[str]) -> None:
+    """Only a column called exactly age or born sets the clocks."""
+    alike = [name for name in columns if words.says(words.AGE, name) or words.says(words.BIRTH, name)]
+    if alike and time_scale_of(obs) == TimeScale.AGE:
+        warn(
+            f"The hazards were fitted on age, and all start at age 0, whatever their {alike[0]!r}. Give their ages in "
+            "a column called 'age'. If all are newborn, give elapsed=0."
+        )
 
 
 def _on_the_calendar(elapsed: Elapsed) -> Clocks:

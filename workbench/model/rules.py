@@ -174,6 +174,7 @@ class Rule:
     restarts: tuple[str, ...] = ()
     watched: Calendar | None = None  # of a fitted hazard: 1 at the ages at which anyone was watched, and otherwise 0
     time_scale: str | None = None  # of a fitted hazard, until the user states its clock
+    unit: str | None = None  # of a fitted hazard's time, where the sheet had one
 
     def changed(self, name: str, options: Mapping[str, Any]) -> Rule:
         """With options as a user gives them."""
@@ -265,7 +266,7 @@ class Rule:
             raise InputError("offspring sets the properties of new tokens, but gives names none.")
 
 
-OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched", "time_scale")]
+OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched", "time_scale", "unit")]
 
 
 def age_matters(rule: Rule) -> bool:

@@ -1,0 +1,42 @@
+"""Parts of a net that mean different things by a time."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import workbench as wb
+
+
+def fitted(**reading):
+    sheet = pd.DataFrame({"born": 0, "t": np.linspace(1, 360, 50)})
+    return wb.fit(wb.read_observations(sheet, exit="t", **reading), "exponential")
+
+
+def test_two_units_are_found_even_after_saving(tmp_path):
+    midges, deer, fish = (wb.Net.from_fit(fitted(unit=unit)) for unit in ("days", "years", "Day"))
+    wb.compose({"midge": midges, "deer": deer}).save(tmp_path / "both.toml")
+    assert "fitted in days, and 'deer.alive -> event' in years" in " ".join(wb.load(tmp_path / "both.toml").check())
+    assert wb.compose({"midge": midges, "fish": fish}).check() == []
+
+
+def test_a_year_of_birth_is_found():
+    fit = fitted(origin="born")
+    assert "born after the run starts" in " ".join(
+        wb.Net.from_fit(fit, individuals=pd.DataFrame({"born": [2013]})).check()
+    )
+    assert wb.Net.from_fit(fit, individuals=pd.DataFrame({"born": [-7]})).check() == []
+
+
+@pytest.mark.parametrize("column", ["Age", "age_years"])
+def test_ages_under_another_name_are_questioned(column):
+    with pytest.warns(wb.DataWarning, match=f"whatever their '{column}'"):
+        wb.Net.from_fit(fitted(origin="born"), individuals=pd.DataFrame({column: [7]}))
+
+
+def test_a_starting_date_that_ages_another_clock_is_found():
+    net = wb.Net.from_fit(fitted(period=365), elapsed=200)
+    net.transition("move", "alive", None, wb.Fixed(90))
+    assert "starts the clock of 'move' at that age" in " ".join(net.check())
+    net.change("move", clock="0")
+    events = wb.simulate(net, 100, 1).events
+    assert set(events.time[events.transition == "move"]) == {90}
