@@ -40,3 +40,12 @@ def test_a_starting_date_that_ages_another_clock_is_found():
     net.change("move", clock="0")
     events = wb.simulate(net, 100, 1).events
     assert set(events.time[events.transition == "move"]) == {90}
+
+
+def test_released_adults_are_found():
+    sheet = pd.DataFrame({"born": 0, "t": 8 * np.random.default_rng(1).weibull(3, 100)})
+    net = wb.Net.from_fit(wb.fit(wb.read_observations(sheet, exit="t", origin="born"), "weibull"))
+    net.reaction("release", {}, {"alive": 10}, wb.Exponential(1), offspring={"born": "time - 5"})
+    assert "given with an earlier birth" in " ".join(net.check())
+    net.change("alive -> event", clock="self.born")
+    assert net.check() == []

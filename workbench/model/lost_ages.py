@@ -64,6 +64,9 @@ def _timed_from_arrival(plan: Blueprint) -> Iterator[str]:
 def _when_it_starts_from_zero(plan: Blueprint, step: Step, origins: set[int]) -> str | None:
     if origins:
         return f"starts from 0 on arrival from {listed(sorted(plan.places[place] for place in origins), 4)}"
+    born_earlier = [other for other in plan.steps if "born" in dict(other.rule.offspring)]
+    if any(place in step.routes for other in born_earlier for place, _ in other.gives):
+        return "starts from 0 for tokens that are given with an earlier birth"
     if any(_has_other_ages(plan.markings[place]) for place in step.routes):
         return "does not start at the ages of the starting tokens"
     if not {step.gate, step.guard} <= {YES, NO} and _can_open_later(plan, step):
