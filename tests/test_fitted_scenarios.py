@@ -332,3 +332,12 @@ def test_never_lasts_only_a_cycle(winters):
     obs = wb.read_observations(winters, entry="on", exit="off", event="dead", period=YEAR)
     with pytest.warns(wb.DataWarning, match="within one cycle"):
         assert wb.fit(obs, "weibull", incomplete=True).hazards["alive", "event"].never == 0
+
+
+def test_a_few_whole_sites_are_questioned():
+    rng, site = np.random.default_rng(1), np.repeat(np.arange(20), 50)
+    obs = spells(rng.exponential(1 / rng.gamma(2, 0.5, 20)[site]), site=site, grazed=site % 2)
+    fit = wb.fit(obs, "exponential", ["grazed"], frailty="site")
+    with pytest.warns(wb.DataWarning, match="differ from the rest in 'grazed'"):
+        wb.Net.from_fit(fit, n=50)
+    assert wb.simulate(wb.Net.from_fit(fit, n=2000), 0, 1).tokens.grazed.mean() == 0.5

@@ -99,3 +99,10 @@ def test_histories_that_begin_in_a_later_stage_are_questioned(options, why):
     obs = wb.read_observations(sheet, state="is", entry="a", exit="b", outcome="fate", origin="since", **options)
     with pytest.warns(wb.DataWarning, match=why):
         wb.fit(obs, "exponential").occupancy([5])
+
+
+def test_a_late_start_in_the_shares_of_the_young_is_questioned():
+    fit = fitted(growing_up(range(200), 0, np.linspace(1, 9, 200), 10), clock="forward")
+    with pytest.warns(wb.DataWarning, match="at 5 the sheet has {'young': 0.5, 'adult': 0.5}"):
+        wb.Net.from_fit(fit, elapsed=5)
+    assert wb.Net.from_fit(fit, elapsed=0.5).places.tokens["young"] == 200

@@ -84,6 +84,18 @@ def warn_if_unseen(obs: Observations, states: Array, readings: Array) -> None:
             f"Tokens start in {listed(sorted(set(unseen)))}, but hardly anyone in the sheet was there at the time or "
             f"age that they start at. {REMEDY}"
         )
+    elif readings[0] > 0 and not np.ptp(readings) and not obs._year:
+        _warn_if_other_shares(obs, states, readings[0])
+
+
+def _warn_if_other_shares(obs: Observations, states: Array, time: float) -> None:
+    watched = _watched_at(obs._spells, time)
+    if (count := watched.weight.sum()) < ENOUGH:
+        return
+    shares = shares_among(obs, watched)
+    if max(abs(share - np.mean(states == state)) for state, share in shares.items()) > max(0.05, 2 / np.sqrt(count)):
+        rounded = {state: round(share, 2) for state, share in shares.items()}
+        warn(f"Tokens start in the shares of the earliest watched, but at {time:g} the sheet has {rounded}. {REMEDY}")
 
 
 def _watched_at(spells: Spells, time: float) -> Spells:

@@ -25,7 +25,16 @@ from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks, warn_of_unused_ages
 from workbench.model.fitted_frailty import assign_frailty, survived
-from workbench.model.population import Population, apportioned, entered_elsewhere, given, in_shares, observed, repeated
+from workbench.model.population import (
+    Population,
+    apportioned,
+    entered_elsewhere,
+    given,
+    in_shares,
+    observed,
+    repeated,
+    warn_if_lopsided,
+)
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
@@ -70,6 +79,8 @@ def fill_from_fit(
     size = round(population.weights.sum()) if n is None else whole("n", n)
     rows, copies = repeated(population.weights, size, population.table.get(frailty))
     table = population.table.iloc[rows].reset_index(drop=True)
+    if like is None and frailty in table:
+        warn_if_lopsided(population, rows, fit._model.covariates)
 
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"

@@ -113,6 +113,25 @@ def given(fit: Fit, individuals: pd.DataFrame) -> Population:
     return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size))
 
 
+def warn_if_lopsided(population: Population, rows: Array, covariates: list[str]) -> None:
+    """Groups are copied whole, so a few of them can have another mix of covariates than the study."""
+    lopsided = []
+    for name in covariates if len(rows) else ():
+        cells = population.table[name]
+        values = (cells.to_frame() if cells.dtype.kind in "iuf" else pd.get_dummies(cells)).astype(float)
+        mean = np.average(values, axis=0, weights=population.weights)
+        spread = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=population.weights))
+        shift = np.abs(values.iloc[rows].mean().to_numpy() - mean)
+        if (shift > max(0.1, 3 / np.sqrt(len(rows))) * spread + 1e-9 * np.abs(mean)).any():
+            lopsided.append(name)
+    if lopsided:
+        warn(
+            f"Groups are copied whole, and with n={len(rows):,} those copied differ from the rest in "
+            f"{listed(lopsided)}, in every run. Give a multiple of {round(population.weights.sum()):,} as n, or your "
+            "own individuals."
+        )
+
+
 def apportioned(weights: Array, total: int) -> Array:
     return np.diff(np.floor(np.cumsum(np.append(0.0, weights)) / weights.sum() * total + 0.5)).astype(int)
 
