@@ -495,3 +495,50 @@ def test_an_unnamed_frequency_is_questioned():
     with pytest.warns(wb.DataWarning, match="'Freq' was not named as weight"):
         read({"t": [1, 2], "Freq": [3, 1]}, exit="t")
     assert len(read({"t": [1, 2], "freq": [150.12, 151.3]}, exit="t")) == 2  # of a collar
+
+
+NESTS = {"laid": 0, "hatched": [12, 13, None, 12], "ended": [20, 25, 9, 24], "eaten": [1, 0, 1, 0]}
+FOUND = [3, 8, 5, 0]
+NEST_LAYOUTS = {
+    "spells": {"origin": "laid", "exit": "ended", "event": "eaten"},
+    "stages": {"stages": {"eggs": "laid", "chicks": "hatched"}, "exit": "ended", "event": "eaten"},
+    "events": {"origin": "laid", "events": {"eaten": ("ended", "eaten")}},
+}
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("header", ["entry", "found", "Date_Found", "collared"])
+@pytest.mark.parametrize("layout", NEST_LAYOUTS)
+def test_an_unnamed_entry_is_questioned_in_every_layout(layout, header, dated):
+    sheet = as_dates(NESTS | {header: FOUND}, *["laid", "hatched", "ended", header] * dated)
+    with pytest.warns(wb.DataWarning, match=f"'{header}' was not named as entry"):
+        read(sheet, **NEST_LAYOUTS[layout])
+    spells = read(sheet, entry=header, **NEST_LAYOUTS[layout]).to_frame()
+    assert (spells.exit - spells.entry).sum() == pytest.approx(17 + 17 + 4 + 24)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"found": NESTS["ended"]},
+        {"found": ["dog", "rope", "dog", "eye"]},
+        {"found": ["2020-05-13", "2020-05-14", "2020-05-20", "2020-05-21"]},
+        {"tagged": [0, 1, 1, 0]},
+        {"tagged": [2019, 2020, 2020, 2021]},
+        {"age at capture": FOUND},
+    ],
+)
+def test_a_column_that_cannot_be_the_entry_is_a_covariate(column):
+    obs = read(NESTS | column, **NEST_LAYOUTS["spells"])
+    assert len(obs) == 4 and not obs.notes
+
+
+@pytest.mark.parametrize("layout", NEST_LAYOUTS)
+def test_an_unnamed_frequency_is_questioned_in_every_layout(layout):
+    with pytest.warns(wb.DataWarning, match="'Freq' was not named as weight"):
+        read(NESTS | {"Freq": [3, 1, 2, 1]}, **NEST_LAYOUTS[layout])
+
+
+def test_an_unnamed_fate_is_questioned_beside_stages():
+    with pytest.warns(wb.DataWarning, match="'status' was not named as outcome or event, so all are censored"):
+        read(NESTS | {"status": NESTS["eaten"]}, stages={"eggs": "laid", "chicks": "hatched"}, exit="ended")

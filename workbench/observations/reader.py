@@ -26,6 +26,7 @@ from workbench.observations.spell_rows import spell_rows
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
 from workbench.observations.survivors import survivor_rows
 from workbench.observations.times import TimeLine, read_lengths, read_times
+from workbench.observations.unnamed import doubt_unnamed_columns
 
 
 def read_observations(
@@ -106,6 +107,7 @@ def read_observations(
     with table.hinting_at_no_header():
         rows, ids, scale = _rows(table, options)
     records, ids = _records(rows, ids, options)
+    doubt_unnamed_columns(rows, records, _used(rows, options), options)
     doubts.doubt_empty_rows(rows, records)
     doubts.tell_of_idle_arguments(rows, options)
 

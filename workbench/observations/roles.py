@@ -1,19 +1,13 @@
 """Which column plays which part, and whether the parts named make one layout."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from workbench.common.errors import InputError, listed
-from workbench.observations.cells import folded
 from workbench.observations.sheets import Sheet
 
 ROLES = ("state", "entry", "exit", "duration", "outcome", "event", "last_seen", "weight", "time", "survivors")
 EXIT_NAMES = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")
-LOOK_ALIKES = {
-    "entry": ("entry", "entry_time", "start", "tstart", "start_time"),
-    "outcome": ("outcome", "fate", "cause", "event", "status", "censored", "e"),
-    "weight": ("weight", "weights", "count", "freq"),
-}
 UNUSED_BY = {
     "survivors": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
     "time": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
@@ -36,8 +30,6 @@ def settle_roles(
     layout = _layout(roles, options)
     if layout is None and not roles.keys() & {"exit", "duration"}:
         roles["exit"] = _conventional_exit(sheet, roles)
-    if layout is None:
-        _warn_of_look_alikes(sheet, roles)
 
     if str(constants.get("origin")) == "entry":
         del constants["origin"]
@@ -89,28 +81,3 @@ def _conventional_exit(sheet: Sheet, roles: Mapping[str, Any]) -> Any:
     raise InputError(
         f"Name as exit the column that says when each spell ended. The columns are {listed(sheet.cells.columns, 30)}."
     )
-
-
-def _warn_of_look_alikes(sheet: Sheet, roles: Mapping[str, Any]) -> None:
-    """A column that is left unnamed by oversight would change every result."""
-    effects = {
-        "entry": "nobody enters late",
-        "outcome": "every spell ends in an event",
-        "weight": "each row counts once",
-    }
-    for role, names in LOOK_ALIKES.items():
-        found = [h for h in sheet.cells.columns if folded(h) in names and h not in roles.values()]
-        found.sort(key=lambda header: not _counts_rows(sheet, header))
-        if found and role not in roles and not (role == "outcome" and {"event", "last_seen"} & roles.keys()):
-            may_be_a_trait = role == "weight" and not _counts_rows(sheet, found[0])  # a body weight, or an egg count
-            messages = sheet.ledger.notes if may_be_a_trait else sheet.ledger.warnings
-            argument = "outcome or event" if role == "outcome" else role
-            messages.append(f"Column {found[0]!r} was not named as {argument}, so {effects[role]}.")
-
-
-def _counts_rows(sheet: Sheet, header: Hashable) -> bool:
-    """As `Freq` does in MARK and in R's tables. A radio's frequency is no whole number."""
-    if folded(header) != "freq":
-        return False
-    values = sheet.numbers(sheet.column(header))[0]
-    return bool((values % 1 == 0).all() and values.min() < 100 and values.max() > 1)

@@ -33,6 +33,10 @@ COUNT_OF_SURVIVORS = re.compile(
     r"( (n|count))?$"
 )
 LENGTH = re.compile(r"\b(duration|dur|length|futime|follow ?up|exposure|tracked|watched|monitored)\b")
+FIRST_WATCHED = re.compile(
+    r"^((date|day|time|age)( (of|at|when))? ?)?(first ?)?(entry|entered|found|discover(ed|y)|enrol\w*|captured?"
+    r"|first ?seen|(tagg|collar|ring|band|mark)(ed|ing))( ?(date|day|time|age|on|at))?$"
+)
 NO_EVENT_FLAG = re.compile(r"^(is )?(censored|alive|survived)$")
 
 
