@@ -49,3 +49,35 @@ def test_released_adults_are_found():
     assert "given with an earlier birth" in " ".join(net.check())
     net.change("alive -> event", clock="self.born")
     assert net.check() == []
+
+
+ADULTS = pd.DataFrame({"age": [6.5] * 20})
+
+
+def test_ages_that_start_an_added_clock_are_found():
+    net = wb.Net.from_fit(fitted(origin="born"), individuals=ADULTS)
+    net.transition("move", "alive", None, wb.Fixed(8))
+    assert "also the clock of 'move'" in " ".join(net.check())
+    for clock, time in (("0", 8), ("self.born", 1.5)):
+        net.change("move", clock=clock)
+        events = wb.simulate(net, 10, 1).events
+        assert set(events.time[events.transition == "move"]) == {time}
+
+
+@pytest.mark.parametrize(
+    ("reading", "start", "clock"),
+    [({"origin": "born"}, {"individuals": ADULTS}, "self.born"), ({"period": 365}, {"elapsed": 200}, "-200")],
+)
+def test_the_advice_for_a_transition_that_repeats_lets_it_repeat(reading, start, clock):
+    def breeding(**start):
+        net = wb.Net.from_fit(fitted(**reading), **start)
+        net.transition("breed", "alive", "alive", wb.Fixed(1))
+        return net
+
+    [finding] = breeding(**start).check()
+    assert "elapsed=0" in finding and f"clock='{clock}'" in finding
+
+    net = breeding(**start | {"elapsed": 0})
+    net.change("alive -> event", clock=clock)
+    events = wb.simulate(net, 3.5, 1).events
+    assert set(events.time[events.transition == "breed"]) == {1, 2, 3}

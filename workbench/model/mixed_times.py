@@ -1,11 +1,12 @@
 """Where two parts of a net do not mean the same by a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from workbench.common.errors import listed
-from workbench.model.blueprint import Blueprint
+from workbench.model.blueprint import Blueprint, Step
+from workbench.model.markings import Marking
 from workbench.model.rules import age_matters
 from workbench.observations.time_scales import TimeScale
 
@@ -14,6 +15,7 @@ def mixed_times(plan: Blueprint) -> Iterator[str]:
     yield from _units(plan)
     yield from _dates_of_birth(plan)
     yield from _dates_as_ages(plan)
+    yield from _ages_as_waits(plan)
 
 
 def _units(plan: Blueprint) -> Iterator[str]:
@@ -43,9 +45,48 @@ def _dates_as_ages(plan: Blueprint) -> Iterator[str]:
     """On a calendar `elapsed` chooses the date, but it ages every other clock of those tokens too."""
     dated = [step for step in plan.steps if step.rule.time_scale and TimeScale(step.rule.time_scale).is_shared]
     late = {place for step in dated for place in step.routes if np.any(plan.markings[place].elapsed)}
-    others = [step for step in plan.steps if step.rule.clock is None and late & set(step.routes)]
-    if names := [step.name for step in others if age_matters(step.rule)]:
+    if aged := _aged_in(late, plan.steps):
+        remedy = _remedy(aged, "the fitted transitions minus that date as clock, as in clock='-200'")
         yield (
-            f"elapsed sets the date on which the run starts, but it also starts the clock of {listed(names, 4)} at "
-            "that age, so it fires too soon or too late. To count from the start of the run, give it clock='0'."
+            f"elapsed sets the date on which the run starts, but it also starts the clock of {_names(aged)} at that "
+            f"age, so it fires too soon or too late. {remedy}"
         )
+
+
+def _ages_as_waits(plan: Blueprint) -> Iterator[str]:
+    """Ages set a fit's clocks through `elapsed`, which also ages a transition that was not fitted on them."""
+    fitted_places = {place for step in plan.steps if _is_fitted(step) for place in step.routes}
+    started_by_age = {place for place in fitted_places if _elapsed_is_age(plan.markings[place])}
+    if aged := _aged_in(started_by_age, [step for step in plan.steps if not _is_fitted(step)]):
+        remedy = _remedy(aged, "the fitted transitions clock='self.born'")
+        yield (
+            f"The tokens' ages start the fitted clocks, but also the clock of {_names(aged)}, so it fires too soon or "
+            f"too late. {remedy} If it is timed by age, give it clock='self.born'."
+        )
+
+
+def _is_fitted(step: Step) -> bool:
+    return step.rule.watched is not None or step.rule.time_scale is not None
+
+
+def _elapsed_is_age(marking: Marking) -> bool:
+    table = marking.table()
+    return (
+        "born" in table and bool(np.any(marking.elapsed)) and np.allclose(np.fmax(-table["born"], 0), marking.elapsed)
+    )
+
+
+def _aged_in(places: set[int], steps: Iterable[Step]) -> list[Step]:
+    """Those whose timing is changed by the time elapsed in `places`."""
+    return [step for step in steps if step.rule.clock is None and places & set(step.routes) and age_matters(step.rule)]
+
+
+def _remedy(steps: list[Step], for_the_fit: str) -> str:
+    """A clock with a stated origin never restarts, so a transition that repeats cannot be given one."""
+    if any(target in step.routes for step in steps for _, target in step.moves()):
+        return f"To count from the start of the run, give from_fit elapsed=0, and {for_the_fit}."
+    return "To count from the start of the run, give it clock='0'."
+
+
+def _names(steps: list[Step]) -> str:
+    return listed([step.name for step in steps], 4)
