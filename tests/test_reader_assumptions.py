@@ -542,3 +542,8 @@ def test_an_unnamed_frequency_is_questioned_in_every_layout(layout):
 def test_an_unnamed_fate_is_questioned_beside_stages():
     with pytest.warns(wb.DataWarning, match="'status' was not named as outcome or event, so all are censored"):
         read(NESTS | {"status": NESTS["eaten"]}, stages={"eggs": "laid", "chicks": "hatched"}, exit="ended")
+
+
+def test_the_summary_says_how_many_weighted_rows_stand_for():
+    assert "they stand for 2,000." in repr(read({"t": [1, 2], "n": [1500, 500]}, exit="t", weight="n"))
+    assert "stand for" not in repr(read({"t": [1, 2]}, exit="t"))

@@ -148,9 +148,11 @@ class Observations(Readable):
         spells = self._spells
         late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
         later = {"reset": "arrival in the state", "forward": "the same origin", "spell": "their own entry"}[self.clock]
+        seen_before = pd.Index(self._ids[spells.individual[spells.first]]).duplicated()  # in an earlier cycle
+        weights = spells.weight[spells.first][~seen_before]
         blocks: list[Block] = [
-            f"{counted(len(self), 'spell')} of "
-            f"{counted(len(pd.unique(self._ids[spells.individual[spells.first]])), 'individual')}, from {self._source}."
+            f"{counted(len(self), 'spell')} of {counted(len(weights), 'individual')}, from {self._source}."
+            + (f" By their weights they stand for {weights.sum():,.10g}." if (weights != 1).any() else "")
             + (f" {late:,} enter late." if late else "")
             + (f" {vague:,} end between visits." if vague else ""),
             "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in self._columns.items()) + "."
