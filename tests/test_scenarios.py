@@ -127,3 +127,14 @@ def test_time_already_spent_is_neither_lost_nor_lent():
     disease.transition("infect", "S", "I", wb.Fixed(0.5))
     with pytest.raises(wb.InputError, match="would age the clock of 'infect'"):
         wb.product(life, disease)
+
+
+@pytest.mark.parametrize("n", [10, 50, 250, 1130])
+@pytest.mark.parametrize("own", [False, True])
+def test_a_part_of_the_study_keeps_its_mix(n, own):
+    rng = np.random.default_rng(2)
+    traits = {"dose": np.repeat([0, 1, 2, 4, 8], 200), "sex": np.tile(["f", "m"], 500), "mass": rng.normal(size=1000)}
+    sheet = pd.DataFrame(traits).sample(frac=1, random_state=rng, ignore_index=True)
+    fit = wb.fit(spells(rng.exponential(size=1000), **sheet), "exponential", list(traits))
+    tokens = wb.simulate(wb.Net.from_fit(fit, n, individuals=sheet if own else None), 1e-9, 1).tokens
+    assert tokens.value_counts(["dose", "sex"]).tolist() == [n // 10] * 10

@@ -33,6 +33,7 @@ from workbench.model.population import (
     in_shares,
     observed,
     repeated,
+    strata_of,
     warn_if_lopsided,
 )
 from workbench.model.syntax import ONE, Node, joined, number, parse
@@ -77,7 +78,9 @@ def fill_from_fit(
     else:
         population = given(fit, individuals)
     size = round(population.weights.sum()) if n is None else whole("n", n)
-    rows, copies = repeated(population.weights, size, population.table.get(frailty))
+    named_columns = [name for name in (start, elapsed) if isinstance(name, str)]
+    strata = strata_of(population, [*fit._model.covariates, *named_columns])
+    rows, copies = repeated(population.weights, size, population.table.get(frailty), strata)
     table = population.table.iloc[rows].reset_index(drop=True)
     if like is None and frailty in table:
         warn_if_lopsided(population, rows, fit._model.covariates)

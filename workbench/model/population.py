@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -136,11 +136,23 @@ def apportioned(weights: Array, total: int) -> Array:
     return np.diff(np.floor(np.cumsum(np.append(0.0, weights)) / weights.sum() * total + 0.5)).astype(int)
 
 
-def repeated(weights: Array, total: int, groups: pd.Series | None) -> tuple[Array, Array]:
-    """The row of each new individual, and which copy of the study it belongs to. Groups are kept together."""
+def strata_of(population: Population, traits: list[str]) -> list[Array]:
+    """What bears on an individual's fate, as ranks. That with the fewest values comes first."""
+    names = [name for name in dict.fromkeys([*traits, "age", "born"]) if name in population.table]
+    columns = [pd.Series(population.states), *(population.table[name] for name in names)]
+    ranks = [pd.factorize(cells, sort=cells.dtype.kind in "iuf")[0] for cells in columns]
+    return sorted(ranks, key=np.max)
+
+
+def repeated(weights: Array, total: int, groups: pd.Series | None, strata: Sequence[Array] = ()) -> tuple[Array, Array]:
+    """The row of each new individual, and which copy of the study it belongs to. Groups are kept together.
+
+    Without groups, a part of a copy is a systematic sample through the `strata`. Every run starts with that one
+    sample, so its error would not average out.
+    """
     codes = np.arange(len(weights)) if groups is None else pd.factorize(groups)[0]
     # In an order unrelated to the sheet's, so that a pattern in its rows cannot bias a part of a copy.
-    order = np.argsort(scattered(codes), kind="stable")
+    order = np.lexsort((scattered(codes), *reversed(strata if groups is None else ())))
     whole_copies = int(total // weights.sum()) if groups is not None else 0
     counts = np.empty(len(weights), dtype=int)
     if groups is None or not np.array_equal(weights, np.round(weights)):
