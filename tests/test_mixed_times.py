@@ -81,3 +81,20 @@ def test_the_advice_for_a_transition_that_repeats_lets_it_repeat(reading, start,
     net.change("alive -> event", clock=clock)
     events = wb.simulate(net, 3.5, 1).events
     assert set(events.time[events.transition == "breed"]) == {1, 2, 3}
+
+
+def test_an_age_in_two_units_is_found():
+    sheet = pd.DataFrame({"born": 0, "t": 3 * np.random.default_rng(1).weibull(2, 500)})
+    fit = wb.fit(wb.read_observations(sheet, exit="t", origin="born"), "weibull")
+    hazard = fit.hazards["alive", "event"]
+    right = np.exp((2 / hazard.scale) ** hazard.shape - (3 / hazard.scale) ** hazard.shape)
+
+    def in_days(table, elapsed=None, **clock):
+        net = wb.Net.from_fit(fit, 10_000, individuals=pd.DataFrame(table), elapsed=elapsed)
+        net.change("alive -> event", pace=wb.Calendar([0], [1 / 365]), **clock)
+        return net
+
+    assert "two units" in " ".join(in_days({"age": [2]}, clock="self.born").check())
+    assert "two units" in " ".join(in_days({"age": [730]}).check())
+    for net in (in_days({"age": [730]}, 0, clock="self.born"), in_days({"years": [2]}, "years")):
+        assert wb.simulate(net, 365, 1).counts([365]).alive.item() / 10_000 == pytest.approx(right, abs=0.02)

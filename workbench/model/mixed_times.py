@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from workbench.common.errors import listed
+from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.markings import Marking
 from workbench.model.rules import age_matters
@@ -16,6 +17,7 @@ def mixed_times(plan: Blueprint) -> Iterator[str]:
     yield from _dates_of_birth(plan)
     yield from _dates_as_ages(plan)
     yield from _ages_as_waits(plan)
+    yield from _ages_under_a_pace(plan)
 
 
 def _units(plan: Blueprint) -> Iterator[str]:
@@ -62,6 +64,17 @@ def _ages_as_waits(plan: Blueprint) -> Iterator[str]:
         yield (
             f"The tokens' ages start the fitted clocks, but also the clock of {_names(aged)}, so it fires too soon or "
             f"too late. {remedy} If it is timed by age, give it clock='self.born'."
+        )
+
+
+def _ages_under_a_pace(plan: Blueprint) -> Iterator[str]:
+    """`born` is in the run's time, and `elapsed` in the hazard's, so under a pace one column cannot be both."""
+    paced = [step for step in plan.steps if step.rule.pace and not isinstance(step.rule.hazard, Exponential)]
+    if aged := [step for step in paced if any(_elapsed_is_age(plan.markings[place]) for place in step.routes)]:
+        yield (
+            f"{_names(aged)} has a pace, so the tokens' ages are read in two units: the run's for their birth, and the "
+            "hazard's for the time elapsed. Give ages in the run's unit, with elapsed=0 and clock='self.born'; or give "
+            "what the clocks read as elapsed, from a column that is not called age."
         )
 
 
