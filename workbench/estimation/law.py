@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,10 +39,10 @@ class Law:
     def exposure(self, pair: Pair, low: Array, high: Array, rows: Array) -> Array:
         return (self.level(pair, high) - np.where(low > 0, self.level(pair, low), 0.0)) * self.risk(pair, rows)
 
-    def total_exposure(self, spells: Spells) -> Array:
+    def total_exposure(self, spells: Spells, leaving_out: Container[Pair] = ()) -> Array:
         """For each spell, the cumulative hazard of all its state's outcomes from entry to exit, at a frailty of 1."""
         total = np.zeros(spells.size)
-        for pair in self.hazards:
+        for pair in (pair for pair in self.hazards if pair not in leaving_out):
             here = (spells.state == pair[0]) & (spells.entry < spells.exit)
             total[here] += self.exposure(pair, spells.entry[here], spells.exit[here], spells.row[here])
         return total

@@ -8,7 +8,8 @@ from workbench.common.errors import InputError, one_of
 from workbench.common.text import counted
 from workbench.estimation.law import Law
 from workbench.estimation.terms import GROUP, MEMBER, Data
-from workbench.observations.time_scales import first_spells, time_scale_of, unwatched_before
+from workbench.observations.time_scales import first_spells, time_scale_of
+from workbench.observations.unwatched import recurring_events, unwatched_before
 
 SAMPLED = {
     MEMBER: (
@@ -41,7 +42,8 @@ def truncation_doubts(data: Data, law: Law) -> Iterator[str]:
     if law.truncation == GROUP:
         reached = data.spells.outcome[data.spells.outcome != data.spells.state]
         may_have_moved = (data.obs.clock == "forward") & (first.entry > 0) & np.isin(first.state, reached)
-        if (later := first.weight[(first.zero > 0) | may_have_moved].sum()) > 0.05 * first.weight.sum():
+        has_moved = (data.obs.clock == "reset") & (first.zero > 0)
+        if (later := first.weight[has_moved | may_have_moved].sum()) > 0.05 * first.weight.sum():
             yield (
                 f"{counted(later, 'individual')} were first watched in a later state. What they lived through before "
                 "it bears on their frailty and is left out, so the hazards may be off by a tenth or more. Compare "
@@ -51,7 +53,8 @@ def truncation_doubts(data: Data, law: Law) -> Iterator[str]:
 
     # Members that are missed one by one leave groups of unequal size.
     members = np.bincount(law.groups[first.row], first.weight)
-    chance_of_being_missed = -np.expm1(-law.total_exposure(unwatched_before(first)))
+    survived = law.total_exposure(unwatched_before(first), leaving_out=recurring_events(data.obs._spells))
+    chance_of_being_missed = -np.expm1(-survived)
     if np.ptp(members) == 0 and first.weight @ chance_of_being_missed > 5:
         yield (
             f"Members enter late, and were taken to be found or missed one by one, yet every group has {members[0]:g}. "

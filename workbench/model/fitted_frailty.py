@@ -16,6 +16,7 @@ from workbench.common.arrays import Array, ratio
 from workbench.estimation.fit import Fit
 from workbench.model.syntax import Node, parse
 from workbench.model.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
+from workbench.observations.unwatched import recurring_events
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
@@ -24,9 +25,10 @@ Assignments = dict[str, tuple[Node, str | None]]
 
 
 def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
-    """H for each token, at a frailty of 1, from when its clock read 0."""
+    """H for each token, at a frailty of 1, from when its clock read 0. An event that recurs weeds nobody out."""
     labels, total = fit._obs._labels, np.zeros(len(tokens))
-    for term, slopes in fit._model.effects.values():
+    recurring = recurring_events(fit._obs._spells)
+    for term, slopes in (effect for pair, effect in fit._model.effects.items() if pair not in recurring):
         key = labels[term.state], labels[term.outcome]
         here = (states == key[0]) & (readings > 0)
         values = term.design.values({name: tokens[property_name(name)][here] for name in term.design.covariates})

@@ -5,7 +5,7 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, copies_of, previous, starts_of_runs
+from workbench.common.arrays import Array, copies_of, starts_of_runs
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 
@@ -57,14 +57,6 @@ def individuals_of(obs: Observations) -> Array:
 def first_spells(obs: Observations) -> Spells:
     """The spell in which each individual was first watched."""
     return obs._spells.take(starts_of_runs(individuals_of(obs)))
-
-
-def unwatched_before(spells: Spells) -> Spells:
-    """For each spell, the part of its stay that was survived unwatched just before its entry."""
-    same_stay = ~spells.first & (previous(spells.state, -1) == spells.state) & ~previous(spells.ended, True)
-    last_watched = np.where(same_stay, previous(spells.exit, 0.0), 0.0)
-    since = np.where(spells.follows, spells.entry, np.minimum(last_watched, spells.entry))
-    return spells._replace(entry=since, last_seen=spells.entry, exit=spells.entry)
 
 
 def runs_into_next_cycle(spells: Spells, period: float) -> Array:

@@ -14,7 +14,8 @@ from workbench.estimation.terms import GROUP
 from workbench.observations.histories import on_clock
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
-from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle, unwatched_before
+from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle
+from workbench.observations.unwatched import recurring_events, unwatched_before
 from workbench.validation.watching import Dropout, Rounding, Visits
 
 BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
@@ -36,6 +37,7 @@ class Study:
         self.resets, self.strata = obs.clock != "forward", strata
         follows = spells.follows & self.whole_histories
         self.unwatched = one_each(unwatched_before(spells).take(~follows))
+        self.recurring = recurring_events(spells)
         self.entrants_are_survivors = not time_scale_of(obs).is_shared
         restarts = ~follows & ~starts_of_runs(individuals_of(obs))
         self.seen_before = spells if restarts.any() else None
@@ -81,7 +83,9 @@ class Study:
         groups, size = law.groups[self.starts.row], law.groups.max() + 1
         events, survived = np.zeros((2, size))
         if law.truncation == GROUP:
-            survived += np.bincount(groups, self.starts.weight * law.total_exposure(self.unwatched), size)
+            survived += np.bincount(
+                groups, self.starts.weight * law.total_exposure(self.unwatched, self.recurring), size
+            )
         if (field := self.seen_before) is not None:
             watched = law.total_exposure(field._replace(exit=(field.last_seen + field.exit) / 2))
             survived += np.bincount(law.groups[field.row], field.weight * watched, size)
@@ -98,7 +102,7 @@ class Study:
         found_one_by_one = law.truncation != GROUP and self.entrants_are_survivors
         if law.frailty < 1e-12 or not found_one_by_one or self.seen_before is not None:
             return np.ones(frailties.shape, int)
-        survived = law.total_exposure(self.unwatched)
+        survived = law.total_exposure(self.unwatched, self.recurring)
         expected = np.exp(np.log1p(law.frailty * survived) / law.frailty - frailties * survived)
         found = np.floor(expected + rng.random(frailties.shape)).astype(int)
         found[~found.any(axis=1)] = 1  # a study that found nobody would not have been checked
