@@ -106,3 +106,18 @@ def test_a_late_start_in_the_shares_of_the_young_is_questioned():
     with pytest.warns(wb.DataWarning, match="at 5 the sheet has {'young': 0.5, 'adult': 0.5}"):
         wb.Net.from_fit(fit, elapsed=5)
     assert wb.Net.from_fit(fit, elapsed=0.5).places.tokens["young"] == 200
+
+
+def test_mixed_ages_in_the_shares_of_the_young_are_questioned():
+    sheet = growing_up(range(200), 0, np.linspace(1, 9, 200), 10).assign(born=0)
+    fit = fitted(sheet, clock="forward", origin="born")
+    with pytest.warns(wb.DataWarning, match="at 3 to 7 the sheet has {'young': 0.5, 'adult': 0.5}"):
+        wb.Net.from_fit(fit, 100, individuals=pd.DataFrame({"age": [3, 7]}))
+
+
+def test_a_column_of_states_that_is_not_the_start_is_questioned():
+    fit = fitted(growing_up(range(200), 0, np.linspace(1, 9, 200), 10), clock="forward")
+    herd = pd.DataFrame({"stage": ["young", "adult"]})
+    with pytest.warns(wb.DataWarning, match="give start='stage'"):
+        wb.Net.from_fit(fit, individuals=herd)
+    assert wb.Net.from_fit(fit, individuals=herd, start="stage").places.tokens["adult"] == 1

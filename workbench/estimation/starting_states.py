@@ -7,7 +7,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import listed, warn
-from workbench.common.text import counted
+from workbench.common.text import counted, label
 from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import first_spells
@@ -84,18 +84,38 @@ def warn_if_unseen(obs: Observations, states: Array, readings: Array) -> None:
             f"Tokens start in {listed(sorted(set(unseen)))}, but hardly anyone in the sheet was there at the time or "
             f"age that they start at. {REMEDY}"
         )
-    elif readings[0] > 0 and not np.ptp(readings) and not obs._year:
-        _warn_if_other_shares(obs, states, readings[0])
+    elif readings.any() and not obs._year:
+        _warn_if_other_shares(obs, states, readings[sample])
 
 
-def _warn_if_other_shares(obs: Observations, states: Array, time: float) -> None:
-    watched = _watched_at(obs._spells, time)
-    if (count := watched.weight.sum()) < ENOUGH:
+def _warn_if_other_shares(obs: Observations, states: Array, times: Array) -> None:
+    """The sheet's shares are averaged over the `times` at which the tokens start."""
+    distinct, tokens = np.unique(times, return_counts=True)
+    watched = [_watched_at(obs._spells, time) for time in distinct]
+    counts = np.array([spells.weight.sum() for spells in watched])
+    known = np.flatnonzero(counts >= ENOUGH)
+    if tokens[known].sum() <= len(times) / 2:
         return
-    shares = shares_among(obs, watched)
-    if max(abs(share - np.mean(states == state)) for state, share in shares.items()) > max(0.05, 2 / np.sqrt(count)):
+    at_each_time = pd.DataFrame([shares_among(obs, watched[index]) for index in known]).fillna(0)
+    shares = dict(zip(at_each_time, np.average(at_each_time, axis=0, weights=tokens[known]).tolist()))
+    chance = 2 / np.sqrt(np.average(counts[known], weights=tokens[known]))
+    if max(abs(share - np.mean(states == state)) for state, share in shares.items()) > max(0.05, chance):
         rounded = {state: round(share, 2) for state, share in shares.items()}
-        warn(f"Tokens start in the shares of the earliest watched, but at {time:g} the sheet has {rounded}. {REMEDY}")
+        when = f"{distinct[0]:g}" + (f" to {distinct[-1]:g}" if len(distinct) > 1 else "")
+        warn(f"Tokens start in the shares of the earliest watched, but at {when} the sheet has {rounded}. {REMEDY}")
+
+
+def warn_if_states_unused(obs: Observations, table: pd.DataFrame, states: Array) -> None:
+    """A table of the user's own may say where each one is, but only `start` makes it count."""
+    for name, cells in table.items():
+        if cells.dtype.kind in "iufb" and name != obs._columns.get("state"):  # any small numbers look like coded states
+            continue
+        stated = cells.map(label).to_numpy()
+        if np.isin(pd.unique(stated), obs._labels).all() and (stated != states).any():
+            warn(
+                f"Column {name!r} holds states, but the tokens do not start in them. If they should, give start={name!r}."
+            )
+            return
 
 
 def _watched_at(spells: Spells, time: float) -> Spells:

@@ -18,7 +18,14 @@ from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
 from workbench.estimation.fit import Fit
 from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
-from workbench.estimation.starting_states import shares_among, starters, warn_if_few, warn_if_pooled, warn_if_unseen
+from workbench.estimation.starting_states import (
+    shares_among,
+    starters,
+    warn_if_few,
+    warn_if_pooled,
+    warn_if_states_unused,
+    warn_if_unseen,
+)
 from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
@@ -101,6 +108,8 @@ def fill_from_fit(
     tokens = tokens.assign(**clocks.properties)
     if start is None and not as_sampled and obs.clock == "forward" and len(states):
         warn_if_unseen(obs, states, clocks.readings)
+    if start is None and individuals is not None:
+        warn_if_states_unused(obs, table, states)
     if frailty:
         _add_groups(tokens, fit, table, copies)
         tokens[SURVIVED] = _survived_so_far(fit, tokens, states, clocks, as_sampled)
