@@ -150,5 +150,6 @@ def _require_sound(spells: Spells, sizes: dict[str, int]) -> None:
         & (spells.last_seen <= spells.exit)
         & (spells.weight > 0)
     )
-    if not (known and ordered.all() and np.isfinite(spells.exit + spells.zero + spells.weight).all()):
+    together = spells.first.sum() == len(np.unique(spells.individual))
+    if not (known and together and ordered.all() and np.isfinite(spells.exit + spells.zero + spells.weight).all()):
         raise InputError("The spells contradict themselves, so the file has been changed or damaged.")
