@@ -98,3 +98,17 @@ def test_an_age_in_two_units_is_found():
     assert "two units" in " ".join(in_days({"age": [730]}).check())
     for net in (in_days({"age": [730]}, 0, clock="self.born"), in_days({"years": [2]}, "years")):
         assert wb.simulate(net, 365, 1).counts([365]).alive.item() / 10_000 == pytest.approx(right, abs=0.02)
+
+
+def test_a_cull_that_would_take_later_arrivals_is_found():
+    net = wb.Net()
+    net.place("deer", 10)
+    net.place("culled")
+    net.transition("cull", "deer", "culled", wb.Fixed(2), clock="0")
+    assert net.check() == []
+    net.place("pen", 5)
+    net.transition("release", "pen", "deer", wb.Uniform(3, 4))
+    assert "'cull' is due on one date" in " ".join(net.check())
+    for when, culled in (("time < 2.001", 10), ("time >= 2", 15)):
+        net.change("cull", when=when)
+        assert wb.simulate(net, 5, 1).counts([5]).culled.item() == culled

@@ -112,9 +112,7 @@ def warn_if_states_unused(obs: Observations, table: pd.DataFrame, states: Array)
             continue
         stated = cells.map(label).to_numpy()
         if np.isin(pd.unique(stated), obs._labels).all() and (stated != states).any():
-            warn(
-                f"Column {name!r} holds states, but the tokens do not start in them. If they should, give start={name!r}."
-            )
+            warn(f"Column {name!r} holds states, but tokens do not start in them. If they should, give start={name!r}.")
             return
 
 

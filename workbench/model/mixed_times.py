@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from workbench.common.errors import listed
+from workbench.hazards.bounded import Fixed
 from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.markings import Marking
@@ -18,6 +19,7 @@ def mixed_times(plan: Blueprint) -> Iterator[str]:
     yield from _dates_as_ages(plan)
     yield from _ages_as_waits(plan)
     yield from _ages_under_a_pace(plan)
+    yield from _dates_that_stay_due(plan)
 
 
 def _units(plan: Blueprint) -> Iterator[str]:
@@ -76,6 +78,22 @@ def _ages_under_a_pace(plan: Blueprint) -> Iterator[str]:
             "hazard's for the time elapsed. Give ages in the run's unit, with elapsed=0 and clock='self.born'; or give "
             "what the clocks read as elapsed, from a column that is not called age."
         )
+
+
+def _dates_that_stay_due(plan: Blueprint) -> Iterator[str]:
+    """A certain time is overdue for whoever comes later, so a cull on one date would take every later newborn."""
+    for step in plan.steps:
+        hazard, on_a_date = step.rule.hazard, step.clock is not None and not step.clock.has("self")
+        is_certain = isinstance(hazard, Fixed) and not step.by
+        if not (on_a_date and is_certain) or step.rule.when.has("time"):
+            continue
+        moves = (move for other in plan.steps for move in other.moves())
+        if any(target in step.routes and source not in step.routes for source, target in moves):
+            yield (
+                f"{step.name!r} is due on one date, and then stays due, so it also takes each token that arrives or is "
+                "born later, at once. If it acts only then, close it just after: for a date of 2, with "
+                "when='time < 2.001'. If it goes on, give when='time >= 2'."
+            )
 
 
 def _is_fitted(step: Step) -> bool:
