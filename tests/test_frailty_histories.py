@@ -93,3 +93,37 @@ def test_gaps_in_watching_against_quadrature():
             exposure += sum(rates.values()) * (spell.stop - spell.start)
             total += log_mean(events, exposure) + np.log(rates.get(spell.what, 1))
     assert fit.log_likelihood == pytest.approx(total, abs=1e-3)
+
+
+def carriers(n=800):
+    """Infected at a rate of 1 and cleared at 2, both times a frailty, and watched for the first half of each year."""
+    rng, rows = np.random.default_rng(3), []
+    for animal in range(n):
+        frailty, start, ill = rng.gamma(2, 0.5), 0.0, 0
+        while start < 8:
+            stop = start + rng.exponential(1 / (frailty * (1 + ill)))
+            for year in range(8):
+                if (entry := max(start, year)) < (exit := min(stop, year + 0.5)):
+                    rows.append((animal, entry, exit, "IS"[ill] if exit == stop else None, "SI"[ill]))
+            start, ill = stop, 1 - ill
+    sheet = pd.DataFrame(rows, columns=[*ROLES.values(), "state"])
+    return wb.read_observations(sheet, **ROLES, state="state", clock="forward", origin=0)
+
+
+def test_moves_with_a_way_back_weed_nobody_out():
+    fit = wb.fit(carriers(), "exponential", frailty="id")
+    for found, true in zip(fit.summary.itertuples(), (1, 2, 0.5)):
+        assert abs(found.estimate - true) < SIGMAS * found.se < 0.3 * true
+    net = wb.Net.from_fit(fit, 4000, start={"S": 2 / 3, "I": 1 / 3}, elapsed=6.25)
+    assert_mean(wb.simulate(net, 1e-6, 1).tokens.frailty, 1)
+
+
+def test_a_start_in_a_later_state_is_questioned():
+    rng = np.random.default_rng(4)
+    ill, dead = np.cumsum(rng.exponential(1 / rng.gamma(2, 0.5, 300), (2, 300)), axis=0)
+    well = pd.DataFrame({"id": range(300), "state": "well", "start": 0, "stop": ill, "what": "ill"})
+    sheet = pd.concat([well, well.assign(state="ill", start=ill, stop=dead, what="dead")], ignore_index=True)
+    fit = wb.fit(wb.read_observations(sheet, **ROLES, state="state", clock="forward"), "exponential", frailty="id")
+    with pytest.warns(wb.DataWarning, match="start in 'ill' are given the frailty"):
+        wb.Net.from_fit(fit, start="ill", elapsed=2)
+    assert wb.Net.from_fit(fit, start="well", elapsed=2).check() == []

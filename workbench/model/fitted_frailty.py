@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, ratio
+from workbench.common.errors import listed, warn
 from workbench.estimation.fit import Fit
 from workbench.model.syntax import Node, parse
 from workbench.model.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
@@ -35,6 +36,18 @@ def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> 
         risks = np.exp(term.design.slopes(slopes) @ np.reshape(values, (len(slopes), here.sum())))
         total[here] += fit.hazards[key].cumulative_hazard(readings[here]) * risks
     return total
+
+
+def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) -> None:
+    """On the forward clock, one who starts in a state that is reached from another has not been in it since time 0."""
+    reached = [end for state, end in fit.hazards if end != state]
+    matters = np.isin(states, reached) & (fit._model.frailty[1] * cumulative_hazards > 0.1)
+    if fit._obs.clock == "forward" and matters.sum() > 0.05 * len(states):
+        warn(
+            f"Tokens that start in {listed(sorted(set(states[matters])))} are given the frailty of one who has "
+            "survived there since time 0. If they arrived later they are frailer, and their hazards may be too low by "
+            "a third or more. For their true frailties, run from time 0 in the first state."
+        )
 
 
 def assign_frailty(net: Net, fit: Fit, tokens: pd.DataFrame) -> None:
