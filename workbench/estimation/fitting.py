@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from workbench.estimation.fit import Fit
 from workbench.estimation.likelihood import widen_instant_events
 from workbench.estimation.model import Model
 from workbench.estimation.plan import Plan, by_transition
+from workbench.estimation.profiles import with_profile_limits
 from workbench.estimation.selection import solve
 from workbench.estimation.summary import comparison_table
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
@@ -91,4 +93,5 @@ def fit(
     for doubt in dict.fromkeys([*doubts(model), *of_zeros]):
         notes.append(doubt)
         warn(doubt)
-    return Fit._of(model, comparison_table(solved, obs._labels), float(sum(top.value for top in tops)), tuple(notes))
+    found = Fit._of(model, comparison_table(solved, obs._labels), float(sum(top.value for top in tops)), tuple(notes))
+    return replace(found, summary=with_profile_limits(found.summary, model, widened))

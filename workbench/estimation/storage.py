@@ -118,9 +118,8 @@ def decode_fit(document: Section) -> Fit:
         decode_table(document.inner(name))[columns]
         for name, columns in (("summary", COLUMNS), ("comparison", COMPARED))
     )
-    numbers = [table[COLUMNS[4:]].to_numpy(float) for table in (summary, implied.summary)]
     notes, checksum = tuple(map(str, document.take("notes", kind=list))), document.take("checksum", None, str)
-    if not same or not np.allclose(numbers[0], numbers[1], 1e-4, 0, equal_nan=True):
+    if not same or not _agrees(summary, implied.summary):
         if checksum != _checksum(model, hazards, summary) or list(hazards) != obs.transitions:
             raise InputError(
                 "Its hazards or its summary disagree with its parameters, so it has been edited. To change a hazard, "
@@ -129,6 +128,16 @@ def decode_fit(document: Section) -> Fit:
         warn("The hazards and errors were worked out again from the saved parameters, and differ from those saved.")
         hazards, summary = dict(implied.hazards), implied.summary
     return Fit(Frozen(hazards), summary, comparison, float(document.take("log_likelihood")), notes, model)
+
+
+def _agrees(saved: pd.DataFrame, implied: pd.DataFrame) -> bool:
+    """An interval near an edge of 0 may end at a profile limit, which lies inside Wald's and is not worked out again."""
+    numbers, expected = (table[COLUMNS[4:]].to_numpy(float) for table in (saved, implied))
+    estimate, wald = expected[:, 0], expected[:, -1]
+    has_an_edge = implied.parameter.isin(["frailty", "never", "rate"]).to_numpy()
+    close, upper = np.isclose(numbers, expected, 1e-4, 0, equal_nan=True), numbers[:, -1]
+    close[:, -1] |= has_an_edge & (estimate < upper) & (upper < wald)
+    return bool(close.all())
 
 
 def _decode_part(section: Section, labels: tuple[str, ...]) -> Part:
