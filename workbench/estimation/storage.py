@@ -131,7 +131,7 @@ def decode_fit(document: Section) -> Fit:
 
 
 def _agrees(saved: pd.DataFrame, implied: pd.DataFrame) -> bool:
-    """An interval near an edge of 0 may end at a profile limit, which lies inside Wald's and is not worked out again."""
+    """An interval near 0 may end at a profile limit, which lies inside Wald's and is not worked out again."""
     numbers, expected = (table[COLUMNS[4:]].to_numpy(float) for table in (saved, implied))
     estimate, wald = expected[:, 0], expected[:, -1]
     has_an_edge = implied.parameter.isin(["frailty", "never", "rate"]).to_numpy()
