@@ -12,7 +12,7 @@ from workbench.common.errors import warn
 from workbench.model.traits import CLOCK_ORIGIN
 from workbench.observations import words
 from workbench.observations.observations import Observations
-from workbench.observations.time_scales import TimeScale, origin_column, time_scale_of
+from workbench.observations.time_scales import TimeScale, has_later_stays, origin_column, time_scale_of
 
 FROM_BIRTH = "self.born"
 # These decide only whether to warn.
@@ -44,7 +44,7 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
     if ages is None:
         if forward:
             return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.STAY else None)
-        return Clocks(None, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.AGE else None)
+        return Clocks(None, elapsed.values, elapsed.values, {}, TimeScale.AGE if _may_be_ages(obs) else scale)
 
     if not elapsed.is_given:
         _warn_if_unsure(obs, scale)
@@ -56,8 +56,14 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
             return Clocks(None, ages, ages, {}, scale)
     if forward:
         return _since_watching_began(elapsed.values, ages)._replace(time_scale=TimeScale.STAY)
-    on_age = scale == TimeScale.AGE and np.array_equal(elapsed.values, ages)
-    return Clocks(None, elapsed.values, elapsed.values, {}, scale if on_age else None)
+    holds = scale == TimeScale.STAY or np.array_equal(elapsed.values, ages)
+    return Clocks(None, elapsed.values, elapsed.values, {}, scale if holds else None)
+
+
+def _may_be_ages(obs: Observations) -> bool:
+    """For a cohort that was watched from birth, the stay is the age. This decides only whether to warn."""
+    from_zero = obs.clock == "reset" and "origin" not in obs._columns and not has_later_stays(obs)
+    return from_zero and words.says(words.AGE, obs._columns.get("exit", ""))
 
 
 def warn_of_unused_ages(obs: Observations, columns: list[str]) -> None:

@@ -59,9 +59,9 @@ def _dates_as_ages(plan: Blueprint) -> Iterator[str]:
 
 def _ages_as_waits(plan: Blueprint) -> Iterator[str]:
     """Ages set a fit's clocks through `elapsed`, which also ages a transition that was not fitted on them."""
-    fitted_places = {place for step in plan.steps if _is_fitted(step) for place in step.routes}
+    fitted_places = {place for step in plan.steps if step.rule.is_fitted for place in step.routes}
     started_by_age = {place for place in fitted_places if _elapsed_is_age(plan.markings[place])}
-    if aged := _aged_in(started_by_age, [step for step in plan.steps if not _is_fitted(step)]):
+    if aged := _aged_in(started_by_age, [step for step in plan.steps if not step.rule.is_fitted]):
         remedy = _remedy(aged, "the fitted transitions clock='self.born'")
         yield (
             f"The tokens' ages start the fitted clocks, but also the clock of {_names(aged)}, so it fires too soon or "
@@ -94,10 +94,6 @@ def _dates_that_stay_due(plan: Blueprint) -> Iterator[str]:
                 "born later, at once. If it acts only then, close it just after: for a date of 2, with "
                 "when='time < 2.001'. If it goes on, give when='time >= 2'."
             )
-
-
-def _is_fitted(step: Step) -> bool:
-    return step.rule.watched is not None or step.rule.time_scale is not None
 
 
 def _elapsed_is_age(marking: Marking) -> bool:

@@ -176,6 +176,10 @@ class Rule:
     time_scale: str | None = None  # of a fitted hazard, until the user states its clock
     unit: str | None = None  # of a fitted hazard's time, where the sheet had one
 
+    @property
+    def is_fitted(self) -> bool:
+        return self.watched is not None or self.time_scale is not None
+
     def changed(self, name: str, options: Mapping[str, Any]) -> Rule:
         """With options as a user gives them."""
         options, values = dict(options), dict[str, Any]()

@@ -1,0 +1,66 @@
+"""Scenarios from a simulated cohort that was watched from birth, whose stay is its age."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from nets import reopened
+from support import assert_share
+
+import workbench as wb
+
+N = 10_000
+DEATH = "alive -> event"
+
+
+def cohort_fit(column="years", family="weibull", **options):
+    sheet = pd.DataFrame({column: 10 * np.random.default_rng(1).weibull(3, 600), "sex": ["f", "m"] * 300})
+    return wb.fit(wb.read_observations(sheet, exit=column), family, **options)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return cohort_fit()
+
+
+def survives(net, until):
+    return wb.simulate(net, until, 1).tokens.place != "event"
+
+
+def handled(net):
+    net.place("trap")
+    net.place("bag")
+    net.transition("catch", "alive", "trap", wb.Exponential(0.3))
+    net.transition("weigh", "trap", "bag", wb.Exponential(1e6))
+    net.transition("free", "bag", "alive", wb.Exponential(1e6))
+    return 0
+
+
+def protected(net):
+    net.change(DEATH, when="time >= 6")
+    return 6
+
+
+class TestAnInterruptedStay:
+    @pytest.mark.parametrize("scenario", [handled, protected])
+    def test_it_is_named_and_the_remedy_works(self, fit, scenario, tmp_path):
+        net, hazard = wb.Net.from_fit(fit, N), fit.hazards["alive", "event"]
+        first_age_at_risk = scenario(net)
+        net = reopened(net, tmp_path)
+        with pytest.warns(wb.DataWarning, match="fitted on the whole stay"):
+            survives(net, 10)
+        net.change(DEATH, clock="self.born")
+        assert_share(survives(net, 10), hazard.survival(10) / hazard.survival(first_age_at_risk))
+
+    def test_a_new_stay_is_not_doubted(self, fit):
+        net = wb.Net.from_fit(fit, 0)
+        net.place("waiting", 10)
+        net.transition("begin", "waiting", "alive", wb.Exponential(1))
+        net.transition("recover", "event", "waiting", wb.Exponential(1))
+        net.change(DEATH, when="time < 5")
+        assert net.check() == []
+
+    def test_an_arrival_is_doubted_where_the_sheet_speaks_of_age(self):
+        net = wb.Net.from_fit(cohort_fit("age_at_death"), 0)
+        net.place("pen", 10)
+        net.transition("release", "pen", "alive", wb.Fixed(3))
+        assert "starts from 0 on arrival from 'pen'" in net.check()[0]
