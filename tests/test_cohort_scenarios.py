@@ -64,3 +64,40 @@ class TestAnInterruptedStay:
         net.place("pen", 10)
         net.transition("release", "pen", "alive", wb.Fixed(3))
         assert "starts from 0 on arrival from 'pen'" in net.check()[0]
+
+
+class TestABorrowedHazard:
+    @staticmethod
+    def vaccinated(fit, borrow=None):
+        net = wb.Net.from_fit(fit, N)
+        net.place("vaccinated")
+        net.transition("vaccinate", "alive", "vaccinated", wb.Fixed(6))
+        if borrow:
+            net.transition("dies", "vaccinated", "event", borrow(fit.hazards["alive", "event"]))
+        return net
+
+    @pytest.mark.parametrize("family", ["weibull", "gamma", "gompertz", "piecewise"])
+    @pytest.mark.parametrize("column", ["years", "age"])
+    @pytest.mark.parametrize("factor", [1, 0.5])
+    def test_its_clock_is_missed(self, family, column, factor):
+        net = self.vaccinated(cohort_fit(column, family), lambda hazard: hazard.proportional(factor))
+        assert "'dies' has the fitted hazard of 'alive -> event', but its own clock" in net.check()[0]
+        net.change("dies", clock="self.born")
+        assert net.check() == []
+
+    def test_its_season_is_missed(self):
+        sheet = pd.DataFrame({"on": [0, 0, 150, 150], "off": [120, 190, 290, 325]})
+        fit = wb.fit(wb.read_observations(sheet, entry="on", exit="off", period=365), "piecewise", knots=[200])
+        assert "at the wrong time" in self.vaccinated(fit, lambda hazard: hazard).check()[0]
+
+    def test_its_covariates_are_missed(self):
+        fit = cohort_fit(family="exponential", covariates=["sex"])
+        assert "not its covariates" in self.vaccinated(fit, lambda hazard: hazard).check()[0]
+
+    def test_another_hazard_is_not_doubted(self, fit):
+        assert self.vaccinated(fit, lambda _: wb.Weibull(3, 10)).check() == []
+
+    def test_a_second_source_keeps_the_clock(self, fit):
+        net, hazard = self.vaccinated(fit), fit.hazards["alive", "event"]
+        net.change(DEATH, source=["alive", "vaccinated"], factor="0.5 if self.at(vaccinated) else 1")
+        assert_share(survives(net, 12), np.sqrt(hazard.survival(6) * hazard.survival(12)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.borrowed_hazards import borrowed_hazards
 from workbench.model.formulas import NO, YES, conjuncts
 from workbench.model.graphs import Graph
 from workbench.model.lost_ages import lost_ages
@@ -26,6 +27,7 @@ def findings(plan: Blueprint) -> list[str]:
         _writes_to_the_wrong_name,
         _outside_graphs,
         lost_ages,
+        borrowed_hazards,
         mixed_times,
     )
     return [finding for check in checks for finding in check(plan)]
