@@ -11,6 +11,7 @@ from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.borrowed_hazards import borrowed_hazards
 from workbench.model.formulas import NO, YES, conjuncts
 from workbench.model.graphs import Graph
+from workbench.model.inheritance import only_breeders_born
 from workbench.model.lost_ages import lost_ages
 from workbench.model.mixed_times import mixed_times
 from workbench.model.spelling import misspelt
@@ -26,6 +27,7 @@ def findings(plan: Blueprint) -> list[str]:
         _misread_traits,
         _writes_to_the_wrong_name,
         _outside_graphs,
+        only_breeders_born,
         lost_ages,
         borrowed_hazards,
         mixed_times,
