@@ -477,6 +477,11 @@ class TestSightings:
         assert read(sheet, **BY_AGE, origin=0).to_frame().exit.tolist() == [4, 5]
         assert read(sheet, **BY_AGE, origin="entry").to_frame().exit.tolist() == [1, 2]
 
+    @pytest.mark.parametrize("name", ["NestAge", "nest_day", "incubation day", "days_since_laying", "dph"])
+    def test_so_are_ages_by_other_names(self, name):
+        with pytest.warns(wb.DataWarning, match="give origin=0"):
+            read({"id": 1, name: [3, 4, 5], "is": ["alive", "alive", "dead"]}, **BY_AGE | {"time": name})
+
     def test_so_is_missing_as_a_state(self):
         with pytest.warns(wb.DataWarning, match="'missing' was read as a state"):
             read({"id": 1, "age": [0, 1, 2, 3], "is": ["alive", "missing", "alive", "dead"]}, **BY_AGE)

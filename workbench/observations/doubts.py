@@ -86,7 +86,7 @@ def origin_is_birth(rows: Rows, spells: Spells) -> bool:
 def doubt_first_sightings(rows: Rows) -> None:
     """Sightings are timed from each individual's first, which ages should not be."""
     name = rows.roles["time"]
-    if not rows.starts_itself or rows.line.dated or rows.cyclic or not words.says(words.AGE, name):
+    if not rows.starts_itself or rows.line.dated or rows.cyclic or not words.says(words.TIME_FROM_OWN_START, name):
         return
     if pd.Series(rows.line.columns[name]).groupby(rows.individual).min().max() > 0:
         rows.ledger.warnings.append(

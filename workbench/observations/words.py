@@ -8,6 +8,9 @@ from workbench.observations.cells import folded
 DEATH = re.compile(r"\b(dead|died|death|killed|deceased|mortality|shot)\b")
 BIRTH = re.compile(r"\b(born|birth\w*|dob|hatch\w*|laid)\b")
 AGE = re.compile(r"\bage\b")
+TIME_FROM_OWN_START = re.compile(
+    r"\b(age|old|since|after|post|dp[hif]|incubation|gestation|(nest|egg|chick|brood|life) (day|week|month|year)s?)\b"
+)
 NOT_SEEN = re.compile(r"^(unk|unknown|missing|lost|unseen|unobserved|not (found|seen|detected|observed|checked))$")
 CENSORING = re.compile(
     r"^(0|no|false|none|unk|ok|active)$|\b(alive|living|surviv(ed|ing|or)|cens\w*|lost|missing|unknown|ongoing"
@@ -41,7 +44,8 @@ NO_EVENT_FLAG = re.compile(r"^(is )?(censored|alive|survived)$")
 
 
 def plain_words(text: object) -> str:
-    """In lower case, without accents, and with spaces for punctuation."""
+    """In lower case, without accents, and with spaces for punctuation and between the words of NestAge."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text) if isinstance(text, str) else text
     letters = [letter for letter in unicodedata.normalize("NFKD", folded(text)) if not unicodedata.combining(letter)]
     return re.sub(r"[\s_.-]+", " ", "".join(letters)).strip()
 
