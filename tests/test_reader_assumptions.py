@@ -268,6 +268,14 @@ class TestCountsOfSurvivors:
             obs = read(self.TANK.assign(Nsurv=[20, 19, 20, 19, 18]), time="time", survivors="Nsurv")
         assert survival(obs, 4) == pytest.approx(0.9)
 
+    @pytest.mark.parametrize(
+        ("name", "values"), [("Survival (%)", [100, 90, 60]), ("pctAlive", [100, 90, 60]), ("alive", [1, 0.9, 0.6])]
+    )
+    def test_shares_are_questioned(self, name, values):
+        with pytest.warns(wb.DataWarning, match="looks like a share.*give the numbers alive"):
+            obs = read({"time": [0, 1, 2], name: values}, time="time", survivors=name)
+        assert survival(obs, 2) == pytest.approx(0.6)
+
     def test_cohorts_must_be_told_apart(self):
         with pytest.raises(wb.InputError, match="counted twice.*Name as id"):
             read(pd.concat([self.TANK] * 2), time="time", survivors="Nsurv")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, copies_of, ends_of_runs, starts_of_runs
 from workbench.common.errors import InputError, listed
+from workbench.observations import words
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows
 from workbench.observations.spells import CENSORED
@@ -66,10 +67,11 @@ def _counts(rows: Rows, time: Array) -> tuple[Array, Array]:
             f"One cohort is counted twice at one time (rows {listed(ledger.rows[row[twice]], 5)}). Name as id all the "
             "columns that tell cohorts apart, such as the dose and the replicate."
         )
-    rows.ledger.warn(
-        alive % 1 > 0,
-        f"have a fraction in {name!r}. Shares give standard errors that are too wide: give the numbers alive",
-    )
+    if (alive[row] % 1 > 0).any() or words.says(words.SHARE, name):
+        ledger.warnings.append(
+            f"Column {name!r} looks like a share, but was read as a count, so that 100% is 100 individuals and 1.0 is "
+            "one. Standard errors and tests are then wrong: give the numbers alive."
+        )
 
     fewest = pd.Series(alive[row]).groupby(rows.individual[row]).cummin().to_numpy()
     if (alive[row] > fewest).any():
