@@ -157,6 +157,11 @@ class TestAFitOnACycle:
         sheet = pd.DataFrame({"on": [0, 0, 150, 150], "off": [120, 190, 290, 325]})
         return wb.fit(wb.read_observations(sheet, entry="on", exit="off", period=365), "piecewise", knots=[200])
 
+    def test_plain_families_are_said_to_miss_seasons(self, fit):
+        obs = wb.read_observations(pd.DataFrame({"on": 0, "off": [120, 190, 290]}), entry="on", exit="off", period=365)
+        assert "cannot follow a short season" in str(wb.fit(obs))
+        assert "short season" not in str(fit)
+
     def test_its_start_holds_for_those_who_arrive_later(self, fit):
         net = wb.Net.from_fit(fit, 0, elapsed=200)
         net.place("pen", N)

@@ -57,6 +57,11 @@ class Plan:
             self._settle_panel()
         for key, names in self.families.items():
             self._refuse_misfits(key, max(names, key=FLEXIBLE.__contains__))
+        if self.data.obs._year and self.form != PANEL and ("auto",) in self.families.values():
+            self.notes.append(
+                "The families that 'auto' tries cannot follow a short season. Compare family=['auto', 'piecewise'], "
+                "with knots where the seasons turn, and check the fit with roundtrip."
+            )
 
     def parts(self) -> list[tuple[Part, list[list[Term]]]]:
         """Terms are fitted apart unless something ties them: a frailty, unseen moves, a mixture or an interval."""
