@@ -112,3 +112,36 @@ def test_a_cull_that_would_take_later_arrivals_is_found():
     for when, culled in (("time < 2.001", 10), ("time >= 2", 15)):
         net.change("cull", when=when)
         assert wb.simulate(net, 5, 1).counts([5]).culled.item() == culled
+
+
+def weibull_fit(fate, scale, **reading):
+    """With its cumulative hazard."""
+    sheet = pd.DataFrame({"born": 0, "t": scale * np.random.default_rng(1).weibull(2, 2000), "fate": fate})
+    fit = wb.fit(wb.read_observations(sheet, exit="t", outcome="fate", **reading), "weibull")
+    hazard = fit.hazards["alive", fate]
+    return fit, lambda t: (t / hazard.scale) ** hazard.shape
+
+
+def share_alive(net, time):
+    return wb.simulate(net, time, 1).counts([time]).alive.item() / 10_000
+
+
+@pytest.mark.parametrize("start", [{"individuals": pd.DataFrame({"age": [3]})}, {"elapsed": 3}])
+def test_ages_are_not_taken_for_another_fits_starting_date(start):
+    life, of_age = weibull_fit("died", 8, origin="born")
+    season = fitted(period=365)
+    net = wb.compose([wb.Net.from_fit(life, 10_000, **start), wb.Net.from_fit(season, 0, elapsed=200)])
+    assert net.check() == []
+    right = np.exp(of_age(3) - of_age(5) - 2 * season.hazards["alive", "event"].rate)
+    assert share_alive(net, 2) == pytest.approx(right, abs=0.02)
+
+
+def test_a_starting_date_that_ages_a_fit_on_age_is_given_the_right_advice():
+    life, of_age = weibull_fit("died", 8, origin="born")
+    season = fitted(period=365)
+    herd = wb.Net.from_fit(season, 10_000, individuals=pd.DataFrame({"age": [3]}), elapsed=200)
+    net = wb.compose([herd, wb.Net.from_fit(life, 0)])
+    assert net.check() and all("clock='self.born'" in finding for finding in net.check())
+    net.change("alive -> died", clock="self.born")
+    right = np.exp(of_age(3) - of_age(5) - 2 * season.hazards["alive", "event"].rate)
+    assert share_alive(net, 2) == pytest.approx(right, abs=0.02)

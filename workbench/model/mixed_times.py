@@ -10,6 +10,8 @@ from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.markings import Marking
 from workbench.model.rules import age_matters
+from workbench.model.syntax import parse
+from workbench.model.traits import CLOCK_ORIGIN
 from workbench.observations.time_scales import TimeScale
 
 
@@ -48,9 +50,11 @@ def _dates_of_birth(plan: Blueprint) -> Iterator[str]:
 def _dates_as_ages(plan: Blueprint) -> Iterator[str]:
     """On a calendar `elapsed` chooses the date, but it ages every other clock of those tokens too."""
     dated = [step for step in plan.steps if step.rule.time_scale and TimeScale(step.rule.time_scale).is_shared]
-    late = {place for step in dated for place in step.routes if np.any(plan.markings[place].elapsed)}
+    late = {place for step in dated for place in step.routes if _elapsed_is_date(plan.markings[place], step)}
     if aged := _aged_in(late, plan.steps):
         remedy = _remedy(aged, "the fitted transitions minus that date as clock, as in clock='-200'")
+        if all("born" in plan.markings[place].table() for place in late):
+            remedy += " If it is timed by age, give it clock='self.born'."
         yield (
             f"elapsed sets the date on which the run starts, but it also starts the clock of {_names(aged)} at that "
             f"age, so it fires too soon or too late. {remedy}"
@@ -94,6 +98,15 @@ def _dates_that_stay_due(plan: Blueprint) -> Iterator[str]:
                 "born later, at once. If it acts only then, close it just after: for a date of 2, with "
                 "when='time < 2.001'. If it goes on, give when='time >= 2'."
             )
+
+
+def _elapsed_is_date(marking: Marking, on_the_calendar: Step) -> bool:
+    """The tokens may have come with another fit, whose clocks their time elapsed was given for."""
+    if not np.any(marking.elapsed):
+        return False
+    if on_the_calendar.rule.clock == parse(f"self.{CLOCK_ORIGIN}"):
+        return True
+    return on_the_calendar.rule.clock == parse(repr(-float(np.max(marking.elapsed)))) and not _elapsed_is_age(marking)
 
 
 def _elapsed_is_age(marking: Marking) -> bool:
