@@ -145,3 +145,35 @@ def test_a_starting_date_that_ages_a_fit_on_age_is_given_the_right_advice():
     net.change("alive -> died", clock="self.born")
     right = np.exp(of_age(3) - of_age(5) - 2 * season.hazards["alive", "event"].rate)
     assert share_alive(net, 2) == pytest.approx(right, abs=0.02)
+
+
+@pytest.mark.parametrize("clock", ["reset", "forward"])
+@pytest.mark.parametrize("reading", [{"origin": "born"}, {}])
+def test_ages_that_start_the_clock_of_another_fit_are_found(reading, clock):
+    life, of_age = weibull_fit("died", 8, **reading)
+    implant, of_wear = weibull_fit("failed", 5, clock=clock)
+    herd = wb.Net.from_fit(life, 10_000, individuals=pd.DataFrame({"age": [3]}), elapsed="age")
+    wear = wb.Net.from_fit(implant, 0)
+    with pytest.warns(wb.DataWarning, match="'alive -> failed' was fitted on a time of its own"):
+        wb.compose([herd, wear])
+
+    for origin, worn in (("0", 0), ("self.born", 3)):
+        wear.change("alive -> failed", clock=origin)
+        right = np.exp(of_age(3) - of_age(5) + of_wear(worn) - of_wear(worn + 2))
+        assert share_alive(wb.compose([wear, herd]), 2) == pytest.approx(right, abs=0.02)
+
+
+def test_a_time_elapsed_that_another_parts_tokens_would_drop_is_found():
+    life, of_age = weibull_fit("died", 8)
+    implant, of_wear = weibull_fit("failed", 5)
+    herd = wb.Net.from_fit(life, 10_000, elapsed=3)
+    with pytest.warns(wb.DataWarning, match="keep their own"):
+        wb.compose([herd, wb.Net.from_fit(implant, 0, elapsed=1)])
+
+    agreed = wb.compose([herd, wb.Net.from_fit(implant, 0, elapsed=3)])
+    assert share_alive(agreed, 2) == pytest.approx(np.exp(of_age(3) - of_age(5) + of_wear(3) - of_wear(5)), abs=0.02)
+
+    wear = wb.Net.from_fit(implant, 0)
+    wear.change("alive -> failed", clock="-1")
+    right = np.exp(of_age(3) - of_age(5) + of_wear(1) - of_wear(3))
+    assert share_alive(wb.compose([herd, wear]), 2) == pytest.approx(right, abs=0.02)

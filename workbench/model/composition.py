@@ -8,6 +8,7 @@ from typing import Any
 
 from workbench.common.errors import InputError, listed, one_of, unknown, warn
 from workbench.model.fusion import merge
+from workbench.model.lent_tokens import warn_of_lent_tokens
 from workbench.model.net import Net
 from workbench.model.parts import (
     Part,
@@ -62,6 +63,7 @@ def compose(
         renamed.append(Part(net, names, {name: new_rules.get(prefix + name, prefix + name) for name in net._rules}))
     if isinstance(parts, Mapping):
         _warn_of_chance_fusions(prefixes, nets)
+    warn_of_lent_tokens(renamed)
     _separate_frailty_groups(renamed)
 
     whole = Net()

@@ -118,8 +118,10 @@ def fill_from_fit(
         assign_frailty(net, fit, tokens)
 
     net._regrouped = individuals is not None and bool((np.diff(pd.Index(obs._labels).get_indexer(states)) < 0).any())
+    # With no tokens it is kept for `compose` to compare with those of another part. A calendar's date is in its clock.
+    for_others = 0.0 if time_scale_of(fit._obs).is_shared else elapsed.for_all
     for state in obs._labels:
-        net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state])
+        net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state] if size else for_others)
     _add_stays(net, fit.hazards, clocks.origin)
     for key in fit.hazards:
         net._rules[arrow(*key)] = replace(
