@@ -101,3 +101,32 @@ class TestABorrowedHazard:
         net, hazard = self.vaccinated(fit), fit.hazards["alive", "event"]
         net.change(DEATH, source=["alive", "vaccinated"], factor="0.5 if self.at(vaccinated) else 1")
         assert_share(survives(net, 12), np.sqrt(hazard.survival(6) * hazard.survival(12)))
+
+
+@pytest.fixture(scope="module")
+def by_mass():
+    rng = np.random.default_rng(1)
+    mass = rng.normal(50, 5, 600)
+    sheet = pd.DataFrame({"years": 2 * rng.weibull(2, 600) * np.exp(0.02 * mass), "mass": mass})
+    return wb.fit(wb.read_observations(sheet, exit="years"), "weibull", ["mass"])
+
+
+@pytest.mark.parametrize("source", ["published", "kernel"])
+def test_a_whole_hazard_that_would_be_multiplied_by_the_covariates_is_questioned(by_mass, source):
+    whole = wb.Exponential(0.4) if source == "published" else by_mass.kernel(at={"mass": 50}).hazards["event"]
+    with pytest.warns(wb.DataWarning, match="still multiplied by the fit's covariates"):
+        wb.Net.from_fit(by_mass).change(DEATH, hazard=whole)
+
+    net = wb.Net.from_fit(by_mass, N)
+    net.change(DEATH, hazard=whole, risk=None)
+    assert_share(survives(net, 4), np.exp(-whole.cumulative_hazard(4)))
+
+
+def test_a_new_baseline_keeps_the_covariates_without_a_warning(by_mass):
+    baseline = by_mass.hazards["alive", "event"]
+    at_50 = by_mass.kernel(at={"mass": 50}).hazards["event"].cumulative_hazard
+    delayed, halved = (wb.Net.from_fit(by_mass, N, individuals=pd.DataFrame({"mass": [50]})) for _ in range(2))
+    delayed.change(DEATH, hazard=baseline.delayed(1))
+    halved.change(DEATH, hazard=baseline.proportional(0.5), risk=halved.transitions.risk[DEATH])
+    assert_share(survives(delayed, 4), np.exp(-at_50(3)))
+    assert_share(survives(halved, 4), np.exp(-at_50(4) / 2))

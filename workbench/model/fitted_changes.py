@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from workbench.common.errors import warn
+from workbench.hazards.base import Hazard
+from workbench.hazards.exponential import Exponential
+from workbench.hazards.transforms import Proportional, Transformed
 from workbench.model.rules import Rule
-from workbench.model.syntax import parse
+from workbench.model.syntax import ONE, parse
 from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
 from workbench.observations.time_scales import TimeScale
 
@@ -28,10 +31,27 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
 
     changed = rule.changed(name, options)
     if changed.hazard != rule.hazard:
+        if "risk" not in options:
+            _warn_of_kept_risk(name, rule, changed.hazard)
         changed = replace(changed, watched=None, unit=None)
     if "clock" in options:
         changed = replace(changed, time_scale=None)
     return changed
+
+
+def _warn_of_kept_risk(name: str, rule: Rule, hazard: Hazard) -> None:
+    """A published rate, or a kernel's hazard at given covariates, already has their effects in it."""
+    if rule.watched is None or rule.risk == ONE or hazard == Exponential(0):
+        return
+    # A multiple is doubtful too, since that is what a kernel gives.
+    while isinstance(hazard, Transformed) and not isinstance(hazard, Proportional) and hazard != rule.hazard:
+        hazard = hazard.base
+    if hazard != rule.hazard:
+        warn(
+            f"The new hazard of {name!r} is taken as a baseline, and is still multiplied by the fit's covariates and "
+            "frailty. If it is each token's whole hazard, give risk=None too. If it is a baseline, give "
+            f"risk=net.transitions.risk[{name!r}]. To scale the fitted hazard, give a factor instead."
+        )
 
 
 def follow_elapsed(net: Net, place: str) -> None:
