@@ -130,3 +130,15 @@ def test_a_new_baseline_keeps_the_covariates_without_a_warning(by_mass):
     halved.change(DEATH, hazard=baseline.proportional(0.5), risk=halved.transitions.risk[DEATH])
     assert_share(survives(delayed, 4), np.exp(-at_50(3)))
     assert_share(survives(halved, 4), np.exp(-at_50(4) / 2))
+
+
+@pytest.mark.parametrize("column", ["n", "Count", "n_individuals"])
+def test_a_census_by_class_is_questioned(by_mass, column):
+    census = pd.DataFrame({"mass": [40, 60], column: [90, 10]})
+    with pytest.warns(wb.DataWarning, match="copied equally often"):
+        wb.Net.from_fit(by_mass, N, individuals=census)
+
+    animals = census.loc[census.index.repeat(census[column])].drop(columns=column)
+    light, heavy = (by_mass.kernel(at={"mass": mass}).hazards["event"].cumulative_hazard(4) for mass in (40, 60))
+    right = 0.9 * np.exp(-light) + 0.1 * np.exp(-heavy)
+    assert_share(survives(wb.Net.from_fit(by_mass, N, individuals=animals), 4), right)

@@ -12,6 +12,7 @@ from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.fit import Fit
 from workbench.model.traits import property_name
+from workbench.observations import words
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import first_spells
 
@@ -109,8 +110,20 @@ def given(fit: Fit, individuals: pd.DataFrame) -> Population:
     for name in fit._model.covariates:
         if name not in individuals:
             raise unknown("column of individuals for the covariate", name, individuals.columns)
+    _warn_of_head_counts(individuals.drop(columns=list(fit._model.covariates)))
     size = len(individuals)
     return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size))
+
+
+def _warn_of_head_counts(individuals: pd.DataFrame) -> None:
+    """A census by class has a row for each class, however many it holds."""
+    for name, cells in individuals.items():
+        if words.says(words.HEAD_COUNT, name) and cells.dtype.kind in "iuf" and cells.nunique() > 1:
+            warn(
+                f"Each row of individuals is copied equally often, whatever its {name!r}. If that counts individuals, "
+                f"repeat the rows: table.loc[table.index.repeat(table[{name!r}])].drop(columns={name!r}). If not, "
+                "rename it."
+            )
 
 
 def warn_if_lopsided(population: Population, rows: Array, covariates: list[str]) -> None:

@@ -35,6 +35,7 @@ COUNT_OF_SURVIVORS = re.compile(
     r"^((n|no|num|number|count)( of)? ?)?(surv|survivors?|surviving|survived|alive|live|living|remaining|lx)"
     r"( (n|count))?$"
 )
+HEAD_COUNT = re.compile(r"^(n|counts?|abundance|freq(uency)?|(n|num|number|count)( of)? (individuals|animals|plants))$")
 SHARE = re.compile(r"%|\b(percent\w*|per cent|pct|perc|prop|proportion|share|fraction|lx)\b")
 LENGTH = re.compile(r"\b(duration|dur|length|futime|follow ?up|exposure|tracked|watched|monitored)\b")
 FIRST_WATCHED = re.compile(
