@@ -116,7 +116,8 @@ class TestFormat1:
         assert net._rules["mature"].hazard.hazard(3) == pytest.approx(0.0718359938)
         assert net._rules["lay"].hazard == wb.Gamma(2, 1).delayed(1)
         assert net._rules["infect"].graph.weights.tolist() == [2, 0.5]
-        with pytest.warns(wb.DataWarning, match="no contacts"):  # its larvae and newborns have no edges
+        # Its larvae and newborns have no edges, and its mothers have only daughters.
+        with pytest.warns(wb.DataWarning, match="no contacts|every newborn is of the kind that breeds"):
             assert wb.simulate(net, 10, 1).end == 10
 
     def test_a_fit(self):
