@@ -1,4 +1,6 @@
 import os
+import signal
+import threading
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -24,3 +26,13 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def interrupt_soon():
+    """Call it to press Ctrl-C a moment later. A background job starts with that signal ignored, so it is restored."""
+    if os.name == "nt":
+        pytest.skip("needs a signal that a process can send to itself")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield threading.Timer(0.2, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start
+    signal.signal(signal.SIGINT, before)

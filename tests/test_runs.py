@@ -1,9 +1,6 @@
 """How runs stop, what they hand back, and what is said of a model that cannot run."""
 
 import math
-import os
-import signal
-import threading
 import time
 
 import numpy as np
@@ -104,14 +101,13 @@ def test_a_growing_population_has_the_mean_of_theory():
     assert_mean(sizes, math.exp(4))
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs a signal that a process can send to itself")
 @pytest.mark.parametrize("many", [False, True])
-def test_an_interrupt_ends_a_run_that_would_not_end(many):
+def test_an_interrupt_ends_a_run_that_would_not_end(many, interrupt_soon):
     net = wb.Net()
     net.place("a", 1000)
     net.transition("spin", "a", "a", wb.Weibull(2, 1), factor="a / 1000")
     wb.simulate(net, 1)
-    threading.Timer(0.2, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
+    interrupt_soon()
     with pytest.raises(KeyboardInterrupt):
         wb.ensemble(net, 4, [1e9], max_events=10**15) if many else wb.simulate(net, max_events=10**15)
         time.sleep(1)

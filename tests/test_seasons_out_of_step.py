@@ -1,9 +1,6 @@
 """Clocks that seldom or never meet their season. The work is bounded by `until`, and can be interrupted."""
 
 import math
-import os
-import signal
-import threading
 
 import numpy as np
 import pytest
@@ -61,10 +58,9 @@ def test_a_short_overlap_gives_its_hazard_over_many_years(sampler, way):
     assert_share(np.arange(n) >= len(times), math.exp(-60 * 10 * 0.001))
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs a signal that a process can send to itself")
-def test_an_interrupt_ends_a_wait_with_no_firing():
+def test_an_interrupt_ends_a_wait_with_no_firing(interrupt_soon):
     net = eggs(100, DRIFTING_WINTER)
     wb.simulate(net, 1)
-    threading.Timer(0.2, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
+    interrupt_soon()
     with pytest.raises(KeyboardInterrupt):
         wb.simulate(net, 1e12)
