@@ -187,3 +187,29 @@ def test_a_later_start_that_leaves_the_frailties_as_they_were_warns():
     net = wb.Net.from_fit(wb.fit(deer(variance=0.5), FAMILIES, frailty="herd"))
     with pytest.warns(wb.DataWarning, match="Give elapsed to Net.from_fit"):
         net.change("alive", elapsed=10)
+
+
+def watched_from_age_two(clock="reset"):
+    """With the chance that one aged 6 reaches 8."""
+    life = 10 * np.random.default_rng(1).weibull(3, 2000)
+    sheet = pd.DataFrame({"born": 0, "tagged": 2, "died": life[life > 2]})
+    fit = wb.fit(wb.read_observations(sheet, origin="born", entry="tagged", exit="died", clock=clock), "weibull")
+    hazard = fit.hazards["alive", "event"]
+    return fit, np.exp((6 / hazard.scale) ** hazard.shape - (8 / hazard.scale) ** hazard.shape)
+
+
+def disease(susceptible=0):
+    net = wb.Net()
+    net.place("S", susceptible)
+    net.place("I")
+    net.transition("infect", "S", "I", wb.Exponential(0.5))
+    return net
+
+
+def alive_after_two_years(net):
+    return wb.simulate(net, 2, 1).tokens.place.str.contains("alive")
+
+
+def test_a_move_that_keeps_the_clock_is_no_arrival_at_an_unwatched_age():
+    fit, right = watched_from_age_two()
+    assert_share(alive_after_two_years(wb.product(wb.Net.from_fit(fit, individuals=SIX_YEAR_OLDS), disease())), right)

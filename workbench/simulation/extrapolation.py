@@ -61,20 +61,28 @@ def _stays(plan: Blueprint, fitted: list[Step]) -> dict[str, Stay]:
     rivals: dict[tuple[int, ...], list[Step]] = defaultdict(list)
     for step in plan.steps:
         rivals[tuple(step.routes)].append(step)
-    sources: dict[int, set[int]] = defaultdict(set)
-    for source, target in (move for step in plan.steps for move in step.moves()):
-        sources[target].add(source)
+    arrivals: dict[int, list[tuple[int, Step]]] = defaultdict(list)
+    for mover in plan.steps:
+        for source, target in mover.moves():
+            arrivals[target].append((source, mover))
     tokens = plan.tokens(0)
     tokens = Tokens(*(column[:: 1 + len(tokens.ids) // MOST_TOKENS_TRIED] for column in tokens))
 
     stays, tried = {}, Counter[int]()
     for step in fitted:
         if tried[id(step.rule.hazard)] < MOST_COPIES_TRIED:
-            starts = _starting_ages(step, tokens, set().union(*(sources[place] for place in step.routes)))
+            moves = (move for place in step.routes for move in arrivals[place])
+            sources = {source for source, mover in moves if source not in step.routes or _restarts(mover, step)}
+            starts = _starting_ages(step, tokens, sources)
             steps = [rival for rival in rivals[tuple(step.routes)] if rival is step or _always_races(rival, step)]
             stays[step.name] = Stay(steps, [_typical_risk(rival, tokens) for rival in steps], starts)
             tried[id(step.rule.hazard)] += bool(len(starts))
     return stays
+
+
+def _restarts(mover: Step, step: Step) -> bool:
+    """Any other move among a transition's own places leaves its clock running."""
+    return mover is step or step.name in mover.rule.restarts
 
 
 def _always_races(rival: Step, step: Step) -> bool:
