@@ -177,3 +177,15 @@ def test_a_time_elapsed_that_another_parts_tokens_would_drop_is_found():
     wear.change("alive -> failed", clock="-1")
     right = np.exp(of_age(3) - of_age(5) + of_wear(1) - of_wear(3))
     assert share_alive(wb.compose([herd, wear]), 2) == pytest.approx(right, abs=0.02)
+
+
+def test_seasons_that_would_come_only_once_are_found():
+    obs = wb.read_observations(pd.DataFrame({"t": np.linspace(1, 365, 50)}), exit="t", period=365)
+    fit = wb.fit(obs, "piecewise", knots=[100])
+    starts, rates = [0, 100], [0.003, 0.0005]
+    with pytest.warns(wb.DataWarning, match="seasons come only once"):
+        wb.Net.from_fit(fit).change("alive -> event", hazard=wb.Piecewise(starts, rates))
+
+    net = wb.Net.from_fit(fit, 10_000)
+    net.change("alive -> event", hazard=wb.Exponential(1), calendar=wb.Calendar(starts, rates, period=365))
+    assert share_alive(net, 730) == pytest.approx(np.exp(-2 * (100 * 0.003 + 265 * 0.0005)), abs=0.02)

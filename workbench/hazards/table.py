@@ -71,7 +71,10 @@ def tabulate(hazard: Hazard, span: Span = USUAL) -> Table:
             kept.append((low + high) / 2)
             low, high = np.concatenate([low, kept[-1]]), np.concatenate([kept[-1], high])
             if sum(map(len, kept)) > MOST_KNOTS:
-                raise InputError(f"{hazard!r} is too rough to tabulate. Give it as a Piecewise hazard.")
+                raise InputError(
+                    f"{hazard!r} is too rough to tabulate. Run it with sampler='next_reaction'; or, unless it recurs, "
+                    "give it as a Piecewise hazard. To shift a fitted season, change its transition's clock."
+                )
         return _assemble(hazard, np.unique(np.concatenate(kept)))
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from workbench.common.errors import warn
 from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
+from workbench.hazards.periodic import Periodic
 from workbench.hazards.transforms import Proportional, Transformed
-from workbench.model.rules import Rule
+from workbench.model.rules import Rule, age_matters
 from workbench.model.syntax import ONE, parse
 from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
 from workbench.observations.time_scales import TimeScale
@@ -33,6 +34,7 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
     if changed.hazard != rule.hazard:
         if "risk" not in options:
             _warn_of_kept_risk(name, rule, changed.hazard)
+        _warn_of_lost_seasons(name, rule.hazard, changed)
         changed = replace(changed, watched=None, unit=None)
     if "clock" in options:
         changed = replace(changed, time_scale=None)
@@ -52,6 +54,22 @@ def _warn_of_kept_risk(name: str, rule: Rule, hazard: Hazard) -> None:
             "frailty. If it is each token's whole hazard, give risk=None too. If it is a baseline, give "
             f"risk=net.transitions.risk[{name!r}]. To scale the fitted hazard, give a factor instead."
         )
+
+
+def _warn_of_lost_seasons(name: str, old: Hazard, changed: Rule) -> None:
+    period = _period(old)
+    if period and not _period(changed.hazard) and age_matters(replace(changed, clock=None)):
+        warn(
+            f"The fitted hazard of {name!r} recurs every {period:g}, but the new one does not, so its seasons come "
+            "only once. For seasons of your own, give hazard=Exponential(1) and calendar=Calendar(starts, rates, "
+            f"period={period:g}), whose 0 is the start of the run."
+        )
+
+
+def _period(hazard: Hazard) -> float | None:
+    if isinstance(hazard, Periodic):
+        return hazard.amount
+    return _period(hazard.base) if isinstance(hazard, Transformed) else None
 
 
 def follow_elapsed(net: Net, place: str) -> None:
