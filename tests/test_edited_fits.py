@@ -213,3 +213,34 @@ def alive_after_two_years(net):
 def test_a_move_that_keeps_the_clock_is_no_arrival_at_an_unwatched_age():
     fit, right = watched_from_age_two()
     assert_share(alive_after_two_years(wb.product(wb.Net.from_fit(fit, individuals=SIX_YEAR_OLDS), disease())), right)
+
+
+@pytest.mark.parametrize("clock", ["reset", "forward"])
+@pytest.mark.parametrize("start", [{"elapsed": 6}, {"individuals": SIX_YEAR_OLDS}])
+@pytest.mark.parametrize("pair", ["S.alive", "alive.S"])
+def test_a_product_says_when_either_nets_ages_are_lost(pair, start, clock):
+    fit, right = watched_from_age_two(clock)
+    life = wb.Net.from_fit(fit, N, **start)
+    parts = (disease(), life) if pair == "S.alive" else (life, disease())
+    with pytest.warns(wb.DataWarning, match="(is|are) lost") as told:
+        herd = wb.product(*parts, tokens={pair: N})
+    [advice] = [str(warning.message) for warning in told]
+    herd.change(pair, **{"elapsed": 6} if "elapsed=" in advice else {"tokens": SIX_YEAR_OLDS})
+    assert_share(alive_after_two_years(herd), right)
+
+
+def test_a_product_says_when_the_time_elapsed_of_an_empty_net_is_lost():
+    with pytest.warns(wb.DataWarning, match="time elapsed in 'alive' is lost"):
+        wb.product(disease(10), wb.Net.from_fit(watched_from_age_two()[0], 0, elapsed=6))
+
+
+def test_a_number_in_place_of_aged_tokens_keeps_their_age_or_says_so():
+    ponds = nx.empty_graph(2)
+    nx.set_node_attributes(ponds, N // 2, "alive")
+    fit, right = watched_from_age_two("reset")
+    assert_share(alive_after_two_years(wb.replicate(wb.Net.from_fit(fit, individuals=SIX_YEAR_OLDS), ponds)), right)
+
+    net = wb.Net.from_fit(watched_from_age_two("forward")[0], individuals=SIX_YEAR_OLDS)
+    for replace in (lambda: wb.replicate(net, ponds), lambda: net.change("alive", tokens=N)):
+        with pytest.warns(wb.DataWarning, match="have no ages"):
+            replace()

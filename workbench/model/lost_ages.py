@@ -93,7 +93,7 @@ def _timed_from_arrival(plan: Blueprint) -> Iterator[str]:
             names[when].append(step.name)
     for when, steps in names.items():
         yield (
-            f"{listed(steps, 4)} was fitted on age, but its clock {when}, so a token acts as if younger than it is. To "
+            f"{listed(steps, 4)} was fitted on age, but its clock {when}, so a token acts as if of another age. To "
             "count from birth, give change(name, clock='self.born'). If this is meant, give clock=None."
         )
 

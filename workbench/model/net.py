@@ -18,6 +18,7 @@ from workbench.model.checks import findings
 from workbench.model.fitted_changes import changed_rule, follow_elapsed
 from workbench.model.markings import Marking
 from workbench.model.node_names import on_tokens, warn_of_moved_names
+from workbench.model.replaced_tokens import warn_of_lost_ages
 from workbench.model.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
 from workbench.model.syntax import Node, parse
 
@@ -186,6 +187,7 @@ class Net(Readable):
             if "elapsed" in options and not np.array_equal(self._places[name].elapsed, old.elapsed):
                 follow_elapsed(self, name)
             if "tokens" in options:
+                warn_of_lost_ages(name, old, self._places[name], self._rules.values())
                 contacts = [contact for contact, rule in self._rules.items() if rule.graph is not None]
                 warn_of_moved_names(contacts, before, self._places.values())
         elif name in self._rules:

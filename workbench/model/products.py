@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from workbench.common.errors import InputError, listed, unknown, warn
+from workbench.common.errors import InputError, listed, unknown
 from workbench.hazards.exponential import Exponential
 from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.parts import Part, keep_contacts, warn_of_overwritten_properties
+from workbench.model.replaced_tokens import warn_of_lost_ages, warn_of_lost_time
 from workbench.model.rules import Partner, Route, Rule, checked_names
 from workbench.model.syntax import Node
 
@@ -48,11 +49,9 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
         if name not in whole._places:
             raise unknown("place", name, whole._places)
         whole.change(name, tokens=given)
-    if tokens is not None and (aged := [name for name in rows if np.any(first._places[name].elapsed)]):
-        warn(
-            f"tokens replaces the marking, so the time elapsed in {listed(aged)} is lost, and all start at age 0. Give "
-            f"it again, as in change({pairs[aged[0]][0]!r}, elapsed=...)."
-        )
+    replaced = {name: first._places[name] for name in rows if tokens is not None}
+    replaced |= {name: second._places[name] for name in columns}
+    _warn_of_lost_pasts(whole, replaced, pairs, [*first._rules.values(), *second._rules.values()])
     warn_of_overwritten_properties([first, second])
     for net in (first, second):
         # To its own net a parameter stays a parameter, though the other may have a place of that name.
@@ -93,6 +92,16 @@ def _markings(first: Net, second: Net, rows: list[str], columns: list[str]) -> d
                 "Say what it counts from, as with clock='0' or clock='self.born'."
             )
     return {f"{name}.{start}": first._places[name] for name in rows}
+
+
+def _warn_of_lost_pasts(
+    whole: Net, replaced: Mapping[str, Marking], pairs: Mapping[str, list[str]], rules: list[Rule]
+) -> None:
+    for name, old in replaced.items():
+        for pair in pairs[name]:
+            warn_of_lost_ages(pair, old, whole._places[pair], rules)
+        if held := [pair for pair in pairs[name] if whole._places[pair].size]:
+            warn_of_lost_time(name, old, held[0], whole._places[held[0]], rules)
 
 
 def _across(expression: Node, pairs: Mapping[str, list[str]]) -> Node:
