@@ -53,3 +53,32 @@ def test_a_plain_origin_beside_local_times_is_questioned():
         assert days_watched(local, origin="2023-06-01", **options) == 13
     assert days_watched(local, origin="2023-06-01T00:00-07:00", **options) == 6
     assert days_watched({"t": ["2023-06-01T06:00+00:00"]}, origin="2023-06-01", **options) == 6
+
+
+MORNING_MINUTES = [f"{hour:02}:{minute:02}" for hour in (8, 17) for minute in range(60)]
+HOURS_AFTER_MIDNIGHT = sum(hour + minute / 60 for hour in (8, 17) for minute in range(60))
+
+
+def test_two_equal_times_after_midnight_are_one_moment():
+    """In floating point (t + 24) - t is not always 24, which must not cost or add a day."""
+    sheet = {"set": "20:00", "seen": MORNING_MINUTES, "ended": MORNING_MINUTES, "fate": "alive"}
+    columns = {"entry": "set", "last_seen": "seen", "exit": "ended", "outcome": "fate", "censored": ["alive"]}
+    assert days_watched(sheet, period=24, **columns) == pytest.approx(120 * 4 + HOURS_AFTER_MIDNIGHT)
+
+
+def test_a_stage_that_ends_as_it_begins_after_midnight_has_no_length():
+    sheet = pd.DataFrame({"pupa": "20:00", "adult": MORNING_MINUTES, "end": MORNING_MINUTES, "fate": "eaten"})
+    sheet.loc[120] = "20:00", "08:00", "11:00", "eaten"
+    stages = {"pupa": "pupa", "adult": "adult"}
+    frame = wb.read_observations(sheet, stages=stages, exit="end", outcome="fate", period=24).to_frame()
+    assert (frame.exit - frame.entry)[frame.state == "adult"].sum() == pytest.approx(3, abs=1e-6)
+
+
+def test_a_time_last_seen_follows_its_exit_into_the_next_day():
+    times = [time for morning in MORNING_MINUTES for time in ("20:00", morning)]
+    sheet = pd.DataFrame({"id": sorted([*range(120)] * 2), "seen": times, "t": times, "to": ["roost", "gone"] * 120})
+    with pytest.warns(wb.DataWarning, match="put in the next cycle|an event that recurs"):
+        obs = wb.read_observations(sheet, id="id", last_seen="seen", exit="t", outcome="to", period=24)
+    departures = obs.to_frame().query("outcome == 'gone'")
+    assert departures.exit.sum() == pytest.approx(HOURS_AFTER_MIDNIGHT)
+    assert departures.get("last_seen", departures.exit).sum() == pytest.approx(HOURS_AFTER_MIDNIGHT)

@@ -12,7 +12,7 @@ import pandas as pd
 from workbench.common.arrays import Array, previous, starts_of_runs
 from workbench.common.errors import as_list
 from workbench.observations.cells import folded
-from workbench.observations.cycles import separate_cycles, split_by_period, split_by_year
+from workbench.observations.cycles import SAME_POINT, separate_cycles, split_by_period, split_by_year
 from workbench.observations.histories import checked
 from workbench.observations.records import Records
 from workbench.observations.rows import Rows, individuals
@@ -74,7 +74,10 @@ def _entry_among_stages(
 def _not_before(positions: Array, earliest: Array, period: float) -> Array:
     """The first times at these positions in the cycle that are not before `earliest`."""
     with np.errstate(invalid="ignore"):  # an infinite time stays so
-        return positions + period * np.ceil(np.fmax(earliest - positions, 0) / period)
+        cycles_behind = np.fmax(earliest - positions, 0) / period
+    # In floating point (t + 24) - t can be just over 24, which must not add a day.
+    times = positions + period * np.ceil(cycles_behind - SAME_POINT)
+    return np.where(times < earliest, earliest, times)
 
 
 def _unwrap_down_the_sheet(rows: Rows, columns: dict[Any, Array], period: float) -> None:
@@ -94,7 +97,8 @@ def _unwrap_down_the_sheet(rows: Rows, columns: dict[Any, Array], period: float)
     columns[name][row] += period * pd.Series(turns).groupby(rows.individual[row]).cumsum().to_numpy()
     if "last_seen" in rows.roles:
         seen = rows.roles["last_seen"]
-        columns[seen] = columns[seen] + period * np.floor(np.fmax(columns[name] - columns[seen], 0) / period)
+        cycles_behind = np.fmax(columns[name] - columns[seen], 0) / period
+        columns[seen] = columns[seen] + period * np.floor(cycles_behind + SAME_POINT)
     rows.ledger.warn(
         row[turns],
         "come no later in the cycle than the id's row above, and were put in the next cycle. If the rows are not in "
