@@ -14,6 +14,7 @@ from workbench.model.graphs import Graph
 from workbench.model.inheritance import only_breeders_born
 from workbench.model.lost_ages import lost_ages
 from workbench.model.mixed_times import mixed_times
+from workbench.model.newborn_frailties import newborn_frailties
 from workbench.model.spelling import misspelt
 from workbench.model.syntax import Node, quoted
 from workbench.model.traits import property_name
@@ -31,6 +32,7 @@ def findings(plan: Blueprint) -> list[str]:
         lost_ages,
         borrowed_hazards,
         mixed_times,
+        newborn_frailties,
     )
     return [finding for check in checks for finding in check(plan)]
 
