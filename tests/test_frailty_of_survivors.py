@@ -48,3 +48,21 @@ def test_ages_that_set_the_clock_but_not_the_frailty_are_found(badgers, elapsed)
     assert net.check() == []
     net.change(DEATH, clock="self.born")
     assert ("drawn as for age 0" in " ".join(net.check())) == (elapsed == 0)
+
+
+@pytest.mark.parametrize("calendar", [{"origin": "2022-01-01"}, {"year_starts": "01-01"}])
+def test_a_date_long_after_the_release_warns(calendar):
+    rng, site, released = np.random.default_rng(1), np.arange(1500) // 5, pd.Timestamp("2022-01-01")
+    life = np.ceil(rng.exponential(100, 1500) / rng.gamma(1, 1, 300)[site])
+    ended = released + pd.to_timedelta(np.minimum(life, 360), "D")
+    sheet = pd.DataFrame(
+        {"site": site, "released": released, "ended": ended, "fate": np.where(life <= 360, "dead", "")}
+    )
+    obs = wb.read_observations(sheet, entry="released", exit="ended", outcome="fate", **calendar)
+    fit = wb.fit(obs, "exponential", frailty="site")
+
+    with pytest.warns(wb.DataWarning, match="frailties of new arrivals"):
+        wb.Net.from_fit(fit, elapsed=200)
+    with pytest.warns(wb.DataWarning, match="frailties of new arrivals"):
+        wb.Net.from_fit(fit).change("alive", elapsed=200)
+    assert wb.Net.from_fit(fit, elapsed=2).check() == []

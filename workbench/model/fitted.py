@@ -31,7 +31,7 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks, warn_of_unused_ages
-from workbench.model.fitted_frailty import assign_frailty, survived, warn_of_unknown_pasts
+from workbench.model.fitted_frailty import assign_frailty, survived, warn_of_late_date, warn_of_unknown_pasts
 from workbench.model.population import (
     Population,
     apportioned,
@@ -115,6 +115,8 @@ def fill_from_fit(
         tokens[SURVIVED] = _survived_so_far(fit, tokens, states, clocks, as_sampled)
         if like is None:
             warn_of_unknown_pasts(fit, states, tokens[SURVIVED].to_numpy())
+        if time_scale_of(fit._obs).is_shared and elapsed.column != "entry":
+            warn_of_late_date(fit, tokens, states, clocks.readings)
         assign_frailty(net, fit, tokens)
 
     net._regrouped = individuals is not None and bool((np.diff(pd.Index(obs._labels).get_indexer(states)) < 0).any())

@@ -13,6 +13,7 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.hazards.periodic import Periodic
 from workbench.hazards.transforms import Proportional, Transformed
+from workbench.model.fitted_frailty import TAKEN_FOR_ARRIVALS
 from workbench.model.rules import Rule, age_matters
 from workbench.model.syntax import ONE, parse
 from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
@@ -77,6 +78,8 @@ def follow_elapsed(net: Net, place: str) -> None:
     rules = [rule for rule in net._rules.values() if place in rule.route.sources]
     if any(map(_is_on_the_calendar, rules)):
         _move_the_calendar(net, place)
+        if SURVIVED in net._places[place].table() and np.any(net._places[place].elapsed):
+            warn(TAKEN_FOR_ARRIVALS)
     elif SURVIVED in net._places[place].table():
         warn(
             f"Those who have survived longer are more robust, but the frailties in {place!r} are still drawn as for "

@@ -17,12 +17,17 @@ from workbench.common.errors import listed, warn
 from workbench.estimation.fit import Fit
 from workbench.model.syntax import Node, parse
 from workbench.model.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
+from workbench.observations.time_scales import first_spells
 from workbench.observations.unwatched import recurring_events
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
 
 Assignments = dict[str, tuple[Node, str | None]]
+TAKEN_FOR_ARRIVALS = (
+    "On a calendar, elapsed sets only the date, so the tokens have the frailties of new arrivals. Survivors of an "
+    "earlier release are more robust, and fewer of them would die: for those, run from the date of release."
+)
 
 
 def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
@@ -48,6 +53,14 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) ->
             "survived there since time 0. If they arrived later they are frailer, and their hazards may be too low by "
             "a third or more. For their true frailties, run from time 0 in the first state."
         )
+
+
+def warn_of_late_date(fit: Fit, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
+    """On a calendar only the user knows whether those who start are new arrivals, or what is left of earlier ones."""
+    usual_entry = np.minimum(dates, np.median(first_spells(fit._obs).entry))
+    since_entry = survived(fit, tokens, states, dates) - survived(fit, tokens, states, usual_entry)
+    if (fit._model.frailty[1] * since_entry > 0.1).sum() > 0.05 * len(states):
+        warn(TAKEN_FOR_ARRIVALS)
 
 
 def assign_frailty(net: Net, fit: Fit, tokens: pd.DataFrame) -> None:
