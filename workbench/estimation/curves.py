@@ -141,7 +141,8 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
         raise InputError(f"Nobody was watched after start={start:g}; the last exit is at {obs._spells.exit.max():g}.")
     if obs._arrivals_unseen:
         warn(
-            "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short."
+            "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short. "
+            "Where one can leave and come back between two visits, they may look too long."
         )
     method = "Turnbull" if obs._spells.between_visits.any() else method
     return Curves(tuple(curves), quantity, method, obs._axis("the state"))
