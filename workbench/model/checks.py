@@ -9,6 +9,7 @@ import numpy as np
 from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.borrowed_hazards import borrowed_hazards
+from workbench.model.calendar_dates import mixed_dates
 from workbench.model.formulas import NO, YES, conjuncts
 from workbench.model.graphs import Graph
 from workbench.model.inheritance import only_breeders_born
@@ -32,6 +33,7 @@ def findings(plan: Blueprint) -> list[str]:
         lost_ages,
         borrowed_hazards,
         mixed_times,
+        mixed_dates,
         newborn_frailties,
     )
     return [finding for check in checks for finding in check(plan)]

@@ -8,7 +8,7 @@ from typing import Any
 
 from workbench.common.errors import InputError, listed, one_of, unknown, warn
 from workbench.model.fusion import merge
-from workbench.model.lent_tokens import warn_of_lent_tokens
+from workbench.model.lent_tokens import lend_dates, warn_of_lent_tokens
 from workbench.model.net import Net
 from workbench.model.parts import (
     Part,
@@ -64,6 +64,7 @@ def compose(
     if isinstance(parts, Mapping):
         _warn_of_chance_fusions(prefixes, nets)
     warn_of_lent_tokens(renamed)
+    lend_dates(renamed)
     _separate_frailty_groups(renamed)
 
     whole = Net()

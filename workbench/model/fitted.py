@@ -46,7 +46,7 @@ from workbench.model.population import (
 from workbench.model.syntax import ONE, Node, joined, number, parse
 from workbench.model.traits import FRAILTY, GROUP, SURVIVED, property_name
 from workbench.observations.observations import Observations, require_filled
-from workbench.observations.time_scales import first_spells, individuals_of, time_scale_of
+from workbench.observations.time_scales import first_spells, individuals_of, time_scale_of, time_zero_of
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
@@ -132,6 +132,7 @@ def fill_from_fit(
             watched=_watched(fit, key),
             time_scale=clocks.time_scale,
             unit=fit._obs.unit,
+            time_zero=time_zero_of(fit._obs),
         )
     return net
 

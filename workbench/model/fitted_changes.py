@@ -13,18 +13,18 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.exponential import Exponential
 from workbench.hazards.periodic import Periodic
 from workbench.hazards.transforms import Proportional, Transformed
+from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.fitted_frailty import TAKEN_FOR_ARRIVALS
 from workbench.model.rules import Rule, age_matters
 from workbench.model.syntax import ONE, parse
 from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
-from workbench.observations.time_scales import TimeScale
 
 if TYPE_CHECKING:
     from workbench.model.net import Net
 
 
 def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
-    if options.get("memory") == "resume" and "clock" not in options and _is_on_the_calendar(rule):
+    if options.get("memory") == "resume" and "clock" not in options and is_on_the_calendar(rule):
         warn(
             f"{name!r} was fitted on the calendar, which does not pause. With memory='resume' each token has a clock "
             "of its own, and they drift out of season. If that is meant, give clock=None too."
@@ -36,7 +36,7 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
         if "risk" not in options:
             _warn_of_kept_risk(name, rule, changed.hazard)
         _warn_of_lost_seasons(name, rule.hazard, changed)
-        changed = replace(changed, watched=None, unit=None)
+        changed = replace(changed, watched=None, unit=None, time_zero=None)
     if "clock" in options:
         changed = replace(changed, time_scale=None)
     return changed
@@ -76,7 +76,7 @@ def _period(hazard: Hazard) -> float | None:
 def follow_elapsed(net: Net, place: str) -> None:
     """The time elapsed in `place` has been changed."""
     rules = [rule for rule in net._rules.values() if place in rule.route.sources]
-    if any(map(_is_on_the_calendar, rules)):
+    if any(map(is_on_the_calendar, rules)):
         _move_the_calendar(net, place)
         if SURVIVED in net._places[place].table() and np.any(net._places[place].elapsed):
             warn(TAKEN_FOR_ARRIVALS)
@@ -87,13 +87,9 @@ def follow_elapsed(net: Net, place: str) -> None:
         )
 
 
-def _is_on_the_calendar(rule: Rule) -> bool:
-    return rule.time_scale is not None and TimeScale(rule.time_scale).is_shared
-
-
 def _move_the_calendar(net: Net, place: str) -> None:
     """One date starts the run for all. Several dates give each token its own, as in `from_fit`."""
-    rules = {name: rule for name, rule in net._rules.items() if _is_on_the_calendar(rule)}
+    rules = {name: rule for name, rule in net._rules.items() if is_on_the_calendar(rule)}
     sources = {source for rule in rules.values() for source in rule.route.sources}
     held = {name: marking for name, marking in net._places.items() if name in sources and marking.size}
     dates = np.unique(np.hstack([marking.elapsed for marking in (net._places[place], *held.values())]))

@@ -58,7 +58,7 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
     if one.risk == other.risk:  # two scenarios of one fit
         both["risk"] = one.risk
     one = replace(one, watched=one.watched or other.watched, time_scale=one.time_scale or other.time_scale)
-    one = replace(one, unit=one.unit or other.unit)
+    one = replace(one, unit=one.unit or other.unit, time_zero=one.time_zero or other.time_zero)
     summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
     return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
 

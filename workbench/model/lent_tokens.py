@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.common.errors import listed, warn
+from workbench.model.calendar_dates import date_matters, is_on_the_calendar
 from workbench.model.fitted_clocks import FROM_BIRTH
 from workbench.model.markings import Marking
 from workbench.model.parts import Part
@@ -15,7 +16,7 @@ from workbench.observations.time_scales import TimeScale
 
 
 def warn_of_lent_tokens(parts: Sequence[Part]) -> None:
-    holders = {part.names[place]: (part, place) for part in parts for place in part.net._places if _held(part, place)}
+    holders = _holders(parts)
     for part in parts:
         for place, own in part.net._places.items():
             holder, name = holders.get(part.names[place], (part, place))
@@ -30,6 +31,35 @@ def warn_of_lent_tokens(parts: Sequence[Part]) -> None:
                 )
             elif has_fitted_clocks and not np.any(own.elapsed):
                 _warn_of_started_stays(part, place, tokens)
+
+
+def lend_dates(parts: Sequence[Part]) -> None:
+    """A part that was fitted on a calendar, and has no tokens or date of its own, starts on its tokens' date."""
+    holders = _holders(parts)
+    for part in parts:
+        dated = {name: rule for name, rule in part.net._rules.items() if is_on_the_calendar(rule)}
+        places = sorted({place for rule in dated.values() for place in rule.route.sources})
+        if any(_held(part, place) for place in places) or any(rule.clock != parse("0") for rule in dated.values()):
+            continue
+        lenders = [holders[part.names[place]] for place in places if part.names[place] in holders]
+        theirs = [rule for holder, place in lenders for _, rule in _rules_from(holder, place)]
+        if clocks := [rule.clock for rule in theirs if is_on_the_calendar(rule)]:
+            part.net._rules |= {name: replace(rule, clock=clocks[0]) for name, rule in dated.items()}
+            continue
+
+        have_elapsed = any(np.any(holder.net._places[place].elapsed) for holder, place in lenders)
+        seasonal = [name for name, rule in dated.items() if date_matters(rule)]
+        if seasonal and have_elapsed and not any(rule.is_fitted for rule in theirs):
+            warn(
+                f"{listed(seasonal, 4)} starts at its calendar's 0, whatever the time elapsed of the other part's "
+                "tokens. If that is a date, give it to this part's from_fit too. If not, state the clock before "
+                "composing: change(name, clock='0')."
+            )
+
+
+def _holders(parts: Sequence[Part]) -> dict[str, tuple[Part, str]]:
+    """For each place of the whole, the part that gives its tokens, and what that part calls it."""
+    return {part.names[place]: (part, place) for part in parts for place in part.net._places if _held(part, place)}
 
 
 def _warn_of_started_stays(part: Part, place: str, tokens: Marking) -> None:
@@ -52,7 +82,7 @@ def _starts_late(rule: Rule, tokens: Marking) -> bool:
 
 def _is_fitted_on_own_time(rule: Rule) -> bool:
     """`check` finds the clocks that a starting date would age."""
-    return rule.is_fitted and not (rule.time_scale and TimeScale(rule.time_scale).is_shared)
+    return rule.is_fitted and not is_on_the_calendar(rule)
 
 
 def _held(part: Part, place: str) -> int:

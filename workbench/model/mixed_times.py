@@ -8,11 +8,11 @@ from workbench.common.errors import listed
 from workbench.hazards.bounded import Fixed
 from workbench.hazards.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
+from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.markings import Marking
 from workbench.model.rules import age_matters
 from workbench.model.syntax import parse
 from workbench.model.traits import CLOCK_ORIGIN
-from workbench.observations.time_scales import TimeScale
 
 
 def mixed_times(plan: Blueprint) -> Iterator[str]:
@@ -49,7 +49,7 @@ def _dates_of_birth(plan: Blueprint) -> Iterator[str]:
 
 def _dates_as_ages(plan: Blueprint) -> Iterator[str]:
     """On a calendar `elapsed` chooses the date, but it ages every other clock of those tokens too."""
-    dated = [step for step in plan.steps if step.rule.time_scale and TimeScale(step.rule.time_scale).is_shared]
+    dated = [step for step in plan.steps if is_on_the_calendar(step.rule)]
     late = {place for step in dated for place in step.routes if _elapsed_is_date(plan.markings[place], step)}
     if aged := _aged_in(late, plan.steps):
         remedy = _remedy(aged, "the fitted transitions minus that date as clock, as in clock='-200'")

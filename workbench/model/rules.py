@@ -175,6 +175,7 @@ class Rule:
     watched: Calendar | None = None  # of a fitted hazard: 1 at the ages at which anyone was watched, and otherwise 0
     time_scale: str | None = None  # of a fitted hazard, until the user states its clock
     unit: str | None = None  # of a fitted hazard's time, where the sheet had one
+    time_zero: str | None = None  # of a hazard that was fitted on a calendar or on the year
 
     @property
     def is_fitted(self) -> bool:
@@ -270,7 +271,8 @@ class Rule:
             raise InputError("offspring sets the properties of new tokens, but gives names none.")
 
 
-OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", "watched", "time_scale", "unit")]
+FROM_A_FIT = ("watched", "time_scale", "unit", "time_zero")
+OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", *FROM_A_FIT)]
 
 
 def age_matters(rule: Rule) -> bool:

@@ -116,7 +116,7 @@ def _encode_rule(name: str, rule: Rule) -> Heading:
         table[option] = asdict(table[option])
     if rule.watched:
         table["watched"] = asdict(rule.watched)
-    table["time_scale"], table["unit"] = rule.time_scale, rule.unit
+    table["time_scale"], table["unit"], table["time_zero"] = rule.time_scale, rule.unit, rule.time_zero
     if rule.partner:
         source, target = rule.partner._route.arguments()
         table["partner"] = {
@@ -153,8 +153,8 @@ def _decode_rule(section: Section) -> tuple[Rule, dict[str, Any]]:
         options["graph"] = _decode_graph(section.inner("graph"))
     watched = _decode_calendar(section.inner("watched")) if "watched" in section else None
     scale = one_of("time scale", section.take("time_scale"), map(str, TimeScale)) if "time_scale" in section else None
-    unit = section.take("unit", None, str)
-    return Rule(verb, hazard, watched=watched, time_scale=scale, unit=unit), options | section.rest()
+    unit, zero = section.take("unit", None, str), section.take("time_zero", None, str)
+    return Rule(verb, hazard, watched=watched, time_scale=scale, unit=unit, time_zero=zero), options | section.rest()
 
 
 def _decode_calendar(section: Section) -> Calendar:

@@ -101,15 +101,21 @@ def _chains(records: Records, counter: Array, step: float) -> Array:
     return np.array(chains)
 
 
-def _new_years(records: Records, line: TimeLine, first_day: str) -> Array:
+def new_years_day(first_day: str) -> datetime.date:
+    """The day that `year_starts` names, in 2001."""
     date = written(f"2001-{first_day}") or written(f"{first_day} 2001")
     if date is not None and np.isnan(date.value("year_first")):
         date = written(f"{first_day} 2001") if any(map(str.isalpha, first_day)) else None
     if date is None or not date.order or np.isnan(date.value(date.order)):
         raise InputError(f"Give year_starts as month and day, such as '06-01' or '1 June', not {first_day!r}.")
+    return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=date.value(date.order))
+
+
+def _new_years(records: Records, line: TimeLine, first_day: str) -> Array:
+    day = new_years_day(first_day)
     if line.epoch is None:
         raise InputError("year_starts needs dates, but the time columns hold numbers.")
-    size, day = SECONDS[str(line.unit)], datetime.date(1970, 1, 1) + datetime.timedelta(seconds=date.value(date.order))
+    size = SECONDS[str(line.unit)]
     low, high = (int(1970 + (line.epoch + t * size) / SECONDS["years"]) for t in (0, records.exit.max(initial=0)))
     days = np.array([f"{year:04}-{day:%m-%d}" for year in range(max(low - 2, 1), min(high + 3, 9999))], "datetime64[D]")
     return (days.astype(float) * DAY - line.epoch) / size

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, starts_of_runs
+from workbench.common.text import label
+from workbench.observations.cycles import new_years_day
+from workbench.observations.dates import ORDERS, written
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 
@@ -35,6 +38,19 @@ def time_scale_of(obs: Observations) -> TimeScale:
     # With no origin, numbers are ages. But where all were watched from 0, they are the time since watching began.
     enters_late = (obs._spells.entry[obs._spells.first] > 0).any()
     return TimeScale.AGE if enters_late else TimeScale.STAY
+
+
+def time_zero_of(obs: Observations) -> str | None:
+    """Where a calendar begins, as "2015-09-01" or a number, or a year, as "09-01". One day has one spelling."""
+    if first_day := obs._options.get("year_starts"):
+        return f"{new_years_day(str(first_day)):%m-%d}"
+    if time_scale_of(obs) != TimeScale.CALENDAR:
+        return None
+    origin, order = obs._options["origin"], obs._options.get("dates")
+    date = written(str(origin))
+    if date and (date.order or order in ORDERS) and np.isfinite(seconds := date.value(str(order))):
+        return str(np.datetime64(int(seconds), "s")).removesuffix("T00:00:00")
+    return label(origin)
 
 
 def origin_column(obs: Observations) -> str | None:
