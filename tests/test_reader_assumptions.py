@@ -560,3 +560,16 @@ def test_an_unnamed_fate_is_questioned_beside_stages():
 def test_the_summary_says_how_many_weighted_rows_stand_for():
     assert "they stand for 2,000." in repr(read({"t": [1, 2], "n": [1500, 500]}, exit="t", weight="n"))
     assert "stand for" not in repr(read({"t": [1, 2]}, exit="t"))
+
+
+def test_a_covariate_that_changes_between_sightings_warns_when_it_is_used(tmp_path):
+    stay = [(0, "alive", 0), (2, "alive", 1), (5, "dead", 1)]
+    sightings = [(i, day * (i + 1), state, sick or i % 3 == 0, i % 2) for i in range(40) for day, state, sick in stay]
+    sheet = pd.DataFrame(sightings, columns=["id", "day", "state", "sick", "sex"]).astype({"sick": int})
+    obs = wb.read_observations(sheet, id="id", time="day", state="state", visits=False, final=["dead"])
+    wb.fit(obs, "exponential", ["sex"]).save(tmp_path / "fit.toml")
+    for same in (obs, wb.load(tmp_path / "fit.toml")._obs):
+        with pytest.warns(wb.DataWarning, match="'sick' changes between sightings"):
+            wb.fit(same, "exponential", ["sick"])
+    with pytest.warns(wb.DataWarning, match="'sick' changes between sightings"):
+        wb.kaplan_meier(obs, by="sick")

@@ -43,6 +43,7 @@ class Observations(Readable):
     _options: Mapping[str, Any] = field(default_factory=dict)  # the reader's arguments
     _visits: bool = False  # each spell runs from one visit to the next
     _calendar: Array | None = None  # each individual's origin, on a time line that all share
+    _unread_changes: tuple[str, ...] = ()  # covariates that change within a spell, which has their first value
 
     def __len__(self) -> int:
         return self._spells.size
@@ -118,9 +119,20 @@ class Observations(Readable):
         codes, levels = pd.factorize(column, sort=True)
         return codes, list(levels)
 
+    def _covariate_doubts(self, name: str) -> Iterator[str]:
+        """These are told only when the column is used."""
+        column = self._column(name)
+        yield from spelling_doubts(column)
+        if str(column.name) in self._unread_changes:
+            yield (
+                f"{column.name!r} changes between sightings, but each stay has its first value throughout, so its "
+                "effect may look too small. To follow it, write a row for each span between sightings, with entry "
+                "and exit."
+            )
+
     def _groups(self, by: str) -> Iterator[tuple[Any, Observations]]:
         codes, levels = self._levels(by)
-        for doubt in spelling_doubts(self._column(by)):
+        for doubt in self._covariate_doubts(by):
             warn(doubt)
         for code, level in enumerate(levels):
             yield level, replace(self, _spells=self._spells.take(codes == code))

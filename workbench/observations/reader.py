@@ -150,6 +150,7 @@ def read_observations(
         _options=options,
         _visits=bool(visits) and survivors is None,
         _calendar=_calendar_origins(records, len(ids)),
+        _unread_changes=tuple(ledger.unread_changes),
     )
 
 
@@ -247,7 +248,7 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
         covariates = rows.sheet.covariates(_used(rows, options))
         records, ids = survivor_rows(rows, ids, covariates, bool(options.get("visits", True)))
     elif "time" in options:
-        records = sighting_rows(rows, options["visits"])
+        records = sighting_rows(rows, rows.sheet.covariates(_used(rows, options)), options["visits"])
         if "origin" not in options:
             doubts.doubt_first_sightings(rows)
     elif events:

@@ -41,6 +41,7 @@ class Ledger:
     warnings: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)  # what the loss of the rows set aside does to the results
     reasons: list[str] = field(default_factory=list)
+    unread_changes: list[str] = field(default_factory=list)  # covariates that change in a stay of one spell
 
     def __post_init__(self) -> None:
         self._reason = np.full(len(self.rows), -1, dtype=np.int16)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
-from workbench.common.arrays import Array, ends_of_runs, previous, starts_of_runs
+from workbench.common.arrays import Array, carry_forward, ends_of_runs, previous, starts_of_runs
 from workbench.common.errors import listed
 from workbench.observations import words
 from workbench.observations.histories import after_first
@@ -13,7 +14,7 @@ from workbench.observations.rows import LOST_SURVIVORS, Rows
 from workbench.observations.spells import CENSORED
 
 
-def sighting_rows(rows: Rows, visits: bool) -> Records:
+def sighting_rows(rows: Rows, covariates: pd.DataFrame, visits: bool) -> Records:
     """A blank or censoring state ends the watch, and a later sighting resumes it."""
     state = rows.labels.column(rows.roles["state"])
     time = rows.times("time", needed=True)
@@ -31,7 +32,20 @@ def sighting_rows(rows: Rows, visits: bool) -> Records:
         rows.ledger.note(changes, "change the state at the time of the row above, and come after it")
 
     row = _until_final(rows, row, state)
-    return _between_visits(rows, row, state, time) if visits else _between_changes(rows, row, state, time)
+    if visits:
+        return _between_visits(rows, row, state, time)
+    rows.ledger.unread_changes += _changing_within_stays(covariates.iloc[row], rows.individual[row], state[row])
+    return _between_changes(rows, row, state, time)
+
+
+def _changing_within_stays(covariates: pd.DataFrame, individual: Array, state: Array) -> list[str]:
+    """A blank cell is no change, and no time passes after an individual's last sighting."""
+    arrives = starts_of_runs(individual) | starts_of_runs(state)
+    goes_on = ~ends_of_runs(individual) & (state != CENSORED)
+    codes = {str(name): pd.factorize(cells)[0] for name, cells in covariates.items()}
+    return [
+        name for name, code in codes.items() if (goes_on & (code >= 0) & (code != carry_forward(code, arrives))).any()
+    ]
 
 
 def _between_visits(rows: Rows, row: Array, state: Array, time: Array) -> Records:

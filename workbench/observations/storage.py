@@ -95,6 +95,7 @@ def encode_observations(obs: Observations) -> Heading:
         labels=list(obs._labels),
         ids=encode_column(obs._ids),
         origins=obs._calendar,
+        unread_changes=list(obs._unread_changes) or None,
         rows=encode_column(obs._covariates.index.to_flat_index()),
         spells=Heading(
             {
@@ -134,6 +135,7 @@ def decode_observations(section: Section) -> Observations:
             _options=dict(json.loads(section.take("read_with"))),
             _visits=section.take("visits", kind=bool),
             _calendar=None if origins is None else np.array(origins, float).reshape(len(ids)),
+            _unread_changes=tuple(map(str, section.take("unread_changes", [], list))),
         )
 
 
