@@ -573,3 +573,11 @@ def test_a_covariate_that_changes_between_sightings_warns_when_it_is_used(tmp_pa
             wb.fit(same, "exponential", ["sick"])
     with pytest.warns(wb.DataWarning, match="'sick' changes between sightings"):
         wb.kaplan_meier(obs, by="sick")
+
+
+@pytest.mark.parametrize("alive", ["A", "L"])
+def test_alive_and_dead_as_initials_are_questioned(alive):
+    sheet = pd.DataFrame({"day": range(1, 21), "fate": [alive, "D"] * 10})
+    with pytest.warns(wb.DataWarning, match=f"'{alive}' looks like censoring"):
+        wb.read_observations(sheet, exit="day", outcome="fate")
+    assert wb.read_observations(sheet, exit="day", outcome="fate", censored=[alive]).transitions == [("alive", "D")]

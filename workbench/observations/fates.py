@@ -124,6 +124,8 @@ class Labels:
         if not anyone_censored:
             meant = {*self.final(), *self.pools()}
             tracking = [fate for fate in fates if words.says(words.TRACKING, fate)]
+            if {fate.casefold() for fate in fates} in ({"a", "d"}, {"l", "d"}):  # alive or live, and dead
+                tracking = [fate for fate in fates if fate.casefold() != "d"]
             doubtful += [fate for fate in tracking if fate not in doubtful and self._codes[_key(fate)] not in meant]
         if doubtful:
             self.sheet.ledger.warnings.append(
