@@ -24,6 +24,7 @@ VALUES = ["estimate", "se", "lower", "upper"]
 SURVIVAL, INCIDENCE, CUMULATIVE_HAZARD = "Survival", "Cumulative incidence", "Cumulative hazard"
 SMOOTH_HAZARD = "Hazard"
 RESAMPLES = 100
+LEAST_GAIN = 0.01  # in a resample's log-likelihood. To go on changes an error by less than the resampling does.
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ def state_curves(
         turnbull = Turnbull(spells, outcomes, turn)
         table = turnbull.table(spells.weight).after(start)
         resampled = [
-            estimator(turnbull.table(rng.gamma(spells.weight), 1e-4).after(start)).value for _ in range(RESAMPLES)
+            estimator(turnbull.table(rng.gamma(spells.weight), LEAST_GAIN).after(start)).value for _ in range(RESAMPLES)
         ]
         value, variance = estimator(table).value, np.var(resampled, axis=0, ddof=1)
     else:

@@ -15,6 +15,7 @@ from workbench.observations.histories import on_clock
 from workbench.observations.spells import Spells
 
 MOST_CYCLES = 2000
+SETTLED = 1e-9  # the change in a hazard at which the search ends
 
 
 def counts_of(spells: Spells, outcomes: list[int], turn: float) -> RiskTable:
@@ -51,7 +52,11 @@ class Turnbull:
             if self.cycles > 1 and (self.high[cases] > len(times)).any():  # as the cycle turns, all enter anew
                 self.allowed[row, -1] = 1.0
 
-    def table(self, weights: Array, tolerance: float = 1e-9) -> RiskTable:
+    def table(self, weights: Array, least_gain: float = 0.0) -> RiskTable:
+        """A rough one ends when a cycle gains less than `least_gain` in log-likelihood.
+
+        A looser bound on the hazards would not do: with thousands of cells, each is tiny from the start.
+        """
         size, hazards = self.cycles * len(self.times) + 1, self.allowed / (2 + self.allowed.sum())
         watched = np.cumsum(
             np.bincount(self.entered, weights, size) - np.bincount(self.high, weights * self.censored, size)
@@ -63,12 +68,14 @@ class Turnbull:
             at_risk, events = self._over_cycles(at_risk), self._over_cycles(events)
             return ratio(events, at_risk), fit, at_risk, events
 
+        fit_before = -np.inf
         for _ in range(MOST_CYCLES):  # each is two steps and Varadhan and Roland's leap along them
             once = step(hazards)[0]
             twice, fit, at_risk, events = step(once)
             change, bend = once - hazards, twice - 2 * once + hazards
-            if np.abs(change).max(initial=0.0) < tolerance:
+            if np.abs(change).max(initial=0.0) < SETTLED or abs(fit - fit_before) < least_gain:
                 break
+            fit_before = fit
             reach = max(float(ratio(np.linalg.norm(change), np.linalg.norm(bend))), 1.0)
             leap = np.clip(hazards + 2 * reach * change + reach**2 * bend, twice / 20, 1.0)
             landed, leap_fit, *_ = step(leap / np.maximum(leap.sum(axis=0), 1.0))
