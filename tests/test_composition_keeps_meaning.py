@@ -244,3 +244,31 @@ def test_in_a_product_a_parameter_is_not_taken_for_the_other_nets_place():
 def test_name_spaces_that_overlap_warn():
     with pytest.warns(wb.DataWarning, match="'a.b.c'"):
         wb.compose({"a": net_of(**{"b.c": 1}), "a.b": net_of(c=1)})
+
+
+def breeders(**changes):
+    net = net_of(alive=10)
+    net.transition("breed", "alive", "alive", wb.Exponential(0.2), factor="1 / alive")
+    net.change("breed", **changes)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "told"),
+    [
+        ({"gives": {"alive": 1}}, {"gives": {"alive": 1}, "factor": 0.5}, "gives the same in 'alive'"),
+        ({}, {"when": "time < 5"}, "factor 1 / alive, and it counts twice"),
+        ({"factor": "0.5 * alive"}, {"factor": "alive"}, "factor alive, and it counts twice"),
+    ],
+)
+def test_what_two_scenarios_of_one_net_share_is_not_doubled_in_silence(one, other, told):
+    with pytest.warns(wb.DataWarning, match=told):
+        wb.compose([breeders(**one), breeders(**other)])
+    assert not wb.diff(wb.compose([breeders(**one), breeders(**one)]), breeders(**one))
+
+
+def test_two_equal_measures_on_a_fit_are_not_made_one_in_silence():
+    net = wb.Net.from_fit(wb.fit(wb.read_observations(pd.DataFrame({"t": range(1, 30)}), exit="t"), "exponential"))
+    net.change("alive -> event", factor=0.5)
+    with pytest.warns(wb.DataWarning, match="counts only once"):
+        wb.compose([net, net])

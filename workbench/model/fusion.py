@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from workbench.common.errors import InputError, warn
+from workbench.common.errors import InputError, listed, warn
 from workbench.hazards.exponential import Exponential
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.rules import REACTION, TRANSITION, Partner, Rule
-from workbench.model.syntax import ONE, joined
+from workbench.model.syntax import ONE, Node, joined
 
 PASSIVE = Exponential(1)
 
@@ -61,6 +61,27 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
     one = replace(one, unit=one.unit or other.unit, time_zero=one.time_zero or other.time_zero)
     summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
     return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
+
+
+def warn_of_repeats(name: str, one: Rule, other: Rule) -> None:
+    """What two parts both say may be two causes, or one that both took from the same net. Only the user knows."""
+    if one.verb != other.verb or not _move_alike(one, other):
+        return
+    remedy = "To join scenarios of one net, make all their changes in one copy of it."
+    if one == other:
+        if one.is_fitted and one.factor != ONE:
+            warn(f"Two parts give {name!r} the same factor, {one.factor}, and it counts only once. {remedy}")
+        return
+    if factors := sorted(map(str, _multiplicands(one.factor) & _multiplicands(other.factor))):
+        warn(f"Two parts give {name!r} the factor {' * '.join(factors)}, and it counts twice. {remedy}")
+    if places := sorted({place for place, _ in {*one.takes} & {*other.takes} | {*one.gives} & {*other.gives}}):
+        warn(f"In two parts {name!r} takes or gives the same in {listed(places)}, and that counts twice. {remedy}")
+
+
+def _multiplicands(product: Node) -> set[Node]:
+    if product.op == "*":
+        return {factor for part in product.args for factor in _multiplicands(part)}
+    return {product} - {ONE}
 
 
 def _move_alike(one: Rule, other: Rule) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.errors import listed, warn
-from workbench.model.fusion import fused, merge, merge_place
+from workbench.model.fusion import fused, merge, merge_place, warn_of_repeats
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.rules import Rule
@@ -26,8 +26,8 @@ class Part(NamedTuple):
     rules: Mapping[str, str]
 
 
-def add_part(whole: Net, part: Part, values: Mapping[str, Node] | None = None) -> None:
-    """`values` replaces names by expressions."""
+def add_part(whole: Net, part: Part, values: Mapping[str, Node] | None = None, *, is_a_copy: bool = False) -> None:
+    """`values` replaces names by expressions. The copies of one net are meant to repeat each other."""
     net, names, rules = part
     values = values or {}
 
@@ -58,6 +58,8 @@ def add_part(whole: Net, part: Part, values: Mapping[str, Node] | None = None) -
         new = rules.get(name, name)
         _warn_of_fused_sources(new, rule, names)
         rule = rule.rewritten(new_name, lambda e: e.mapped(renamed), lambda other: rules.get(other, other))
+        if new in whole._rules and not is_a_copy:
+            warn_of_repeats(new, whole._rules[new], rule)
         whole._rules[new] = fused(new, whole._rules[new], rule) if new in whole._rules else rule
 
     for copy, name in net._copies.items():

@@ -95,7 +95,7 @@ class Landscape:
             net.parameters |= {name: finite(f"Parameter {name!r} at node {title}", given[name]) for name in own}
             names = {name: f"{name}.{title}" for name in (*self.local_places, *own)}
             patches[node] = Part(net, names, {name: f"{name}.{title}" for name in net._rules})
-            add_part(whole, patches[node])
+            add_part(whole, patches[node], is_a_copy=True)
         return patches
 
     def _add_links(self, whole: Net, patches: Mapping[Hashable, Part]) -> None:
@@ -109,7 +109,12 @@ class Landscape:
 
             weight = self.graph.edges[start, end].get(WEIGHT, link.parameters.get(WEIGHT, 1))
             weight = finite(f"The weight of the edge from {self.titles[start]} to {self.titles[end]}", weight)
-            add_part(whole, Part(link, {**names, **here.names}, {**here.rules, **rules}), {WEIGHT: number(weight)})
+            add_part(
+                whole,
+                Part(link, {**names, **here.names}, {**here.rules, **rules}),
+                {WEIGHT: number(weight)},
+                is_a_copy=True,
+            )
 
     def _link_name(self, name: str, start: Hashable, end: Hashable) -> str:
         return f"{name}.{self.titles[start]}.{self.titles[end]}"
