@@ -2,10 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 
 from workbench.model.blueprint import Blueprint
-from workbench.model.rules import Rule, age_matters
+from workbench.model.rules import Rule, varies
 from workbench.observations.time_scales import TimeScale
 
 
@@ -13,12 +12,8 @@ def is_on_the_calendar(rule: Rule) -> bool:
     return rule.time_scale is not None and TimeScale(rule.time_scale).is_shared
 
 
-def date_matters(rule: Rule) -> bool:
-    return age_matters(replace(rule, clock=None))
-
-
 def mixed_dates(plan: Blueprint) -> Iterator[str]:
-    seasonal = [step for step in plan.steps if is_on_the_calendar(step.rule) and date_matters(step.rule)]
+    seasonal = [step for step in plan.steps if is_on_the_calendar(step.rule) and varies(step.rule.hazard)]
     distinct = {(step.rule.time_zero, step.rule.clock): step for step in seasonal}
     remedy = "If this is meant, state a clock: change(name, clock='-200') starts that hazard 200 after its own 0."
     for one, other in itertools.combinations(distinct.values(), 2):

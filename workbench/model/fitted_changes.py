@@ -15,7 +15,7 @@ from workbench.hazards.periodic import Periodic
 from workbench.hazards.transforms import Proportional, Transformed
 from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.fitted_frailty import TAKEN_FOR_ARRIVALS
-from workbench.model.rules import Rule, age_matters
+from workbench.model.rules import Rule, varies
 from workbench.model.syntax import ONE, parse
 from workbench.model.traits import CLOCK_ORIGIN, SURVIVED
 
@@ -35,7 +35,7 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
     if changed.hazard != rule.hazard:
         if "risk" not in options:
             _warn_of_kept_risk(name, rule, changed.hazard)
-        _warn_of_lost_seasons(name, rule.hazard, changed)
+        _warn_of_lost_seasons(name, rule.hazard, changed.hazard)
         changed = replace(changed, watched=None, unit=None, time_zero=None)
     if "clock" in options:
         changed = replace(changed, time_scale=None)
@@ -57,9 +57,9 @@ def _warn_of_kept_risk(name: str, rule: Rule, hazard: Hazard) -> None:
         )
 
 
-def _warn_of_lost_seasons(name: str, old: Hazard, changed: Rule) -> None:
+def _warn_of_lost_seasons(name: str, old: Hazard, new: Hazard) -> None:
     period = _period(old)
-    if period and not _period(changed.hazard) and age_matters(replace(changed, clock=None)):
+    if period and not _period(new) and varies(new):
         warn(
             f"The fitted hazard of {name!r} recurs every {period:g}, but the new one does not, so its seasons come "
             "only once. For seasons of your own, give hazard=Exponential(1) and calendar=Calendar(starts, rates, "

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.common.errors import listed, warn
-from workbench.model.calendar_dates import date_matters, is_on_the_calendar
+from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.fitted_clocks import FROM_BIRTH
 from workbench.model.markings import Marking
 from workbench.model.parts import Part
-from workbench.model.rules import Rule, age_matters
+from workbench.model.rules import Rule, age_matters, varies
 from workbench.model.syntax import parse
 from workbench.observations.time_scales import TimeScale
 
@@ -48,7 +48,7 @@ def lend_dates(parts: Sequence[Part]) -> None:
             continue
 
         have_elapsed = any(np.any(holder.net._places[place].elapsed) for holder, place in lenders)
-        seasonal = [name for name, rule in dated.items() if date_matters(rule)]
+        seasonal = [name for name, rule in dated.items() if varies(rule.hazard)]
         if seasonal and have_elapsed and not any(rule.is_fitted for rule in theirs):
             warn(
                 f"{listed(seasonal, 4)} starts at its calendar's 0, whatever the time elapsed of the other part's "
@@ -77,7 +77,7 @@ def _starts_late(rule: Rule, tokens: Marking) -> bool:
     if rule.clock is None:
         return bool(np.any(tokens.elapsed)) and age_matters(rule)
     has_ages = bool(np.any(tokens.table().get("born", tokens.elapsed)))
-    return rule.clock == parse(FROM_BIRTH) and has_ages and age_matters(replace(rule, clock=None))
+    return rule.clock == parse(FROM_BIRTH) and has_ages and varies(rule.hazard)
 
 
 def _is_fitted_on_own_time(rule: Rule) -> bool:

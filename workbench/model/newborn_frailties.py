@@ -6,12 +6,11 @@ import numpy as np
 
 from workbench.common.errors import listed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.fitted_clocks import FROM_BIRTH
 from workbench.model.markings import Marking
 from workbench.model.syntax import Node, parse
 from workbench.model.traits import FRAILTY, SURVIVED
 from workbench.observations.time_scales import TimeScale
-
-BIRTH = parse("self.born")
 
 
 def newborn_frailties(plan: Blueprint) -> Iterator[str]:
@@ -46,7 +45,7 @@ def _where_the_frail_are_lost(plan: Blueprint) -> tuple[set[int], set[int]]:
 
 
 def _is_frail_by_age(step: Step) -> bool:
-    runs_on_age = step.rule.clock == BIRTH or step.rule.time_scale == TimeScale.AGE
+    runs_on_age = step.rule.clock == parse(FROM_BIRTH) or step.rule.time_scale == TimeScale.AGE
     return runs_on_age and Node("self", (), FRAILTY) in step.rule.risk.walk()
 
 

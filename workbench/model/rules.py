@@ -279,7 +279,11 @@ def age_matters(rule: Rule) -> bool:
     """Whether starting its clock afresh would change what happens."""
     if rule.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
         return rule.hazard._abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
-    mean_rates = rule.hazard.cumulative_hazard(AGES) / AGES
+    return varies(rule.hazard)
+
+
+def varies(hazard: Hazard) -> bool:
+    mean_rates = hazard.cumulative_hazard(AGES) / AGES
     return not np.allclose(mean_rates, mean_rates[0], rtol=1e-9, atol=0)
 
 
