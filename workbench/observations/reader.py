@@ -106,8 +106,10 @@ def read_observations(
     table = open_sheet(source, _headers(options), _fates(options), sheet, encoding, decimal)
     with table.hinting_at_no_header():
         rows, ids, scale = _rows(table, options)
-    records, ids = _records(rows, ids, options)
-    doubt_unnamed_columns(rows, records, _used(rows, options), options)
+    used = _used(rows, options)
+    covariates = table.covariates(used)
+    records, ids = _records(rows, ids, covariates, options)
+    doubt_unnamed_columns(rows, records, used, options)
     doubts.doubt_empty_rows(rows, records)
     doubts.tell_of_idle_arguments(rows, options)
 
@@ -138,7 +140,7 @@ def read_observations(
         spells,
         names,
         ids,
-        table.covariates(_used(rows, options)),
+        covariates,
         clock=clock or "reset",
         unit=rows.line.unit,
         excluded=excluded,
@@ -236,7 +238,7 @@ def _rows(sheet: Sheet, options: Mapping[str, Any]) -> tuple[Rows, Array, str]:
     return rows, ids, scale
 
 
-def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Records, Array]:
+def _records(rows: Rows, ids: Array, covariates: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Records, Array]:
     """The rows as records, by their layout, and the ids of the records' individuals."""
     stages, events = options.get("stages", {}), options.get("events", {})
     if "period" in options:
@@ -245,10 +247,9 @@ def _records(rows: Rows, ids: Array, options: Mapping[str, Any]) -> tuple[Record
     if stages:
         records = stage_rows(rows, stages)
     elif "survivors" in options:
-        covariates = rows.sheet.covariates(_used(rows, options))
         records, ids = survivor_rows(rows, ids, covariates, bool(options.get("visits", True)))
     elif "time" in options:
-        records = sighting_rows(rows, rows.sheet.covariates(_used(rows, options)), options["visits"])
+        records = sighting_rows(rows, covariates, options["visits"])
         if "origin" not in options:
             doubts.doubt_first_sightings(rows)
     elif events:
