@@ -13,7 +13,7 @@ from workbench.estimation.later_stays import doubts_of_first_stays
 from workbench.estimation.model import Model
 from workbench.estimation.selection import Solved
 from workbench.estimation.truncation import truncation_doubts
-from workbench.observations.observations import Observations
+from workbench.observations.observations import Observations, covariate_doubts
 
 
 def doubts(model: Model) -> Iterator[str]:
@@ -31,7 +31,7 @@ def doubts(model: Model) -> Iterator[str]:
     if model.data.obs._spells.zero.any():
         yield from doubts_of_first_stays(model.data.obs, model.law())
     for name in model.covariates:
-        yield from model.data.obs._covariate_doubts(name)
+        yield from covariate_doubts(model.data.obs, name)
 
 
 def _of_cycles(model: Model) -> Iterator[str]:

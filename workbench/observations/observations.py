@@ -119,20 +119,9 @@ class Observations(Readable):
         codes, levels = pd.factorize(column, sort=True)
         return codes, list(levels)
 
-    def _covariate_doubts(self, name: str) -> Iterator[str]:
-        """These are told only when the column is used."""
-        column = self._column(name)
-        yield from spelling_doubts(column)
-        if str(column.name) in self._unread_changes:
-            yield (
-                f"{column.name!r} changes between sightings, but each stay has its first value throughout, so its "
-                "effect may look too small. To follow it, write a row for each span between sightings, with entry "
-                "and exit."
-            )
-
     def _groups(self, by: str) -> Iterator[tuple[Any, Observations]]:
         codes, levels = self._levels(by)
-        for doubt in self._covariate_doubts(by):
+        for doubt in covariate_doubts(self, by):
             warn(doubt)
         for code, level in enumerate(levels):
             yield level, replace(self, _spells=self._spells.take(codes == code))
@@ -206,7 +195,19 @@ def require_filled(column: pd.Series) -> None:
         )
 
 
-def spelling_doubts(column: pd.Series) -> Iterator[str]:
+def covariate_doubts(obs: Observations, name: str) -> Iterator[str]:
+    """These are told only when the column is used."""
+    column = obs._column(name)
+    yield from _spelling_doubts(column)
+    if str(column.name) in obs._unread_changes:
+        yield (
+            f"{column.name!r} changes between sightings, but each stay has its first value throughout, so its "
+            "effect may look too small. To follow it, write a row for each span between sightings, with entry "
+            "and exit."
+        )
+
+
+def _spelling_doubts(column: pd.Series) -> Iterator[str]:
     """Unlike fates, groups are not merged by case, since genotypes differ in just that."""
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         levels = pd.Series(sorted(set(map(label, column.dropna().unique()))), dtype=object)
