@@ -117,7 +117,10 @@ class TestFormat1:
         assert net._rules["lay"].hazard == wb.Gamma(2, 1).delayed(1)
         assert net._rules["infect"].graph.weights.tolist() == [2, 0.5]
         # Its larvae and newborns have no edges, and its mothers have only daughters.
-        with pytest.warns(wb.DataWarning, match="no contacts|every newborn is of the kind that breeds"):
+        with (
+            pytest.warns(wb.DataWarning, match="no contacts"),
+            pytest.warns(wb.DataWarning, match="every newborn is of the kind that breeds"),
+        ):
             assert wb.simulate(net, 10, 1).end == 10
 
     def test_a_fit(self):
