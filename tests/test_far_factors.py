@@ -7,8 +7,8 @@ from scipy import stats
 from support import SAMPLERS, assert_share, quietly
 
 import workbench as wb
-from workbench.hazards.periodic import Periodic
-from workbench.hazards.spline import Spline
+from workbench.hazards.families.spline import Spline
+from workbench.hazards.transforms.periodic import Periodic
 
 LEVEL = 1e-5
 PAUSED = wb.Piecewise([0, 1, 2, 4], [0.3, 0, 0.6, 0.1])

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from support import assert_share
 
 import workbench as wb
-from workbench.hazards.table import rise
+from workbench.hazards.numerics.table import rise
 
 TIMES = np.array([0.01, 0.5, 1.3, 2.9, 7.0])
 PEERS = [

@@ -7,7 +7,7 @@ from scipy import integrate
 from support import SAMPLERS, assert_share
 
 import workbench as wb
-from workbench.hazards.periodic import Periodic
+from workbench.hazards.transforms.periodic import Periodic
 
 YEAR = 365.25
 HUNT, WOLVES = (120, 180, 0.004), 0.0005

@@ -21,8 +21,8 @@ from workbench.conversion.splits import ByHazards, ByHoldingTimes, ByShares, Spl
 from workbench.conversion.targets import solve_factors
 from workbench.conversion.views import ConvertedHazard, HoldingTime
 from workbench.hazards.base import Hazard, require_hazard
-from workbench.hazards.combined import Earliest, Mixture
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.transforms.combined import Earliest, Mixture
 
 NEVER = Exponential(0)
 

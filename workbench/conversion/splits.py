@@ -16,11 +16,11 @@ from workbench.common.arrays import Array, log_sum
 from workbench.common.errors import InputError
 from workbench.conversion.ties import winning_chances
 from workbench.hazards.base import Hazard
-from workbench.hazards.combined import SUM_ERROR, Earliest, Mixture
 from workbench.hazards.function import call_on_ages
-from workbench.hazards.integrated import knots_of
-from workbench.hazards.moments import period_of
-from workbench.hazards.quadrature import Integral
+from workbench.hazards.numerics.integrated import knots_of
+from workbench.hazards.numerics.moments import period_of
+from workbench.hazards.numerics.quadrature import Integral
+from workbench.hazards.transforms.combined import SUM_ERROR, Earliest, Mixture
 
 HIGHEST_LEVEL = 1e6  # of the waiting time's cumulative hazard; past it, rounding swamps the shares
 NEGLIGIBLE_SHARE = 1e-6  # of an infinite hazard at the end of a bounded support

@@ -13,8 +13,8 @@ from workbench.conversion.splits import ByHazards, ByHoldingTimes, ByShares, Spl
 from workbench.conversion.views import View
 from workbench.hazards.adapters import FromScipy, from_scipy, scipy_parameters
 from workbench.hazards.base import Hazard, kinds
-from workbench.hazards.combined import Earliest, Mixture
-from workbench.hazards.tabulated import Tabulated
+from workbench.hazards.families.tabulated import Tabulated
+from workbench.hazards.transforms.combined import Earliest, Mixture
 
 SCIPY, GIVEN = "scipy", {"holding_times": ByHoldingTimes, "hazards": ByHazards, "shares": ByShares}
 

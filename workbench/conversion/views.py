@@ -11,9 +11,9 @@ from workbench.common.arrays import Array
 from workbench.conversion.splits import Split
 from workbench.conversion.ties import due_chances
 from workbench.hazards.base import Hazard
-from workbench.hazards.integrated import FromDensity
-from workbench.hazards.moments import mean_time
-from workbench.hazards.quadrature import NARROW, Growth, Integral
+from workbench.hazards.numerics.integrated import FromDensity
+from workbench.hazards.numerics.moments import mean_time
+from workbench.hazards.numerics.quadrature import NARROW, Growth, Integral
 
 
 @dataclass(frozen=True, repr=False)

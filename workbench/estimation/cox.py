@@ -10,7 +10,7 @@ from workbench.estimation.maximise import Maximum
 from workbench.estimation.relative_risks import RelativeRisks, sum_at_risk
 from workbench.estimation.terms import Data, Term
 from workbench.hazards.base import Hazard
-from workbench.hazards.piecewise import spread
+from workbench.hazards.families.piecewise import spread
 
 TOO_TIED = 0.02  # a loss to ties that the user is told of
 MOST_TIED = 2000  # steps of Efron's method at one time; more are sampled evenly

@@ -12,9 +12,9 @@ from scipy import special
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard, kinds
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.piecewise import Piecewise
-from workbench.hazards.spline import Spline
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.families.piecewise import Piecewise
+from workbench.hazards.families.spline import Spline
 
 FLEXIBLE = ("piecewise", "spline")
 STEPWISE = ("cox", "empirical")  # their baselines come from the risk sets, and have no parameters

@@ -19,8 +19,8 @@ from workbench.estimation.maximise import Maximum, polish
 from workbench.estimation.selection import event_count
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.periodic import Periodic
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.transforms.periodic import Periodic
 from workbench.observations.time_scales import turn_of_cycle
 
 

@@ -6,7 +6,7 @@ from workbench.common.arrays import Array, copies_of, ratio
 from workbench.common.errors import positive
 from workbench.estimation.curves import SMOOTH_HAZARD, Curve, Curves, grouped
 from workbench.estimation.law import Law
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells

@@ -11,7 +11,7 @@ import numpy as np
 from workbench.common.arrays import Array, ratio
 from workbench.estimation.terms import Data, Member, Term
 from workbench.hazards.base import Hazard
-from workbench.hazards.periodic import Periodic
+from workbench.hazards.transforms.periodic import Periodic
 
 CELLS = 32  # into which an interval is cut, to share its risk among competing outcomes
 

@@ -14,17 +14,17 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
 from workbench.hazards.base import Hazard
-from workbench.hazards.bounded import Triangular, Uniform
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.bounded import Triangular, Uniform
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.families.gamma import Gamma
+from workbench.hazards.families.loglogistic import LogLogistic
+from workbench.hazards.families.lognormal import LogNormal
+from workbench.hazards.families.piecewise import CERTAIN, Piecewise, spread
+from workbench.hazards.families.weibull import Weibull
 from workbench.hazards.function import from_function
-from workbench.hazards.gamma import Gamma
-from workbench.hazards.integrated import FromDensity
-from workbench.hazards.inversion import LADDER
-from workbench.hazards.loglogistic import LogLogistic
-from workbench.hazards.lognormal import LogNormal
-from workbench.hazards.piecewise import CERTAIN, Piecewise, spread
-from workbench.hazards.quadrature import LEAST_HEAD, LEAST_TAIL, Growth, Integral, midpoint_masses
-from workbench.hazards.weibull import Weibull
+from workbench.hazards.numerics.integrated import FromDensity
+from workbench.hazards.numerics.inversion import LADDER
+from workbench.hazards.numerics.quadrature import LEAST_HEAD, LEAST_TAIL, Growth, Integral, midpoint_masses
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array, Seed, as_numbers, generator
 from workbench.common.errors import InputError, finite, positive, whole
-from workbench.hazards.inversion import LADDER, invert
-from workbench.hazards.table import AGE_ERROR, WIDE, Table, raised, tabulate
+from workbench.hazards.numerics.inversion import LADDER, invert
+from workbench.hazards.numerics.table import AGE_ERROR, WIDE, Table, raised, tabulate
 
 KINDS: dict[str, type[Hazard]] = {}
 
@@ -94,38 +94,38 @@ class Hazard:
     @cached_property
     def mean(self) -> float:
         """The mean firing time, with no competitor. It is infinite if the clock may never fire."""
-        from workbench.hazards.moments import mean_time
+        from workbench.hazards.numerics.moments import mean_time
 
         return mean_time(self)
 
     def proportional(self, c: float) -> Hazard:
         """The hazard times `c` at every age. This is not `incomplete`: a clock that was sure to fire still is."""
-        from workbench.hazards.exponential import Exponential
+        from workbench.hazards.families.exponential import Exponential
 
         c = finite("The factor on a hazard", c, low=0)
         return self if c == 1 else self._times(c) if c else Exponential(0)
 
     def accelerated(self, c: float) -> Hazard:
         """The same clock running `c` times as fast."""
-        from workbench.hazards.transforms import Accelerated
+        from workbench.hazards.transforms.modified import Accelerated
 
         return self if _is(c, 1) else Accelerated(self, c)
 
     def incomplete(self, never: float) -> Hazard:
         """The distribution scaled down, so that a share `never` of clocks do not fire at all."""
-        from workbench.hazards.transforms import Incomplete
+        from workbench.hazards.transforms.modified import Incomplete
 
         return self if _is(never, 0) else Incomplete(self, never)
 
     def delayed(self, d: float) -> Hazard:
         """The same clock started after a wait of `d`."""
-        from workbench.hazards.transforms import Delayed
+        from workbench.hazards.transforms.modified import Delayed
 
         return self if _is(d, 0) else Delayed(self, d)
 
     def _times(self, factor: float) -> Hazard:
         """Families that stay themselves under a factor say so by overriding this."""
-        from workbench.hazards.transforms import Proportional
+        from workbench.hazards.transforms.modified import Proportional
 
         return Proportional(self, factor)
 
@@ -217,8 +217,8 @@ class Hazard:
 
 @cache
 def _import_families() -> None:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        importlib.import_module(f"{__package__}.{module.name}")
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        importlib.import_module(module.name)
 
 
 def kinds() -> dict[str, type[Hazard]]:

@@ -13,8 +13,8 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, as_list, finite
 from workbench.hazards.base import Hazard
-from workbench.hazards.quadrature import Growth, Integral, midpoint_masses, total_of
-from workbench.hazards.table import WIDE
+from workbench.hazards.numerics.quadrature import Growth, Integral, midpoint_masses, total_of
+from workbench.hazards.numerics.table import WIDE
 
 SEARCHED = 2.0 ** np.concatenate([np.arange(-200, -20), np.arange(-20, 30, 1 / 8), np.arange(30, 101)])
 SURELY_FIRED = 36.0

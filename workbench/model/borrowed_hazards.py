@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.transforms import Transformed
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.transforms.modified import Transformed
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.lost_ages import can_open_later
 from workbench.model.rules import AGES, age_matters

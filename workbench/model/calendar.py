@@ -14,7 +14,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import InputError, positive
-from workbench.hazards.piecewise import checked_steps
+from workbench.hazards.families.piecewise import checked_steps
 
 NUDGE = 1e-13  # relative; it carries an age across a fixed time that rounding would leave it just short of
 TOGETHER = 1 + 4 * NUDGE  # times within this ratio differ only by rounding, and are one instant

@@ -28,7 +28,7 @@ from workbench.estimation.starting_states import (
 )
 from workbench.estimation.watched import unwatched_spans
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.calendar import Calendar
 from workbench.model.fitted_clocks import Clocks, Elapsed, fitted_clocks, warn_of_unused_ages
 from workbench.model.fitted_frailty import assign_frailty, survived, warn_of_late_date, warn_of_unknown_pasts

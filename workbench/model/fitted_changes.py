@@ -10,9 +10,9 @@ import numpy as np
 
 from workbench.common.errors import warn
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.periodic import Periodic
-from workbench.hazards.transforms import Proportional, Transformed
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.transforms.modified import Proportional, Transformed
+from workbench.hazards.transforms.periodic import Periodic
 from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.fitted_frailty import TAKEN_FOR_ARRIVALS
 from workbench.model.rules import Rule, varies

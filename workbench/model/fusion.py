@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from workbench.common.errors import InputError, listed, warn
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.markings import Marking
 from workbench.model.net import Net
 from workbench.model.rules import REACTION, TRANSITION, Partner, Rule

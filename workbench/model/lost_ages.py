@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import listed
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.blueprint import NOWHERE, Blueprint, Step
 from workbench.model.formulas import conjuncts
 from workbench.model.markings import Marking

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from workbench.common.errors import listed
-from workbench.hazards.bounded import Fixed
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.bounded import Fixed
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.calendar_dates import is_on_the_calendar
 from workbench.model.markings import Marking

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.errors import InputError, listed, unknown
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.fusion import merge, merge_place
 from workbench.model.markings import Marking
 from workbench.model.net import Net

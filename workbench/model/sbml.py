@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from workbench.common.errors import InputError, listed, warn
 from workbench.common.files import PathLike, read_bytes
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.net import Net
 from workbench.model.sbml_math import TIME, Translator, is_net_rate, value_of
 from workbench.model.syntax import MOST_DEPTH, Node, number

@@ -8,7 +8,7 @@ import numpy as np
 from workbench.common.text import arrow
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.law import Law, Pair
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells

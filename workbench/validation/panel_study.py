@@ -11,7 +11,7 @@ from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.estimation.law import Law
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import whole_intervals

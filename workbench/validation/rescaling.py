@@ -15,7 +15,7 @@ from scipy import special
 from workbench.common.arrays import Array
 from workbench.estimation.law import Law, Pair
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.exposure import Exposure, jump_at, jumps_between, rise_between
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.periodic import Periodic
-from workbench.hazards.table import Table, raised, rise
-from workbench.hazards.tabulated import Tabulated
-from workbench.hazards.transforms import Proportional
-from workbench.hazards.weibull import Weibull
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.families.tabulated import Tabulated
+from workbench.hazards.families.weibull import Weibull
+from workbench.hazards.numerics.table import Table, raised, rise
+from workbench.hazards.transforms.modified import Proportional
+from workbench.hazards.transforms.periodic import Periodic
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.machine import NEEDS_WIDE_TABLES, NONE, record
 from workbench.simulation.engine.marking import fail

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from workbench.hazards.exponential import Exponential
+from workbench.hazards.families.exponential import Exponential
 from workbench.model.blueprint import Blueprint, Step
 from workbench.model.formulas import YES
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.hazards.base import Hazard
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.table import raised
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.numerics.table import raised
 from workbench.model.calendar import NUDGE, TOGETHER, Calendar, snapped
 from workbench.model.state import Clock
 

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
-from workbench.hazards.table import Table, rise
+from workbench.hazards.numerics.table import Table, rise
 
 
 @dataclass(frozen=True, repr=False)

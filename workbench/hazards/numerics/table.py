@@ -13,7 +13,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.hazards.inversion import LADDER
+from workbench.hazards.numerics.inversion import LADDER
 
 if TYPE_CHECKING:
     from workbench.hazards.base import Hazard

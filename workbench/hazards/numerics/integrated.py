@@ -9,8 +9,8 @@ import numpy as np
 
 from workbench.common.arrays import Array, log_sum
 from workbench.hazards.base import Hazard
-from workbench.hazards.inversion import LADDER
-from workbench.hazards.quadrature import NARROW, Integral
+from workbench.hazards.numerics.inversion import LADDER
+from workbench.hazards.numerics.quadrature import NARROW, Integral
 
 LOWEST = math.exp(-100)  # the cumulative hazard below which an integral needs no knots
 

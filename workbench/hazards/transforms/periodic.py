@@ -8,7 +8,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, positive
 from workbench.hazards.base import Hazard
-from workbench.hazards.transforms import Transformed
+from workbench.hazards.transforms.modified import Transformed
 
 MOST_BREAKS = 30_000
 NEARLY = 0.99  # of a period: a hazard known for 365 days is known for the year

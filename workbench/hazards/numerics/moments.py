@@ -7,11 +7,11 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
-from workbench.hazards.combined import Earliest
-from workbench.hazards.exponential import Exponential
-from workbench.hazards.integrated import knots_of
-from workbench.hazards.periodic import Periodic
-from workbench.hazards.quadrature import Integral, total_of
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.numerics.integrated import knots_of
+from workbench.hazards.numerics.quadrature import Integral, total_of
+from workbench.hazards.transforms.combined import Earliest
+from workbench.hazards.transforms.periodic import Periodic
 
 
 def period_of(hazard: Hazard) -> float | None:

@@ -1,0 +1,1 @@
+"""Integrals, inverses and tables, for hazards that have no closed form of them."""
