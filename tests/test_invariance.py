@@ -5,7 +5,7 @@ import pytest
 
 import workbench as wb
 from studies import invariance
-from workbench.observations.rows import Rows
+from workbench.observations.layouts.rows import Rows
 
 
 @pytest.mark.parametrize(

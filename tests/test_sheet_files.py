@@ -155,7 +155,7 @@ def test_workbooks(tmp_path, monkeypatch):
     book.save(path)
     with pytest.raises(wb.InputError, match="stray cells"):
         wb.read_observations(path)
-    monkeypatch.setattr("workbench.observations.workbooks.MOST_EXPANDED_BYTES", 10**6)
+    monkeypatch.setattr("workbench.observations.files.workbooks.MOST_EXPANDED_BYTES", 10**6)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(10**6))
     with pytest.raises(wb.InputError, match="expands to"):

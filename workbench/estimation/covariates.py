@@ -12,7 +12,7 @@ import pandas as pd
 from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError, finite, listed
 from workbench.common.text import label
-from workbench.observations.dates import written
+from workbench.observations.files.dates import written
 from workbench.observations.observations import Observations, require_filled
 
 MOST_LEVELS = 50

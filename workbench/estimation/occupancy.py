@@ -10,7 +10,7 @@ from workbench.common.errors import warn
 from workbench.estimation.curves import Curve, Curves, grouped
 from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence
 from workbench.estimation.risk_sets import at_risk
-from workbench.observations.histories import on_clock
+from workbench.observations.layouts.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found

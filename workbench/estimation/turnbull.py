@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.estimation.risk_sets import RiskTable, risk_table
-from workbench.observations.histories import on_clock
+from workbench.observations.layouts.histories import on_clock
 from workbench.observations.spells import Spells
 
 MOST_CYCLES = 2000

@@ -10,11 +10,11 @@ import pandas as pd
 from workbench.common.arrays import Array, previous, starts_of_runs
 from workbench.common.errors import InputError, listed
 from workbench.observations import words
-from workbench.observations.clock_times import may_be_minutes
-from workbench.observations.records import Records
-from workbench.observations.rows import Rows
+from workbench.observations.files.clock_times import may_be_minutes
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.rows import Rows
+from workbench.observations.layouts.times import SECONDS
 from workbench.observations.spells import CENSORED, Spells
-from workbench.observations.times import SECONDS
 
 EXCEL_DAYS = (25_000, 60_000)  # a spreadsheet's numbers for the years 1968 to 2064
 

@@ -14,11 +14,11 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of, unknown, warn
 from workbench.common.text import Block, Readable, counted, label
-from workbench.observations.cells import factorized
 from workbench.observations.exports import LAYOUTS
+from workbench.observations.files.cells import factorized
+from workbench.observations.layouts.times import SECONDS
 from workbench.observations.plots import draw_life_lines
 from workbench.observations.spells import CENSORED, Spells
-from workbench.observations.times import SECONDS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,20 +12,25 @@ from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError, as_list, one_of, positive, warn
 from workbench.common.text import counted
 from workbench.observations import doubts
-from workbench.observations.fates import Labels
-from workbench.observations.histories import to_spells, warn_of_bouts, warn_of_two_clocks, warn_of_unknown_arrivals
+from workbench.observations.files.sheets import Sheet, open_sheet
+from workbench.observations.layouts.fates import Labels
+from workbench.observations.layouts.histories import (
+    to_spells,
+    warn_of_bouts,
+    warn_of_two_clocks,
+    warn_of_unknown_arrivals,
+)
+from workbench.observations.layouts.passages import event_rows, stage_rows
+from workbench.observations.layouts.positions import on_time_scale, unwrapped
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.roles import EXIT_NAMES, ROLES, settle_roles
+from workbench.observations.layouts.rows import Rows, individuals
+from workbench.observations.layouts.sightings import sighting_rows
+from workbench.observations.layouts.spell_rows import spell_rows
+from workbench.observations.layouts.survivors import survivor_rows
+from workbench.observations.layouts.times import TimeLine, read_lengths, read_times
 from workbench.observations.observations import Observations, reasons_table
-from workbench.observations.passages import event_rows, stage_rows
-from workbench.observations.positions import on_time_scale, unwrapped
-from workbench.observations.records import Records
-from workbench.observations.roles import EXIT_NAMES, ROLES, settle_roles
-from workbench.observations.rows import Rows, individuals
-from workbench.observations.sheets import Sheet, open_sheet
-from workbench.observations.sightings import sighting_rows
-from workbench.observations.spell_rows import spell_rows
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
-from workbench.observations.survivors import survivor_rows
-from workbench.observations.times import TimeLine, read_lengths, read_times
 from workbench.observations.unnamed import doubt_unnamed_columns
 
 

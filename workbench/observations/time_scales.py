@@ -7,8 +7,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, starts_of_runs
 from workbench.common.text import label
-from workbench.observations.cycles import new_years_day
-from workbench.observations.dates import ORDERS, written
+from workbench.observations.files.dates import ORDERS, written
+from workbench.observations.layouts.cycles import new_years_day
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 

@@ -9,12 +9,12 @@ import numpy as np
 from workbench.common.arrays import Array, ends_of_runs, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.observations import words
-from workbench.observations.cells import folded
-from workbench.observations.records import Ledger, Records
-from workbench.observations.roles import UNUSED_BY
-from workbench.observations.rows import Rows
-from workbench.observations.sheets import Sheet
-from workbench.observations.times import SECONDS, read_times
+from workbench.observations.files.cells import folded
+from workbench.observations.files.sheets import Sheet
+from workbench.observations.layouts.records import Ledger, Records
+from workbench.observations.layouts.roles import UNUSED_BY
+from workbench.observations.layouts.rows import Rows
+from workbench.observations.layouts.times import SECONDS, read_times
 
 LOOK_ALIKES = {
     "entry": ("entry", "entry_time", "start", "tstart", "start_time"),

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from workbench.observations.cells import folded
+from workbench.observations.files.cells import folded
 
 DEATH = re.compile(r"\b(dead|died|death|killed|deceased|mortality|shot)\b")
 BIRTH = re.compile(r"\b(born|birth\w*|dob|hatch\w*|laid)\b")

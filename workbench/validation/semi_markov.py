@@ -15,8 +15,8 @@ from workbench.estimation.covariates import design_for
 from workbench.estimation.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.families import Family
 from workbench.estimation.terms import Data, Term
+from workbench.observations.layouts.times import SECONDS
 from workbench.observations.observations import Observations, require_observations
-from workbench.observations.times import SECONDS
 from workbench.validation.check import Check
 
 LEVEL, EVENTS_PER_DEGREE = 0.05, 10

@@ -11,7 +11,7 @@ from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.estimation.law import Law
 from workbench.estimation.terms import GROUP
-from workbench.observations.histories import on_clock
+from workbench.observations.layouts.histories import on_clock
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle

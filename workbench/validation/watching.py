@@ -10,7 +10,7 @@ from workbench.common.arrays import Array, ratio
 from workbench.estimation.law import Law
 from workbench.estimation.risk_sets import risk_table
 from workbench.hazards.families.piecewise import CERTAIN
-from workbench.observations.histories import on_clock
+from workbench.observations.layouts.histories import on_clock
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.observations.cells import folded, is_number
+from workbench.observations.files.cells import folded, is_number
 
 HEAD_ROWS = 200  # searched for the header
 MOST_CELLS, MOST_COLUMNS = 300_000_000, 20_000

@@ -8,10 +8,10 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, ends_of_runs, previous, starts_of_runs
 from workbench.common.errors import InputError
-from workbench.observations.dates import DAY, written
-from workbench.observations.records import Records
+from workbench.observations.files.dates import DAY, written
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.times import SECONDS, TimeLine
 from workbench.observations.spells import CENSORED
-from workbench.observations.times import SECONDS, TimeLine
 
 MOST_PIECES = 50_000_000
 SAME_POINT = 1e-9  # of a cycle

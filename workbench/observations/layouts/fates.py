@@ -12,8 +12,8 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, as_list, listed
 from workbench.observations import words
-from workbench.observations.cells import code_text, distinct, folded
-from workbench.observations.sheets import Sheet
+from workbench.observations.files.cells import code_text, distinct, folded
+from workbench.observations.files.sheets import Sheet
 from workbench.observations.spells import CENSORED
 
 MOST_LABELS = 1000

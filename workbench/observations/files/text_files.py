@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed
-from workbench.observations.cells import folded
-from workbench.observations.grids import HEAD_ROWS, Grid, find_header, require_size
+from workbench.observations.files.cells import folded
+from workbench.observations.files.grids import HEAD_ROWS, Grid, find_header, require_size
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949"]

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.observations.cells import FAILED_LOOKUP, UNCOMPUTED
+from workbench.observations.files.cells import FAILED_LOOKUP, UNCOMPUTED
 
 ADDRESS = rb'<(?:\w+:)?c\b(?=[^>]*?\br="([A-Z]{1,3})(\d{1,7})")'
 FILLED_CELL = re.compile(ADDRESS + rb"[^>]*(?<!/)>")

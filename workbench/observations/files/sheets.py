@@ -18,7 +18,7 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of, unknown
 from workbench.common.files import read_bytes
-from workbench.observations.cells import (
+from workbench.observations.files.cells import (
     ERRORS,
     MISSING,
     as_numbers,
@@ -29,11 +29,11 @@ from workbench.observations.cells import (
     is_number,
     tidy,
 )
-from workbench.observations.dates import written
-from workbench.observations.grids import HEAD_ROWS, Grid, column_letters
-from workbench.observations.records import Ledger
-from workbench.observations.text_files import read_text
-from workbench.observations.workbooks import SIGNATURES, read_workbook
+from workbench.observations.files.dates import written
+from workbench.observations.files.grids import HEAD_ROWS, Grid, column_letters
+from workbench.observations.files.text_files import read_text
+from workbench.observations.files.workbooks import SIGNATURES, read_workbook
+from workbench.observations.layouts.records import Ledger
 
 MOST_BYTES = 4 * 10**9
 SUMMARY_ROW = re.compile(r"(grand )?(totals?|sum|mean|average|median):?")

@@ -13,12 +13,12 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.observations import words
-from workbench.observations.cells import code_text, distinct, folded, tidy
-from workbench.observations.fates import Labels, happened
-from workbench.observations.records import Ledger, Records
-from workbench.observations.sheets import Sheet
+from workbench.observations.files.cells import code_text, distinct, folded, tidy
+from workbench.observations.files.sheets import Sheet
+from workbench.observations.layouts.fates import Labels, happened
+from workbench.observations.layouts.records import Ledger, Records
+from workbench.observations.layouts.times import TimeLine
 from workbench.observations.spells import CENSORED
-from workbench.observations.times import TimeLine
 
 LOST_SURVIVORS = (
     "Rows with no exit and no fate may be survivors, and without them survival is too low: give the end of the "

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from workbench.common.errors import InputError, listed
-from workbench.observations.sheets import Sheet
+from workbench.observations.files.sheets import Sheet
 
 ROLES = ("state", "entry", "exit", "duration", "outcome", "event", "last_seen", "weight", "time", "survivors")
 EXIT_NAMES = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")

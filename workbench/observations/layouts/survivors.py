@@ -8,8 +8,8 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, copies_of, ends_of_runs, starts_of_runs
 from workbench.common.errors import InputError, listed
 from workbench.observations import words
-from workbench.observations.records import Records
-from workbench.observations.rows import Rows
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.rows import Rows
 from workbench.observations.spells import CENSORED
 
 DEAD = "dead"

@@ -11,12 +11,12 @@ import pandas as pd
 
 from workbench.common.arrays import Array, previous, starts_of_runs
 from workbench.common.errors import as_list
-from workbench.observations.cells import folded
-from workbench.observations.cycles import SAME_POINT, separate_cycles, split_by_period, split_by_year
-from workbench.observations.histories import checked
-from workbench.observations.records import Records
-from workbench.observations.rows import Rows, individuals
-from workbench.observations.sheets import Sheet
+from workbench.observations.files.cells import folded
+from workbench.observations.files.sheets import Sheet
+from workbench.observations.layouts.cycles import SAME_POINT, separate_cycles, split_by_period, split_by_year
+from workbench.observations.layouts.histories import checked
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.rows import Rows, individuals
 from workbench.observations.spells import CENSORED
 
 LEAP = 366 / 365  # a leap day is still a day of the year

@@ -8,10 +8,10 @@ import numpy as np
 
 from workbench.common.arrays import Array, ends_of_runs, starts_of_runs
 from workbench.observations import words
-from workbench.observations.fates import happened
-from workbench.observations.histories import after_first, in_order
-from workbench.observations.records import Records
-from workbench.observations.rows import Rows
+from workbench.observations.layouts.fates import happened
+from workbench.observations.layouts.histories import after_first, in_order
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.rows import Rows
 from workbench.observations.spells import CENSORED
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.observations.cells import MISSING_NUMBER, folded
-from workbench.observations.records import Ledger
+from workbench.observations.files.cells import MISSING_NUMBER, folded
+from workbench.observations.layouts.records import Ledger
 
 DAY = 86400.0
 EXCEL_1970 = 25569

@@ -8,9 +8,9 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, ends_of_runs, previous, starts_of_runs
 from workbench.common.errors import listed
 from workbench.observations import words
-from workbench.observations.histories import after_first
-from workbench.observations.records import Records
-from workbench.observations.rows import LOST_SURVIVORS, Rows
+from workbench.observations.layouts.histories import after_first
+from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.rows import LOST_SURVIVORS, Rows
 from workbench.observations.spells import CENSORED
 
 

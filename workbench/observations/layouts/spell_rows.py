@@ -8,9 +8,9 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, previous, starts_of_runs
 from workbench.common.text import counted
 from workbench.observations import words
-from workbench.observations.histories import after_first, in_order
-from workbench.observations.records import Ledger, Records
-from workbench.observations.rows import Rows
+from workbench.observations.layouts.histories import after_first, in_order
+from workbench.observations.layouts.records import Ledger, Records
+from workbench.observations.layouts.rows import Rows
 from workbench.observations.spells import CENSORED
 
 

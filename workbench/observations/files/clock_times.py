@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.observations.cells import MISSING_NUMBER, folded
-from workbench.observations.dates import duration
+from workbench.observations.files.cells import MISSING_NUMBER, folded
+from workbench.observations.files.dates import duration
 
 TWO_PARTS = re.compile(r"\d+:\d\d")
 SAYS_MINUTES = re.compile(r"(?<![a-z:])(m+|mins?|minutes)[:_](s+|secs?|seconds)\b")

@@ -13,10 +13,10 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of
-from workbench.observations.cells import folded, is_number
-from workbench.observations.clock_times import clock_seconds
-from workbench.observations.dates import DAY, ORDERS, Argument, duration, read_dates, written
-from workbench.observations.sheets import Sheet
+from workbench.observations.files.cells import folded, is_number
+from workbench.observations.files.clock_times import clock_seconds
+from workbench.observations.files.dates import DAY, ORDERS, Argument, duration, read_dates, written
+from workbench.observations.files.sheets import Sheet
 from workbench.observations.words import plain_words
 
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY, "months": 30.4375 * DAY}

@@ -14,9 +14,9 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, unknown
-from workbench.observations.cells import folded
-from workbench.observations.grids import HEAD_ROWS, Grid, column_letters, find_header, require_size
-from workbench.observations.xlsx_cells import Survey, sheet_paths, survey, without_cells
+from workbench.observations.files.cells import folded
+from workbench.observations.files.grids import HEAD_ROWS, Grid, column_letters, find_header, require_size
+from workbench.observations.files.xlsx_cells import Survey, sheet_paths, survey, without_cells
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

@@ -6,7 +6,7 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, previous, starts_of_runs
 from workbench.common.errors import listed
 from workbench.common.text import counted
-from workbench.observations.records import Ledger, Records
+from workbench.observations.layouts.records import Ledger, Records
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import CENSORED, Spells
 

@@ -1,0 +1,1 @@
+"""From the rows of a sheet, in any of its layouts, to spells."""
