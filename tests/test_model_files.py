@@ -32,7 +32,7 @@ HAZARDS = [
 def test_a_fit_still_opens_after_a_result_is_corrected(tmp_path, monkeypatch):
     fit = wb.fit(spells([1, 2, 4, 7]), "weibull")
     with monkeypatch.context() as earlier_release:
-        earlier_release.setattr("workbench.estimation.summary.Z95", 1.5)
+        earlier_release.setattr("workbench.estimation.results.summary.Z95", 1.5)
         wb.fit(fit._obs, "weibull").save(tmp_path / "fit.toml")
     with pytest.warns(wb.DataWarning, match="worked out again"):
         pd.testing.assert_frame_equal(wb.load(tmp_path / "fit.toml").summary, fit.summary)

@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, carry_forward, ratio
 from workbench.conversion.race import LONGEST_STEP, increments, race, refined
-from workbench.estimation.risk_sets import at_risk
+from workbench.estimation.curves.risk_sets import at_risk
 from workbench.estimation.terms import MEMBER
 from workbench.hazards.base import Hazard
 from workbench.observations.spells import Spells

@@ -11,12 +11,12 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.cox import TOO_TIED, RiskSets, cox_maximum
-from workbench.estimation.empirical import empirical_hazards
+from workbench.estimation.curves.empirical import empirical_hazards
+from workbench.estimation.fitting.maximise import Maximum, polish
+from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.law import Law, Pair
-from workbench.estimation.likelihood import objective, widen_instant_events
-from workbench.estimation.maximise import Maximum, polish
-from workbench.estimation.selection import event_count
+from workbench.estimation.likelihoods.cox import TOO_TIED, RiskSets, cox_maximum
+from workbench.estimation.likelihoods.likelihood import objective, widen_instant_events
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential

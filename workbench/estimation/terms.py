@@ -10,9 +10,9 @@ import numpy as np
 
 from workbench.common.arrays import Array, log_sum
 from workbench.common.errors import InputError
-from workbench.estimation.condensing import condensed
-from workbench.estimation.covariates import Design
 from workbench.estimation.families import IDENTITY, SQUARE_ODDS, Family, Parameter
+from workbench.estimation.likelihoods.condensing import condensed
+from workbench.estimation.predictors.covariates import Design
 from workbench.hazards.base import Hazard
 from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells

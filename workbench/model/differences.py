@@ -11,7 +11,7 @@ import pandas as pd
 from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, arrow, counted
 from workbench.conversion.storage import encode_hazard
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.hazards.base import Hazard
 from workbench.model.fitted import risk_of
 from workbench.model.net import Net

@@ -16,9 +16,9 @@ from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
 from workbench.estimation import terms
-from workbench.estimation.fit import Fit
-from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
-from workbench.estimation.starting_states import (
+from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.results.starting_states import (
     shares_among,
     starters,
     warn_if_few,
@@ -26,7 +26,7 @@ from workbench.estimation.starting_states import (
     warn_if_states_unused,
     warn_if_unseen,
 )
-from workbench.estimation.watched import unwatched_spans
+from workbench.estimation.results.watched import unwatched_spans
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.calendar import Calendar

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, warn
 from workbench.common.text import arrow
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.model.fitted import risk_of
 from workbench.model.fitted_clocks import FROM_BIRTH
 from workbench.model.fitted_frailty import redraw_frailty

@@ -14,7 +14,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import listed, warn
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.model.syntax import Node, parse
 from workbench.model.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
 from workbench.observations.time_scales import first_spells

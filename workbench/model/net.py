@@ -24,7 +24,7 @@ from workbench.model.syntax import Node, parse
 
 if TYPE_CHECKING:
     from workbench.conversion.kernel import Kernel
-    from workbench.estimation.fit import Fit
+    from workbench.estimation.results.fit import Fit
 
 Places = str | Sequence[str]
 

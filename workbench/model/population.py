@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.model.traits import property_name
 from workbench.observations import words
 from workbench.observations.observations import Observations

@@ -15,7 +15,7 @@ from workbench.common.errors import InputError, one_of, whole
 from workbench.common.files import PathLike
 from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
-from workbench.estimation.storage import decode_fit
+from workbench.estimation.results.storage import decode_fit
 from workbench.model.calendar import Calendar
 from workbench.model.graphs import Graph
 from workbench.model.markings import Marking

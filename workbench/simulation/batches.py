@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.model.blueprint import Blueprint
 from workbench.model.fitted_draws import apply_draw
 from workbench.model.net import Net, checked_parameters

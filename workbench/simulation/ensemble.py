@@ -21,7 +21,7 @@ from workbench.common.arrays import Array, Seed, as_times
 from workbench.common.errors import InputError, finite, unknown, whole
 from workbench.common.progress import progress_bar
 from workbench.common.text import Block, Readable, counted
-from workbench.estimation.fit import Fit
+from workbench.estimation.results.fit import Fit
 from workbench.model.blueprint import Blueprint
 from workbench.model.fitted_draws import warn_of_what_is_not_drawn
 from workbench.model.net import Net

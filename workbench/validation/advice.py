@@ -10,9 +10,9 @@ import pandas as pd
 
 from workbench.common.errors import InputError, quietly
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.comparisons import log_rank
+from workbench.estimation.curves.comparisons import log_rank
 from workbench.estimation.families import FLEXIBLE
-from workbench.estimation.fitting import fit
+from workbench.estimation.fitting.fit import fit
 from workbench.estimation.law import Law
 from workbench.validation.check import Check
 from workbench.validation.models import Candidate

@@ -8,8 +8,8 @@ import pandas as pd
 
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
-from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
+from workbench.estimation.results.fit import Fit
 from workbench.model.net import Net
 from workbench.model.process import Process
 from workbench.observations.observations import Observations, transition_key

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.fit import Fit
 from workbench.estimation.law import Law
+from workbench.estimation.results.fit import Fit
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.traits import FRAILTY, property_name

@@ -13,8 +13,8 @@ from workbench.common.arrays import Z95, Array, ratio, step_values
 from workbench.common.errors import quietly
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
-from workbench.estimation import risk_sets
-from workbench.estimation.occupancy import flows, state_shares
+from workbench.estimation.curves import risk_sets
+from workbench.estimation.curves.occupancy import flows, state_shares
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found, turn_of_cycle
 from workbench.validation.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed

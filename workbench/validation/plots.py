@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.common import style
 from workbench.common.text import arrow
-from workbench.estimation import risk_sets
+from workbench.estimation.curves import risk_sets
 from workbench.observations.spells import CENSORED
 from workbench.validation.data_check import LEVEL
 from workbench.validation.overlays import (

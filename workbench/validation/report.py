@@ -16,7 +16,7 @@ from workbench.common import style
 from workbench.common.files import PathLike, as_csv
 from workbench.common.folders import saved_files, write_folder
 from workbench.common.text import as_html, jsonable
-from workbench.estimation.truncation import SAMPLED
+from workbench.estimation.fitting.truncation import SAMPLED
 from workbench.model.fitted import fill_like
 from workbench.model.net import Net
 from workbench.validation import plots

@@ -15,8 +15,8 @@ from workbench.common.errors import InputError, finite, listed, one_of, quietly,
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
-from workbench.estimation.fit import Fit
-from workbench.estimation.fitting import fit
+from workbench.estimation.fitting.fit import fit
+from workbench.estimation.results.fit import Fit
 from workbench.hazards.base import Hazard
 from workbench.model.fitted import fill_from_fit, fill_like
 from workbench.model.net import Net

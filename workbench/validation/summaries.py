@@ -11,9 +11,9 @@ import numpy as np
 from workbench.common.arrays import Array, ratio, scattered, step_values
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.conversion.race import race
-from workbench.estimation import risk_sets
+from workbench.estimation.curves import risk_sets
 from workbench.estimation.law import Law
-from workbench.estimation.stays import cell_edges
+from workbench.estimation.likelihoods.stays import cell_edges
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle

@@ -10,10 +10,10 @@ import numpy as np
 
 from workbench.common.arrays import Array, log_sum
 from workbench.common.errors import InputError
-from workbench.estimation.frailty import FrailGroups
-from workbench.estimation.maximise import Objective
-from workbench.estimation.panel import Visits
-from workbench.estimation.stays import Stays
+from workbench.estimation.fitting.maximise import Objective
+from workbench.estimation.likelihoods.frailty import FrailGroups
+from workbench.estimation.likelihoods.panel import Visits
+from workbench.estimation.likelihoods.stays import Stays
 from workbench.estimation.terms import HAZARD, HOLDING, PANEL, Data, Part
 from workbench.hazards.base import Hazard
 from workbench.observations.rounding import recording_unit

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from workbench.common.arrays import Array, copies_of, ratio
-from workbench.estimation.empirical import tail_rates
-from workbench.estimation.maximise import Maximum
-from workbench.estimation.relative_risks import RelativeRisks, sum_at_risk
+from workbench.estimation.curves.empirical import tail_rates
+from workbench.estimation.fitting.maximise import Maximum
+from workbench.estimation.predictors.relative_risks import RelativeRisks, sum_at_risk
 from workbench.estimation.terms import Data, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.piecewise import spread

@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import special
 
 from workbench.common.arrays import Array, log_sum
-from workbench.estimation.stays import Stays, ending_chances
+from workbench.estimation.likelihoods.stays import Stays, ending_chances
 from workbench.estimation.terms import GROUP, Data, Member, Part
 from workbench.observations.unwatched import recurring_events, unwatched_before
 

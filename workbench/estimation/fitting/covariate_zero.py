@@ -15,8 +15,8 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import listed
 from workbench.common.text import arrow, figure
-from workbench.estimation.covariates import Column
-from workbench.estimation.selection import Solved, solve
+from workbench.estimation.fitting.selection import Solved, solve
+from workbench.estimation.predictors.covariates import Column
 from workbench.estimation.terms import Data, Term
 from workbench.observations.observations import Observations
 

@@ -8,8 +8,8 @@ from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError
-from workbench.estimation.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.families import Family
+from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.model import Model
 from workbench.estimation.terms import Data, Term
 from workbench.observations.observations import Observations, require_observations

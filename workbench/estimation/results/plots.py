@@ -7,9 +7,9 @@ import numpy as np
 from workbench.common import style
 from workbench.common.diagram import Edge, Node, draw_graph
 from workbench.common.text import arrow, counted
-from workbench.estimation.curves import CUMULATIVE_HAZARD, Curve, state_curves
+from workbench.estimation.curves.estimators import CUMULATIVE_HAZARD, Curve, state_curves
+from workbench.estimation.curves.plots import draw_step
 from workbench.estimation.model import Model
-from workbench.estimation.plots import draw_step
 from workbench.observations.time_scales import turn_of_cycle
 
 

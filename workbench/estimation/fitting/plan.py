@@ -11,9 +11,9 @@ import numpy as np
 
 from workbench.common.errors import InputError, as_list, listed, one_of, unknown
 from workbench.common.text import arrow, counted
-from workbench.estimation.covariates import design_for
 from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
-from workbench.estimation.knots import knot_sets
+from workbench.estimation.fitting.knots import knot_sets
+from workbench.estimation.predictors.covariates import design_for
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, PANEL, Data, Part, Term
 from workbench.observations.observations import Observations, transition_key
 

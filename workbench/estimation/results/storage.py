@@ -16,12 +16,12 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
-from workbench.estimation.covariates import Column, Design
-from workbench.estimation.empirical import TAILS
+from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
-from workbench.estimation.fit import Fit
 from workbench.estimation.model import Model
-from workbench.estimation.summary import COLUMNS, COMPARED
+from workbench.estimation.predictors.covariates import Column, Design
+from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.summary import COLUMNS, COMPARED
 from workbench.estimation.terms import GROUP, HAZARD, HOLDING, MEMBER, PANEL, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.observations.storage import decode_observations, decode_table, encode_observations, encode_table

@@ -11,8 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.edges import Scales
-from workbench.estimation.maximise import Objective
+from workbench.estimation.fitting.maximise import Objective
+from workbench.estimation.results.edges import Scales
 from workbench.estimation.terms import HOLDING, Part
 
 PILOT_DRAWS = 24

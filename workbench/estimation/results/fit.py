@@ -18,16 +18,16 @@ from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
-from workbench.estimation import fit_plots
-from workbench.estimation.comparisons import proportionality_table
-from workbench.estimation.draws import Uncertainty
-from workbench.estimation.frailty_means import frailty_nodes
-from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.curves.comparisons import proportionality_table
 from workbench.estimation.model import Model
-from workbench.estimation.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
-from workbench.estimation.summary import summary_table
+from workbench.estimation.results import plots as fit_plots
+from workbench.estimation.results.draws import Uncertainty
+from workbench.estimation.results.frailty_means import frailty_nodes
+from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.results.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
+from workbench.estimation.results.summary import summary_table
+from workbench.estimation.results.watched import warn_of_unwatched_start
 from workbench.estimation.terms import HOLDING
-from workbench.estimation.watched import warn_of_unwatched_start
 from workbench.hazards.base import Hazard
 from workbench.observations.observations import Observations
 from workbench.observations.time_scales import time_scale_of
@@ -144,7 +144,7 @@ class Fit(Readable):
 
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `load` opens. The observations are saved with it."""
-        from workbench.estimation.storage import save_fit
+        from workbench.estimation.results.storage import save_fit
 
         save_fit(self, path)
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.families import AT_EDGE, FLEXIBLE
-from workbench.estimation.maximise import Objective, derivatives
+from workbench.estimation.fitting.maximise import Objective, derivatives
 from workbench.estimation.terms import Part
 
 STEP = 0.05  # of the finite differences, in standard errors

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.cox import RiskSets, cox_maximum
-from workbench.estimation.likelihood import objective
-from workbench.estimation.maximise import Maximum, Objective, maximise
+from workbench.estimation.fitting.maximise import Maximum, Objective, maximise
+from workbench.estimation.likelihoods.cox import RiskSets, cox_maximum
+from workbench.estimation.likelihoods.likelihood import objective
 from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
 from workbench.observations.spells import Spells
 

@@ -10,7 +10,7 @@ with one hazard, and the counts of its copies are added up.
 import numpy as np
 
 from workbench.common.arrays import Array, previous, ratio
-from workbench.estimation.risk_sets import RiskTable, risk_table
+from workbench.estimation.curves.risk_sets import RiskTable, risk_table
 from workbench.observations.layouts.histories import on_clock
 from workbench.observations.spells import Spells
 

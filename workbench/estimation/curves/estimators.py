@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from workbench.common.arrays import Z95, Array, as_times, ratio, step_values
 from workbench.common.errors import InputError, finite, warn
 from workbench.common.text import Block, Readable
-from workbench.estimation import plots, risk_sets
-from workbench.estimation.turnbull import Turnbull
+from workbench.estimation.curves import plots, risk_sets
+from workbench.estimation.curves.turnbull import Turnbull
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import turn_of_cycle

@@ -8,11 +8,11 @@ import numpy as np
 
 from workbench.common.errors import InputError
 from workbench.common.text import arrow
-from workbench.estimation.covariate_zero import CENTRE, far_from_zero
-from workbench.estimation.later_stays import doubts_of_first_stays
+from workbench.estimation.fitting.covariate_zero import CENTRE, far_from_zero
+from workbench.estimation.fitting.selection import Solved
+from workbench.estimation.fitting.truncation import truncation_doubts
 from workbench.estimation.model import Model
-from workbench.estimation.selection import Solved
-from workbench.estimation.truncation import truncation_doubts
+from workbench.estimation.results.later_stays import doubts_of_first_stays
 from workbench.observations.observations import Observations, covariate_doubts
 
 

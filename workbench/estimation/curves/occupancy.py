@@ -7,9 +7,9 @@ import numpy as np
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import warn
-from workbench.estimation.curves import Curve, Curves, grouped
-from workbench.estimation.later_stays import warn_of_mixed_start, warn_of_recurrence
-from workbench.estimation.risk_sets import at_risk
+from workbench.estimation.curves.estimators import Curve, Curves, grouped
+from workbench.estimation.curves.risk_sets import at_risk
+from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence
 from workbench.observations.layouts.histories import on_clock
 from workbench.observations.observations import Observations, require_observations
 from workbench.observations.spells import Spells

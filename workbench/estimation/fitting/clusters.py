@@ -8,9 +8,9 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
-from workbench.estimation.cox import PartialLikelihood, RiskSets
 from workbench.estimation.families import AT_EDGE
-from workbench.estimation.likelihood import likelihood
+from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets
+from workbench.estimation.likelihoods.likelihood import likelihood
 from workbench.estimation.model import Model
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 

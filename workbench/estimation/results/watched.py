@@ -3,7 +3,7 @@
 import numpy as np
 
 from workbench.common.errors import warn
-from workbench.estimation.risk_sets import gaps
+from workbench.estimation.curves.risk_sets import gaps
 from workbench.observations.observations import Observations
 
 SLIGHT = 0.02  # of the oldest age: a gap this short is not kept

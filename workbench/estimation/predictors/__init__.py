@@ -1,0 +1,1 @@
+"""What covariates do to a hazard."""
