@@ -15,7 +15,7 @@ from support import ROOT, epidemic, quietly, spells
 import workbench as wb
 from studies.designs import DESIGNS
 from studies.random_nets import random_net
-from workbench.model.syntax import parse
+from workbench.expressions.syntax import parse
 
 FORMATS = ROOT / "tests" / "formats"
 KERNEL = wb.Kernel.from_holding_times({"a": (0.3, wb.Gamma(2, 1)), "b": (0.5, wb.Fixed(1))})

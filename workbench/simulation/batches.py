@@ -13,9 +13,9 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.estimation.results.fit import Fit
-from workbench.model.blueprint import Blueprint
-from workbench.model.fitted_draws import apply_draw
-from workbench.model.net import Net, checked_parameters
+from workbench.model.fitted.draws import apply_draw
+from workbench.model.net.blueprint import Blueprint
+from workbench.model.net.net import Net, checked_parameters
 from workbench.model.process import Process
 from workbench.simulation.limits import HALT, Limits, heed_halt
 from workbench.simulation.run import Run

@@ -22,9 +22,9 @@ from workbench.common.errors import InputError, finite, unknown, whole
 from workbench.common.progress import progress_bar
 from workbench.common.text import Block, Readable, counted
 from workbench.estimation.results.fit import Fit
-from workbench.model.blueprint import Blueprint
-from workbench.model.fitted_draws import warn_of_what_is_not_drawn
-from workbench.model.net import Net
+from workbench.model.fitted.draws import warn_of_what_is_not_drawn
+from workbench.model.net.blueprint import Blueprint
+from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.simulation import plots
 from workbench.simulation.batches import Batch, Scenario

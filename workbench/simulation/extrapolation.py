@@ -12,8 +12,8 @@ import numpy as np
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import listed, warn
 from workbench.conversion.race import increments
-from workbench.model.blueprint import NOWHERE, Blueprint, Step, Tokens
-from workbench.model.formulas import YES
+from workbench.expressions.formulas import YES
+from workbench.model.net.blueprint import NOWHERE, Blueprint, Step, Tokens
 from workbench.simulation.origins import for_each_token
 from workbench.simulation.run import Run
 

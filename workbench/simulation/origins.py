@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.blueprint import Blueprint
-from workbench.model.formulas import as_function
-from workbench.model.rules import TRANSITION
-from workbench.model.syntax import Node
-from workbench.model.traits import CLOCK_ORIGIN
-from workbench.model.vocabulary import BORN
+from workbench.expressions.formulas import as_function
+from workbench.expressions.syntax import Node
+from workbench.model.net.blueprint import Blueprint
+from workbench.model.net.rules import TRANSITION
+from workbench.model.net.traits import CLOCK_ORIGIN
+from workbench.model.net.vocabulary import BORN
 
 
 class _PropertyTable(NamedTuple):

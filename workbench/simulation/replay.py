@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.common.progress import progress_bar
-from workbench.model.blueprint import NOWHERE, Blueprint, Routes, Step
+from workbench.model.net.blueprint import NOWHERE, Blueprint, Routes, Step
 from workbench.model.process import Process
 from workbench.simulation.plain.firing import Effect, RunningNet
 from workbench.simulation.plain.processes import RunningProcess

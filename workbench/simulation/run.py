@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from workbench.common.arrays import Array, as_times, ends_of_runs, step_values
 from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, counted
-from workbench.model.binding import bind
-from workbench.model.blueprint import MOST_TOKENS, NOWHERE
-from workbench.model.net import Net
+from workbench.model.net.binding import bind
+from workbench.model.net.blueprint import MOST_TOKENS, NOWHERE
+from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells

@@ -10,10 +10,10 @@ import numpy as np
 
 from workbench.common.arrays import Seed, generator
 from workbench.common.errors import InputError, finite, one_of, warn, whole
-from workbench.model.binding import bind
-from workbench.model.blueprint import Blueprint
-from workbench.model.checks import findings
-from workbench.model.net import Net
+from workbench.model.checks.findings import findings
+from workbench.model.net.binding import bind
+from workbench.model.net.blueprint import Blueprint
+from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.model.state import State
 from workbench.simulation import limits

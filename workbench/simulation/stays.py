@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, ends_of_runs, starts_of_runs
-from workbench.model.blueprint import NOWHERE, Blueprint
-from workbench.model.rules import TRANSITION
-from workbench.model.traits import property_name
+from workbench.model.net.blueprint import NOWHERE, Blueprint
+from workbench.model.net.rules import TRANSITION
+from workbench.model.net.traits import property_name
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.origins import for_each_token, lifelong_origin

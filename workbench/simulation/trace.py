@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.blueprint import NOWHERE, Blueprint
+from workbench.model.net.blueprint import NOWHERE, Blueprint
 
 FIRING = np.dtype([("time", "f8"), ("rule", "i4"), ("token", "i4"), ("source", "i4"), ("target", "i4")], align=True)
 # The rest of what firing number `event` did, in order. A MOVED row moves `value` tokens, which is 1 if it names one.

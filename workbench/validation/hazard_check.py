@@ -10,7 +10,7 @@ from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
 from workbench.estimation.law import Law
 from workbench.estimation.results.fit import Fit
-from workbench.model.net import Net
+from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.observations.observations import Observations, transition_key
 from workbench.simulation.exposure import exposure

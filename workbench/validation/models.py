@@ -15,7 +15,7 @@ from workbench.estimation.law import Law
 from workbench.estimation.results.fit import Fit
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard
-from workbench.model.traits import FRAILTY, property_name
+from workbench.model.net.traits import FRAILTY, property_name
 from workbench.observations.observations import Observations, require_observations, transition_key
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import has_later_stays, time_scale_of

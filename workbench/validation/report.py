@@ -17,8 +17,8 @@ from workbench.common.files import PathLike, as_csv
 from workbench.common.folders import saved_files, write_folder
 from workbench.common.text import as_html, jsonable
 from workbench.estimation.fitting.truncation import SAMPLED
-from workbench.model.fitted import fill_like
-from workbench.model.net import Net
+from workbench.model.fitted.from_fit import fill_like
+from workbench.model.net.net import Net
 from workbench.validation import plots
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from workbench.common.text import Block, Readable
 from workbench.estimation.fitting.fit import fit
 from workbench.estimation.results.fit import Fit
 from workbench.hazards.base import Hazard
-from workbench.model.fitted import fill_from_fit, fill_like
-from workbench.model.net import Net
+from workbench.model.fitted.from_fit import fill_from_fit, fill_like
+from workbench.model.net.net import Net
 from workbench.observations.observations import Observations
 from workbench.simulation.simulate import simulate
 from workbench.validation import plots, report

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from workbench.common.arrays import Array, copies_of
-from workbench.model.blueprint import NOWHERE
-from workbench.model.structure import changes
-from workbench.model.vocabulary import BORN
+from workbench.model.net.blueprint import NOWHERE
+from workbench.model.net.structure import changes
+from workbench.model.net.vocabulary import BORN
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.counts_loop import name_tokens
 from workbench.simulation.trace import EFFECT, MOVED, SET, Trace

@@ -7,9 +7,9 @@ import weakref
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.expressions.formulas import NO
 from workbench.hazards.base import Hazard
-from workbench.model.blueprint import Blueprint
-from workbench.model.formulas import NO
+from workbench.model.net.blueprint import Blueprint
 from workbench.simulation import limits
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.counted_trace import CountedTrace

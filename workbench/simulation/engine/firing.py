@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.model.vocabulary import BORN
+from workbench.model.net.vocabulary import BORN
 from workbench.simulation import limits
 from workbench.simulation.engine.clocks import (
     clock_of,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.blueprint import MOST_TOKENS, Blueprint
 from workbench.model.calendar import TOGETHER
+from workbench.model.net.blueprint import MOST_TOKENS, Blueprint
 from workbench.simulation import limits
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.machine import NONE, Machine

@@ -7,9 +7,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from workbench.expressions.formulas import YES
 from workbench.hazards.families.exponential import Exponential
-from workbench.model.blueprint import Blueprint, Step
-from workbench.model.formulas import YES
+from workbench.model.net.blueprint import Blueprint, Step
 
 INDEPENDENT, COUNTS, QUEUE = "independent", "counts", "queue"
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.expressions.formulas import NO, SHARED, YES, conjuncts, constant, factors
+from workbench.expressions.syntax import Node
 from workbench.hazards.base import Hazard
-from workbench.model.blueprint import Blueprint, Routes, Step
 from workbench.model.calendar import never_together
-from workbench.model.formulas import NO, SHARED, YES, conjuncts, constant, factors
-from workbench.model.structure import change_matrix, changes
-from workbench.model.syntax import Node
+from workbench.model.net.blueprint import Blueprint, Routes, Step
+from workbench.model.net.structure import change_matrix, changes
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.counts_loop import FEW
 from workbench.simulation.engine.hazards import pack

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.model.blueprint import MOST_TOKENS, NOWHERE, Blueprint, Routes, Step
+from workbench.model.net.blueprint import MOST_TOKENS, NOWHERE, Blueprint, Routes, Step
+from workbench.model.net.vocabulary import BORN
 from workbench.model.state import Clock
-from workbench.model.vocabulary import BORN
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
 from workbench.simulation.plain.clocks import Ticking

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.model.blueprint import NOWHERE, Blueprint
-from workbench.model.formulas import Formula, as_function
-from workbench.model.rules import CONTACT, REACTION
+from workbench.expressions.formulas import Formula, as_function
+from workbench.expressions.syntax import Node
+from workbench.model.net.blueprint import NOWHERE, Blueprint
+from workbench.model.net.rules import CONTACT, REACTION
 from workbench.model.state import Cause, Clock, State
-from workbench.model.syntax import Node
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
 from workbench.simulation.plain.totals import RunningTotal

@@ -1,0 +1,1 @@
+"""The safe arithmetic language. Text is parsed, and never run as Python."""

@@ -1,0 +1,1 @@
+"""What is doubtful in a net that can run."""

@@ -1,0 +1,1 @@
+"""Nets from nets, and the differences between two."""

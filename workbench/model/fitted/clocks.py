@@ -1,0 +1,122 @@
+"""The clocks of a fitted net: they run on the time scale on which the hazards were fitted."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import warn
+from workbench.model.net.traits import CLOCK_ORIGIN
+from workbench.observations import words
+from workbench.observations.observations import Observations
+from workbench.observations.time_scales import TimeScale, has_later_stays, origin_column, time_scale_of
+
+FROM_BIRTH = "self.born"
+# These decide only whether to warn.
+BIRTH_WORDS = re.compile(r"birth|born|dob|hatch|la[iy]|initiat|sow|plant|germinat|emerg|calv|origin", re.IGNORECASE)
+
+
+class Elapsed(NamedTuple):
+    """The argument `elapsed`, with a value for each token."""
+
+    values: Array
+    is_given: bool
+    column: str | None = None
+    for_all: float = 0.0  # where it is one number, which holds even with no tokens
+
+
+class Clocks(NamedTuple):
+    origin: str | None  # the `clock` of each fitted transition
+    elapsed: Array  # of each token's stay, at time 0
+    readings: Array  # of each token's fitted clocks, at time 0
+    properties: dict[str, Array]  # that `origin` reads
+    time_scale: TimeScale | None = None  # where a later change to the net could lose it
+
+
+def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None) -> Clocks:
+    """`ages` are the tokens' own, where a column gives them. They move only a clock that was fitted on age."""
+    scale, forward = time_scale_of(obs), obs.clock == "forward"
+    if scale.is_shared:
+        return _on_the_calendar(elapsed)._replace(time_scale=scale)
+    if ages is None:
+        if forward:
+            return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.STAY else None)
+        return Clocks(None, elapsed.values, elapsed.values, {}, TimeScale.AGE if _may_be_ages(obs) else scale)
+
+    if not elapsed.is_given:
+        _warn_if_unsure(obs, scale)
+    told_to_start_at_zero = elapsed.is_given and not elapsed.values.any()
+    if scale == TimeScale.AGE and not told_to_start_at_zero:
+        if forward:
+            return Clocks(FROM_BIRTH, elapsed.values, ages, {})
+        if origin_column(obs) and not elapsed.is_given:
+            return Clocks(None, ages, ages, {}, scale)
+    if forward:
+        return _since_watching_began(elapsed.values, ages)._replace(time_scale=TimeScale.STAY)
+    holds = scale == TimeScale.STAY or np.array_equal(elapsed.values, ages)
+    return Clocks(None, elapsed.values, elapsed.values, {}, scale if holds else None)
+
+
+def _may_be_ages(obs: Observations) -> bool:
+    """For a cohort that was watched from birth, the stay is the age. This decides only whether to warn."""
+    from_zero = obs.clock == "reset" and "origin" not in obs._columns and not has_later_stays(obs)
+    return from_zero and words.says(words.AGE, obs._columns.get("exit", ""))
+
+
+def warn_of_unused_ages(obs: Observations, columns: list[str]) -> None:
+    """Only a column called exactly age or born sets the clocks."""
+    alike = [name for name in columns if words.says(words.AGE, name) or words.says(words.BIRTH, name)]
+    if alike and time_scale_of(obs) == TimeScale.AGE:
+        warn(
+            f"The hazards were fitted on age, and all start at age 0, whatever their {alike[0]!r}. Give their ages in "
+            "a column called 'age'. If all are newborn, give elapsed=0."
+        )
+
+
+def _on_the_calendar(elapsed: Elapsed) -> Clocks:
+    """`elapsed` says where in the calendar the run starts."""
+    readings = elapsed.values
+    if elapsed.column == "age":
+        warn("The hazards were fitted on the calendar, which no one's age moves, so elapsed='age' does not set them.")
+        readings = np.zeros(len(readings))
+    if not len(readings) or np.ptp(readings) == 0:
+        return Clocks(repr(0.0 - float(readings.max(initial=elapsed.for_all))), elapsed.values, readings, {})
+    if elapsed.column != "entry":
+        warn(
+            "The hazards were fitted on the calendar, so each token starts on the date that elapsed gives it, and they "
+            "live in different seasons. To start all on one date, give one number."
+        )
+    return Clocks(f"self.{CLOCK_ORIGIN}", elapsed.values, readings, {CLOCK_ORIGIN: -readings})
+
+
+def _since_watching_began(elapsed: Array, ages: Array) -> Clocks:
+    """A starting token's clock counts from its own origin, and a newborn's from its birth."""
+    if (ages < elapsed).any():
+        warn("Some tokens are younger than the time elapsed, so their clocks count from birth. Give both in one unit.")
+    readings = np.minimum(elapsed, ages)
+    if not elapsed.any():
+        return Clocks(f"max({FROM_BIRTH}, 0)", elapsed, readings, {})
+    return Clocks(f"max({FROM_BIRTH}, self.{CLOCK_ORIGIN})", elapsed, readings, {CLOCK_ORIGIN: -elapsed})
+
+
+def _warn_if_unsure(obs: Observations, scale: TimeScale) -> None:
+    """Only the user knows whether the sheet's time 0 was birth."""
+    column = origin_column(obs)
+    counts_from_entry = obs.clock == "spell" or (
+        not column and ("origin" in obs._columns or obs._scale == "the first entry")
+    )
+    if counts_from_entry:
+        return
+    if scale != TimeScale.AGE or not (column or obs.clock == "forward"):
+        warn(
+            "The fitted clocks start at 0 whatever the age of each, so all act as if newly arrived. If the clocks "
+            "count from birth, give elapsed='age'; if not, elapsed=0."
+        )
+    elif not BIRTH_WORDS.search(str(column)):
+        warn(
+            f"The fit's time counts from {obs._scale}, which was taken to be birth, so each token's age sets its "
+            "clocks. If that is right, give elapsed='age'. If not, all act as if too old: give elapsed=0."
+        )

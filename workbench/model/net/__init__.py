@@ -1,0 +1,1 @@
+"""`Net`, its places and transitions, and the blueprint that samplers run."""
