@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from studies.random_nets import AGE, ENDS, FIXED_TIMES, MEANINGS, Scope, Spec, count
-from workbench.simulation.trace import PARTNER, SET
+from workbench.simulation.results.trace import PARTNER, SET
 
 TURNS = np.arange(0, 20, 0.5)  # every calendar and every rule on time changes only at one of these
 ROUNDING = 2e-12  # times and ages this close are the same

@@ -12,7 +12,7 @@ from studies.oracle import RuleBroken
 from studies.random_nets import random_net
 from studies.samplers import KINDS, LEVEL, QUICK_NETS, evidence_of, p_values
 from workbench.model.state import State
-from workbench.simulation.plain import clocks, samplers
+from workbench.simulation.reference import clocks, samplers
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)

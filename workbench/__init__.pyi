@@ -39,7 +39,7 @@ from .model.process import Process as Process
 from .observations.observations import Observations as Observations
 from .observations.reader import read_observations as read_observations
 from .simulation.ensemble import ensemble as ensemble
-from .simulation.run import Run as Run
+from .simulation.results.run import Run as Run
 from .simulation.simulate import simulate as simulate
 from .validation.hazard_check import check_hazards as check_hazards
 from .validation.roundtrip import roundtrip as roundtrip

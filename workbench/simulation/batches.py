@@ -18,7 +18,7 @@ from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.net import Net, checked_parameters
 from workbench.model.process import Process
 from workbench.simulation.limits import HALT, Limits, heed_halt
-from workbench.simulation.run import Run
+from workbench.simulation.results.run import Run
 from workbench.simulation.simulate import AUTO, prepared, run_once
 
 

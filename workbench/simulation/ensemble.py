@@ -26,10 +26,10 @@ from workbench.model.fitted.draws import warn_of_what_is_not_drawn
 from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.net import Net
 from workbench.model.process import Process
-from workbench.simulation import plots
 from workbench.simulation.batches import Batch, Scenario
 from workbench.simulation.extrapolation import warn_of_extrapolation
-from workbench.simulation.run import Run
+from workbench.simulation.results import plots
+from workbench.simulation.results.run import Run
 from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts
 
 MOST_COUNTS = 1_000_000_000

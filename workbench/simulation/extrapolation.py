@@ -15,7 +15,7 @@ from workbench.conversion.race import increments
 from workbench.expressions.formulas import YES
 from workbench.model.net.blueprint import NOWHERE, Blueprint, Step, Tokens
 from workbench.simulation.origins import for_each_token
-from workbench.simulation.run import Run
+from workbench.simulation.results.run import Run
 
 MOST_NAMED, MOST_COPIES_TRIED, MOST_TOKENS_TRIED = 5, 5, 20_000
 # What is too little to speak of: a share of the time at risk in gaps, and of the events after the last observation.

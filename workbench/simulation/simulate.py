@@ -19,11 +19,11 @@ from workbench.model.state import State
 from workbench.simulation import limits
 from workbench.simulation.extrapolation import warn_of_extrapolation
 from workbench.simulation.limits import Fault, Limits
-from workbench.simulation.plain.firing import RunningNet
-from workbench.simulation.plain.processes import RunningProcess
-from workbench.simulation.plain.samplers import SAMPLERS
-from workbench.simulation.plain.stepping import Stepper, Subject
-from workbench.simulation.run import NetRun, ProcessRun, Run
+from workbench.simulation.reference.firing import RunningNet
+from workbench.simulation.reference.processes import RunningProcess
+from workbench.simulation.reference.samplers import SAMPLERS
+from workbench.simulation.reference.stepping import Stepper, Subject
+from workbench.simulation.results.run import NetRun, ProcessRun, Run
 
 AUTO, MOST_DOUBTS = "auto", 5
 

@@ -13,8 +13,8 @@ from workbench.estimation.results.fit import Fit
 from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.observations.observations import Observations, transition_key
-from workbench.simulation.exposure import exposure
-from workbench.simulation.run import Run
+from workbench.simulation.results.exposure import exposure
+from workbench.simulation.results.run import Run
 from workbench.validation.check import Check
 from workbench.validation.event_tables import from_events
 from workbench.validation.mistakes import diagnoses

@@ -17,7 +17,7 @@ from workbench.estimation.law import Law, Pair
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.spells import CENSORED, Spells
-from workbench.simulation.exposure import Exposure, jump_at, jumps_between, rise_between
+from workbench.simulation.results.exposure import Exposure, jump_at, jumps_between, rise_between
 
 SHARES = {"level": 0.5, "shape": 0.4, "lifelines": 0.1}  # of the error rate
 MOST_FOR_LIFELINES = 20_000

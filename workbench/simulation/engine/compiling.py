@@ -21,8 +21,8 @@ BORROWED = [
     "hazards/numerics/table.py",
     "model/calendar.py",
     "simulation/limits.py",
-    "simulation/plain/clocks.py",
-    "simulation/trace.py",
+    "simulation/reference/clocks.py",
+    "simulation/results/trace.py",
 ]
 SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), *(PACKAGE / name for name in BORROWED)]
 FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, SOURCES))).hexdigest()

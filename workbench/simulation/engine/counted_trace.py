@@ -12,7 +12,7 @@ from workbench.model.net.structure import changes
 from workbench.model.net.vocabulary import BORN
 from workbench.simulation.engine import machine
 from workbench.simulation.engine.counts_loop import name_tokens
-from workbench.simulation.trace import EFFECT, MOVED, SET, Trace
+from workbench.simulation.results.trace import EFFECT, MOVED, SET, Trace
 
 
 class CountedTrace(Trace):

@@ -11,7 +11,7 @@ from workbench.simulation.engine.hazards import age_at, level_at, level_of_firin
 from workbench.simulation.engine.machine import NONE
 from workbench.simulation.engine.programs import snap
 from workbench.simulation.engine.randomness import exponential, uniform
-from workbench.simulation.plain.clocks import last_age
+from workbench.simulation.reference.clocks import last_age
 
 SEASONS_AT_ONCE = 16  # then the main loop has a turn, and with it `until` and Ctrl-C
 

@@ -22,8 +22,8 @@ from workbench.simulation.engine.stays_loop import advance_stays
 from workbench.simulation.engine.tables import Tables
 from workbench.simulation.engine.tokens_loop import advance_tokens
 from workbench.simulation.limits import Fault, Limits, fault
-from workbench.simulation.plain.stepping import idle_fault
-from workbench.simulation.trace import Trace
+from workbench.simulation.reference.stepping import idle_fault
+from workbench.simulation.results.trace import Trace
 
 ONE_BY_ONE = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
 STOPPED = (limits.TIME, limits.CONDITION, limits.EVENTS, limits.ABSORBED)

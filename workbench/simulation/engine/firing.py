@@ -25,8 +25,8 @@ from workbench.simulation.engine.marking import any_member, fail, move, touch
 from workbench.simulation.engine.programs import evaluate
 from workbench.simulation.engine.randomness import below, substream, uniform
 from workbench.simulation.engine.spent import mark_spent
-from workbench.simulation.plain.clocks import MOST_IDLE
-from workbench.simulation.trace import MOVED, PARTNER, SET
+from workbench.simulation.reference.clocks import MOST_IDLE
+from workbench.simulation.results.trace import MOVED, PARTNER, SET
 
 TRIES = 100  # of a random partner, before all are weighed
 

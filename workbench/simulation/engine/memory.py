@@ -16,7 +16,7 @@ from workbench.simulation.engine.machine import NONE, Machine
 from workbench.simulation.engine.paths import COUNTS, INDEPENDENT
 from workbench.simulation.engine.tables import Tables
 from workbench.simulation.limits import Limits
-from workbench.simulation.trace import EFFECT, FIRING
+from workbench.simulation.results.trace import EFFECT, FIRING
 
 BY_ACTOR = ("where", "position", "touched", "free", "newborn", "first_spent")
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.simulation.trace import FIRING
+from workbench.simulation.results.trace import FIRING
 
 
 def in_order(firings: Array, effects: Array) -> tuple[Array, Array]:

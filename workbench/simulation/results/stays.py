@@ -10,7 +10,7 @@ from workbench.model.net.traits import property_name
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.origins import for_each_token, lifelong_origin
-from workbench.simulation.trace import Trace
+from workbench.simulation.results.trace import Trace
 
 
 def stays_of(trace: Trace, end: float) -> Observations:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from workbench.model.state import Clock
-from workbench.simulation.plain.clocks import Ticking
+from workbench.simulation.reference.clocks import Ticking
 
 
 class Piece(NamedTuple):

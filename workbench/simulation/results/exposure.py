@@ -11,8 +11,8 @@ import numpy as np
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.hazards.base import Hazard
 from workbench.model.calendar import NUDGE
-from workbench.simulation.plain.clocks import paced
-from workbench.simulation.watch import Piece
+from workbench.simulation.reference.clocks import paced
+from workbench.simulation.results.watch import Piece
 
 CHUNK = 2_000_000
 

@@ -16,7 +16,7 @@ from workbench.model.net.rules import CONTACT, REACTION
 from workbench.model.state import Cause, Clock, State
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
-from workbench.simulation.plain.totals import RunningTotal
+from workbench.simulation.reference.totals import RunningTotal
 
 Name = tuple[int, int, int]  # of a cause: its rule, its token, and a contact's sender
 

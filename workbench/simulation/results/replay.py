@@ -14,11 +14,11 @@ import numpy as np
 from workbench.common.progress import progress_bar
 from workbench.model.net.blueprint import NOWHERE, Blueprint, Routes, Step
 from workbench.model.process import Process
-from workbench.simulation.plain.firing import Effect, RunningNet
-from workbench.simulation.plain.processes import RunningProcess
-from workbench.simulation.plain.stepping import retrace
-from workbench.simulation.trace import PARTNER, Trace
-from workbench.simulation.watch import Piece, Watch
+from workbench.simulation.reference.firing import Effect, RunningNet
+from workbench.simulation.reference.processes import RunningProcess
+from workbench.simulation.reference.stepping import retrace
+from workbench.simulation.results.trace import PARTNER, Trace
+from workbench.simulation.results.watch import Piece, Watch
 
 
 class Risks(NamedTuple):

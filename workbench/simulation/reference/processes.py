@@ -9,8 +9,8 @@ import numpy as np
 
 from workbench.model.process import Process
 from workbench.model.state import Clock, State
-from workbench.simulation.plain.clocks import Ticking
-from workbench.simulation.watch import Watch
+from workbench.simulation.reference.clocks import Ticking
+from workbench.simulation.results.watch import Watch
 
 
 class RunningProcess:

@@ -20,12 +20,13 @@ from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
-from workbench.simulation import limits, plots
-from workbench.simulation.exposure import exposure, log_likelihood
-from workbench.simulation.plain.processes import RunningProcess
-from workbench.simulation.replay import Risks, replay_net, replay_process, risks_of_process
-from workbench.simulation.stays import property_table, stays_of
-from workbench.simulation.trace import PARTNER, Trace
+from workbench.simulation import limits
+from workbench.simulation.reference.processes import RunningProcess
+from workbench.simulation.results import plots
+from workbench.simulation.results.exposure import exposure, log_likelihood
+from workbench.simulation.results.replay import Risks, replay_net, replay_process, risks_of_process
+from workbench.simulation.results.stays import property_table, stays_of
+from workbench.simulation.results.trace import PARTNER, Trace
 
 WHY = {
     limits.TIME: "the time was up",

@@ -13,10 +13,10 @@ from workbench.model.net.vocabulary import BORN
 from workbench.model.state import Clock
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
-from workbench.simulation.plain.clocks import Ticking
-from workbench.simulation.plain.nets import Name, NetState
-from workbench.simulation.trace import EFFECT, FIRING, MOVED, PARTNER, SET, Trace
-from workbench.simulation.watch import Watch
+from workbench.simulation.reference.clocks import Ticking
+from workbench.simulation.reference.nets import Name, NetState
+from workbench.simulation.results.trace import EFFECT, FIRING, MOVED, PARTNER, SET, Trace
+from workbench.simulation.results.watch import Watch
 
 Effect = tuple[int, int, int, int, float]  # a row of a trace, without its event
 

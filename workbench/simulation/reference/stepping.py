@@ -15,8 +15,8 @@ from workbench.model.calendar import TOGETHER, never_together
 from workbench.model.state import Clock, State
 from workbench.simulation import limits
 from workbench.simulation.limits import Limits, fault
-from workbench.simulation.plain.clocks import MOST_IDLE, Clocks, Ticking
-from workbench.simulation.plain.samplers import Sampler
+from workbench.simulation.reference.clocks import MOST_IDLE, Clocks, Ticking
+from workbench.simulation.reference.samplers import Sampler
 
 
 class Subject(Protocol):

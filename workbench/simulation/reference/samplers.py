@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.model.calendar import TOGETHER
-from workbench.simulation.plain.clocks import Ticking
+from workbench.simulation.reference.clocks import Ticking
 
 Soonest = tuple[float, list[Any]]
 
