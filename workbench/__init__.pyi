@@ -41,6 +41,6 @@ from .observations.reader import read_observations as read_observations
 from .simulation.ensemble import ensemble as ensemble
 from .simulation.results.run import Run as Run
 from .simulation.simulate import simulate as simulate
-from .validation.hazard_check import check_hazards as check_hazards
+from .validation.checks.hazard_check import check_hazards as check_hazards
+from .validation.checks.semi_markov import check_semi_markov as check_semi_markov
 from .validation.roundtrip import roundtrip as roundtrip
-from .validation.semi_markov import check_semi_markov as check_semi_markov

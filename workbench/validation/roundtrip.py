@@ -22,14 +22,15 @@ from workbench.model.fitted.from_fit import fill_from_fit, fill_like
 from workbench.model.net.net import Net
 from workbench.observations.observations import Observations
 from workbench.simulation.simulate import simulate
-from workbench.validation import plots, report
-from workbench.validation.advice import advise
-from workbench.validation.check import Check
-from workbench.validation.data_check import REPLICATES, Comparison, compare_with_replicates
-from workbench.validation.hazard_check import check_law
+from workbench.validation.checks.advice import advise
+from workbench.validation.checks.check import Check
+from workbench.validation.checks.data_check import REPLICATES, Comparison, compare_with_replicates
+from workbench.validation.checks.hazard_check import check_law
+from workbench.validation.checks.semi_markov import check_semi_markov
+from workbench.validation.checks.verdict import data_verdict
 from workbench.validation.models import Candidate
-from workbench.validation.semi_markov import check_semi_markov
-from workbench.validation.verdict import data_verdict
+from workbench.validation.report import page as report
+from workbench.validation.report import plots
 
 EVENTS, PILOT, MOST_INDIVIDUALS = 150_000, 200, 100_000  # the size of the simulation
 FIT_OPTIONS = ("frailty", "incomplete", "form", "cluster", "knots", "tail", "truncation")

@@ -7,7 +7,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.common.text import figure, label
 from workbench.observations.observations import Observations, require_filled
-from workbench.validation.summaries import POOLED
+from workbench.validation.checks.summaries import POOLED
 
 MOST_GROUPS, MOST_COVARIATES = 12, 4
 

@@ -16,7 +16,7 @@ from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle
 from workbench.observations.unwatched import recurring_events, unwatched_before
-from workbench.validation.watching import Dropout, Rounding, Visits
+from workbench.validation.replicates.watching import Dropout, Rounding, Visits
 
 BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
 MOST_GROWTH = 20  # a replicate is cut off at this many times the study's spells; such a model fails anyway

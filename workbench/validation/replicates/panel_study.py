@@ -15,8 +15,7 @@ from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import whole_intervals
-from workbench.validation.study import one_each
-from workbench.validation.summaries import (
+from workbench.validation.checks.summaries import (
     OCCUPANCY,
     POOLED,
     Grids,
@@ -27,6 +26,7 @@ from workbench.validation.summaries import (
     stay_curves,
     stay_keys,
 )
+from workbench.validation.replicates.study import one_each
 
 
 def visit_by_visit(obs: Observations) -> Observations:

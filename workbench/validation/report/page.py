@@ -19,7 +19,7 @@ from workbench.common.text import as_html, jsonable
 from workbench.estimation.fitting.truncation import SAMPLED
 from workbench.model.fitted.from_fit import fill_like
 from workbench.model.net.net import Net
-from workbench.validation import plots
+from workbench.validation.report import plots
 
 if TYPE_CHECKING:
     from workbench.validation.roundtrip import RoundTrip

@@ -14,9 +14,9 @@ from workbench.estimation.curves.comparisons import log_rank
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fitting.fit import fit
 from workbench.estimation.law import Law
-from workbench.validation.check import Check
+from workbench.validation.checks.check import Check
+from workbench.validation.checks.rescaling import Rescaled, Sample
 from workbench.validation.models import Candidate
-from workbench.validation.rescaling import Rescaled, Sample
 
 BETTER = 4.0  # in AIC
 DOUBTFUL = 0.6  # flexible families are slow to fit, so they are tried only on transitions with a p-value below this

@@ -10,13 +10,13 @@ from workbench.common import style
 from workbench.common.text import arrow
 from workbench.estimation.curves import risk_sets
 from workbench.observations.spells import CENSORED
-from workbench.validation.data_check import LEVEL
-from workbench.validation.overlays import (
+from workbench.validation.checks.data_check import LEVEL
+from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.report.overlays import (
     HAZARD,
     Overlay,
     overlay_of,
 )
-from workbench.validation.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
 
 if TYPE_CHECKING:
     from workbench.validation.roundtrip import RoundTrip

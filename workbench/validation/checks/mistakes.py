@@ -12,7 +12,7 @@ from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
-from workbench.validation.rescaling import Rescaled, Sample
+from workbench.validation.checks.rescaling import Rescaled, Sample
 
 FITS = 0.001
 

@@ -17,7 +17,7 @@ from workbench.estimation.predictors.covariates import design_for
 from workbench.estimation.terms import Data, Term
 from workbench.observations.layouts.times import SECONDS
 from workbench.observations.observations import Observations, require_observations
-from workbench.validation.check import Check
+from workbench.validation.checks.check import Check
 
 LEVEL, EVENTS_PER_DEGREE = 0.05, 10
 QUESTION = "Does each stay depend only on its state and its age?"

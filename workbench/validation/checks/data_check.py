@@ -14,12 +14,12 @@ from workbench.common.progress import progress_bar
 from workbench.estimation.law import Law
 from workbench.observations.observations import Observations
 from workbench.observations.spells import Spells
-from workbench.validation.envelope import Envelope, deviation
-from workbench.validation.groups import groups_of
+from workbench.validation.checks.envelope import Envelope, deviation
+from workbench.validation.checks.groups import groups_of
+from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Grids, Key, compare
 from workbench.validation.models import Candidate
-from workbench.validation.panel_study import PanelStudy, visit_by_visit
-from workbench.validation.study import Study
-from workbench.validation.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Grids, Key, compare
+from workbench.validation.replicates.panel_study import PanelStudy, visit_by_visit
+from workbench.validation.replicates.study import Study
 
 LEVEL, REPLICATES = 0.05, 199
 TRIALS = 9

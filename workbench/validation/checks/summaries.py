@@ -18,7 +18,7 @@ from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
 from workbench.simulation.results.exposure import overlaps
-from workbench.validation.study import one_each
+from workbench.validation.replicates.study import one_each
 
 SURVIVAL, INCIDENCE, EVENTS, OCCUPANCY = "survival", "incidence", "events", "occupancy"
 POOLED = "all"

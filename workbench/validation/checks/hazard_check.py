@@ -15,11 +15,11 @@ from workbench.model.process import Process
 from workbench.observations.observations import Observations, transition_key
 from workbench.simulation.results.exposure import exposure
 from workbench.simulation.results.run import Run
-from workbench.validation.check import Check
-from workbench.validation.event_tables import from_events
-from workbench.validation.mistakes import diagnoses
+from workbench.validation.checks.check import Check
+from workbench.validation.checks.event_tables import from_events
+from workbench.validation.checks.mistakes import diagnoses
+from workbench.validation.checks.rescaling import SHARES, Rescaled, Sample
 from workbench.validation.models import Candidate
-from workbench.validation.rescaling import SHARES, Rescaled, Sample
 
 LEVEL = 0.001
 QUESTION = "Are the hazards that came out of the simulation those that went in?"

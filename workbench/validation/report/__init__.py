@@ -1,0 +1,1 @@
+"""A round trip's figures and its page."""
