@@ -15,8 +15,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from workbench.common.errors import InputError
+from workbench.expressions.instants import snapped
 from workbench.expressions.syntax import DRAWS, Node
-from workbench.model.calendar import snapped
 
 PERSONAL = ("self", "other", "self.at", "other.at", "own count", "own total")
 SHARED = ("place", "count", "total")

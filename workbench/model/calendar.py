@@ -14,10 +14,8 @@ import numpy as np
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import InputError, positive
+from workbench.expressions.instants import TOGETHER
 from workbench.hazards.families.piecewise import checked_steps
-
-NUDGE = 1e-13  # relative; it carries an age across a fixed time that rounding would leave it just short of
-TOGETHER = 1 + 4 * NUDGE  # times within this ratio differ only by rounding, and are one instant
 
 
 @dataclass(frozen=True)
@@ -96,10 +94,3 @@ def never_together(one: Calendar | None, other: Calendar | None) -> bool:
     common = one.period * periods.denominator
     starts = np.concatenate([one._changes(common)[0], other._changes(common)[0]]) * TOGETHER
     return not any(one._piece(start)[0] and other._piece(start)[0] for start in starts.tolist())
-
-
-def snapped(time: Any) -> Any:
-    """A time that is a short decimal but for rounding becomes that decimal, so that 0.1 + 0.2 ties with 0.3."""
-    scale = 10.0 ** (10 - np.floor(np.log10(np.minimum(np.maximum(time, 1e-10), 1e10))))
-    nearest = np.rint(np.minimum(time, 1e10) * scale) / scale
-    return time + (nearest - np.minimum(time, 1e10)) * (np.abs(nearest - time) <= 4e-15 * nearest)

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.common.errors import InputError
+from workbench.expressions.instants import TOGETHER
 from workbench.hazards.base import Hazard
-from workbench.model.calendar import TOGETHER, Calendar
+from workbench.model.calendar import Calendar
 
 ABSENT, KEYS = object(), object()  # the value of a substate that does not exist; what iterating over the state reads
 UNCHANGING = (int, float, str, bytes, tuple, frozenset, type(None), np.generic, Hazard)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.model.calendar import TOGETHER
+from workbench.expressions.instants import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.drawing import next_due, paced

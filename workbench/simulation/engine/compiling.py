@@ -18,6 +18,7 @@ OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 # Numba's cache watches only the file of the function that is called, not the files that it calls into.
 PACKAGE = Path(__file__).parents[2]
 BORROWED = [
+    "expressions/instants.py",
     "hazards/numerics/table.py",
     "model/calendar.py",
     "simulation/limits.py",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.model.calendar import NUDGE, TOGETHER
+from workbench.expressions.instants import NUDGE, TOGETHER
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.hazards import age_at, level_at, level_of_firing
 from workbench.simulation.engine.machine import NONE

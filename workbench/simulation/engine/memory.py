@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.calendar import TOGETHER
+from workbench.expressions.instants import TOGETHER
 from workbench.model.net.blueprint import MOST_TOKENS, Blueprint
 from workbench.simulation import limits
 from workbench.simulation.engine import machine

@@ -7,8 +7,8 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.expressions.formulas import YES
+from workbench.expressions.instants import TOGETHER, snapped
 from workbench.expressions.syntax import Node
-from workbench.model.calendar import TOGETHER, snapped
 from workbench.simulation.engine import randomness
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.machine import INSTRUCTION, NONE

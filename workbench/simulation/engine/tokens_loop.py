@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from workbench.model.calendar import TOGETHER
+from workbench.expressions.instants import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine.clocks import clock_of, requeue, settle
 from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.expressions.instants import NUDGE, TOGETHER, snapped
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.numerics.table import raised
-from workbench.model.calendar import NUDGE, TOGETHER, Calendar, snapped
+from workbench.model.calendar import Calendar
 from workbench.model.state import Clock
 
 SHORT = 1e-10  # relative; a bounded time comes at least so far before its end, and so never ties with a fixed time

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.model.calendar import TOGETHER
+from workbench.expressions.instants import TOGETHER
 from workbench.simulation.reference.clocks import Ticking
 
 Soonest = tuple[float, list[Any]]

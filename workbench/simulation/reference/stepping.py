@@ -11,7 +11,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from workbench.model.calendar import TOGETHER, never_together
+from workbench.expressions.instants import TOGETHER
+from workbench.model.calendar import never_together
 from workbench.model.state import Clock, State
 from workbench.simulation import limits
 from workbench.simulation.limits import Limits, fault

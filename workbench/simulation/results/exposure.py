@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, copies_of, ratio
+from workbench.expressions.instants import NUDGE
 from workbench.hazards.base import Hazard
-from workbench.model.calendar import NUDGE
 from workbench.simulation.reference.clocks import paced
 from workbench.simulation.results.watch import Piece
 
