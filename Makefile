@@ -10,9 +10,8 @@ test: .venv/with-test
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 # Compiled code does not check its indices, so an overrun can pass unseen in the other tests.
-ENGINE_TESTS := clocks ensembles far_factors fixed_times random_nets runs seasons_out_of_step totals
 bounds: .venv/with-test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q $(ENGINE_TESTS:%=tests/test_%.py) -k "not _reaction and not anderson and not direct"
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/simulation/test_*.py -k "not _reaction and not anderson and not direct"
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
