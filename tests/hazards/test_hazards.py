@@ -195,7 +195,7 @@ AWKWARD = [
 
 @pytest.mark.parametrize("hazard", AWKWARD, ids=range(len(AWKWARD)))
 def test_tables_keep_their_stated_error(hazard):
-    table = hazard._table
+    table = hazard.outline.table
     ages = hazard.inverse_cumulative_hazard(np.geomspace(1e-9, 1000, 999))
     ages = ages[(ages > 1e-300) & (ages < table.ages[-3]) & (hazard.hazard(ages) * np.minimum(ages, 1e300) < 1e6)]
     at = np.searchsorted(table.ages, ages, side="right") - 1

@@ -91,7 +91,7 @@ class Kernel(Readable):
     def probabilities_at(self, t: ArrayLike) -> Mapping[Any, Any]:
         """Each outcome's share of the stays that end at `t`; NaN where none do."""
         shares, ages = self._evaluated(self._split.log_shares, t, np.nan), np.asarray(t)
-        for age in self.waiting_time._atoms:
+        for age in self.waiting_time.outline.fixed_times:
             if chance_at(self.waiting_time, age):
                 shares[:, ages == age] = self._split.atom_shares(age)[:, None]
         return self._named(list(shares))

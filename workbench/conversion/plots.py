@@ -71,7 +71,7 @@ def _times(kernel: Kernel) -> tuple[Array, str]:
 
 def _density(ax: Any, hazard: Hazard, times: Array, scale: str, look: dict[str, Any]) -> None:
     ax.plot(times, hazard.density(times) * (times if scale == "log" else 1), **look)
-    for age in hazard._atoms:
+    for age in hazard.outline.fixed_times:
         chance = chance_at(hazard, age) * hazard.survival(np.nextafter(age, -1))
         ax.axvline(age, 0, chance, color=look["color"], marker="^", markevery=[1])
 

@@ -144,7 +144,7 @@ class Chain:
             )
             for source, kernel in self.kernels.items()
             for end, (chance, stay) in zip(kernel.outcomes, kernel._holdings)
-            for age in stay._atoms
+            for age in stay.outline.fixed_times
         ]
 
     def shares(self, initial: Array, times: Array, cells: int) -> Array:

@@ -62,8 +62,11 @@ class Split:
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
         """For each fixed time, the log chance of reaching it, and a row of each outcome's chance from there."""
-        reached, chances = np.zeros(len(self.waiting._atoms)), np.zeros((len(self.waiting._atoms), self.size))
-        for index, age in enumerate(self.waiting._atoms):
+        reached, chances = (
+            np.zeros(len(self.waiting.outline.fixed_times)),
+            np.zeros((len(self.waiting.outline.fixed_times), self.size)),
+        )
+        for index, age in enumerate(self.waiting.outline.fixed_times):
             reached[index] = -self.waiting.cumulative_hazard(np.nextafter(age, -1))
             leaving = chance_at(self.waiting, age)
             if leaving > 0:
@@ -105,12 +108,12 @@ class Split:
         with np.errstate(all="ignore"):
             end = np.array([self.density_integral.end])
             level = self.waiting._cumulative(end)
-            rest = self.log_shares(end)[:, 0] - level + np.log(-np.expm1(level - self.waiting._total))
-            return np.where((rest < 0) & (self.waiting._total - level > 1e-9), rest, -np.inf)
+            rest = self.log_shares(end)[:, 0] - level + np.log(-np.expm1(level - self.waiting.outline.total))
+            return np.where((rest < 0) & (self.waiting.outline.total - level > 1e-9), rest, -np.inf)
 
     def _across(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
         """The waiting level at the start of thin panels, its log rise across them, and the log shares within them."""
-        before = np.where(np.isin(high, self.waiting._atoms), np.nextafter(high, 0), high)
+        before = np.where(np.isin(high, self.waiting.outline.fixed_times), np.nextafter(high, 0), high)
         level, shares = self.waiting._cumulative(low), self.log_shares((low + high) / 2)
         rise = np.nan_to_num(np.maximum(self.waiting._cumulative(before) - level, 0.0), posinf=np.inf)
         # A rise that the difference has rounded away is better taken from the rate.
@@ -121,7 +124,7 @@ class Split:
 
 def chance_at(hazard: Hazard, age: float) -> float:
     """The chance of firing at exactly `age`, for a clock that has reached it."""
-    if age not in hazard._atoms:
+    if age not in hazard.outline.fixed_times:
         return 0.0
     before, after = hazard.cumulative_hazard([np.nextafter(age, -1), age])
     return float(-np.expm1(before - after)) if np.isfinite(before) else 0.0
@@ -175,7 +178,7 @@ class ByShares(Split):
     @cached_property
     def _span(self) -> Array:
         """The ages between which all but a negligible few leave."""
-        total = self.waiting._total
+        total = self.waiting.outline.total
         levels = [1e-12 * min(total, 1.0), min(30.0, total * (1 - 1e-12))]
         return np.nan_to_num(self.waiting.inverse_cumulative_hazard(levels), posinf=1e300)
 
@@ -183,7 +186,7 @@ class ByShares(Split):
         shares = np.array([call_on_ages(share, t) for share in self.shares])
         bad = ~((shares >= -SUM_ERROR).all(axis=0) & (np.abs(shares.sum(axis=0) - 1) <= SUM_ERROR))
         if bad.any():  # a share has no meaning at an age when nobody leaves, or at the single age of a pole
-            idle = bad & ~np.isfinite(self.waiting.log_hazard(t)) & ~np.isin(t, self.waiting._atoms)
+            idle = bad & ~np.isfinite(self.waiting.log_hazard(t)) & ~np.isin(t, self.waiting.outline.fixed_times)
             shares[:, idle], bad = 1.0, bad & ~idle
         inside = np.clip(t, *self._span)
         if (wrong := bad & (inside == t)).any():

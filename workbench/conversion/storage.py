@@ -30,7 +30,7 @@ def encode_hazard(hazard: Hazard, owner: str | None = None) -> dict[str, Any]:
     except HoldsCode:
         if owner:
             warn(f"The hazard of {owner!r} is made from a Python function, so it was saved as a table of its values.")
-        return _encoded(Tabulated(*map(tuple, hazard._table)))
+        return _encoded(Tabulated(*map(tuple, hazard.outline.table)))
 
 
 def _encoded(value: Any) -> Any:

@@ -24,11 +24,11 @@ class View(Hazard):
 
     @property
     def _breaks(self) -> tuple[float, ...]:
-        return self.split.waiting._breaks + self.split.waiting._atoms
+        return self.split.waiting.outline.breaks + self.split.waiting.outline.fixed_times
 
     @cached_property
     def _atoms(self) -> tuple[float, ...]:
-        return tuple(np.array(self.split.waiting._atoms)[self._own_atoms].tolist())
+        return tuple(np.array(self.split.waiting.outline.fixed_times)[self._own_atoms].tolist())
 
     @property
     def _own_atoms(self) -> Array:
@@ -36,11 +36,11 @@ class View(Hazard):
 
     @property
     def _landmarks(self) -> Array:
-        return self.split.waiting._landmarks
+        return self.split.waiting.outline.landmarks
 
     @property
     def _known_until(self) -> float:
-        return self.split.waiting._known_until
+        return self.split.waiting.outline.known_until
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(outcome {self.row + 1} of {self.split.size})"

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from workbench.common.arrays import Array, Seed, as_numbers, generator
 from workbench.common.errors import InputError, finite, positive, whole
 from workbench.hazards.numerics.inversion import LADDER, invert
-from workbench.hazards.numerics.table import AGE_ERROR, WIDE, Table, raised, tabulate
+from workbench.hazards.numerics.table import AGE_ERROR, USUAL, WIDE, Span, Table, raised, tabulate
 
 KINDS: dict[str, type[Hazard]] = {}
 
@@ -98,6 +98,11 @@ class Hazard:
 
         return mean_time(self)
 
+    @cached_property
+    def outline(self) -> Outline:
+        """Where the hazard jumps, bends and ends, for code that integrates or simulates it."""
+        return Outline(self)
+
     def proportional(self, c: float) -> Hazard:
         """The hazard times `c` at every age. This is not `incomplete`: a clock that was sure to fire still is."""
         from workbench.hazards.families.exponential import Exponential
@@ -158,19 +163,6 @@ class Hazard:
         """Ages at which the cumulative hazard jumps: fixed times."""
         return ()
 
-    @cached_property
-    def _abrupt(self) -> bool:
-        """It has a fixed time, or is sure to have fired by some age."""
-        return bool(self._atoms) or self._end < math.inf
-
-    @cached_property
-    def _end(self) -> float:
-        """The age before which it is sure to have fired, as for a Uniform. Infinite if it ends with a fixed time."""
-        ages = np.array([*self._breaks, *self._atoms])
-        sure = ages[np.isinf(self.cumulative_hazard(ages * (1 + 1e-15)))]  # a delay can round a break down
-        end = float(sure.min(initial=math.inf))
-        return math.inf if end in self._atoms else end
-
     @property
     def _known_until(self) -> float:
         """The age past which the hazard is an assumption."""
@@ -184,25 +176,10 @@ class Hazard:
     @property
     def _landmarks(self) -> Array:
         """Ages that outline the distribution, so that an integral does not step over a narrow peak."""
-        return self._quantiles()
+        return self.outline.quantiles
 
-    def _quantiles(self) -> Array:
-        ages = self.inverse_cumulative_hazard([1e-12, 1e-6, 1e-3, 0.05, 0.7, 3, 10, 30])
-        return ages[np.isfinite(ages)]
-
-    @cached_property
-    def _ladder(self) -> Array:
-        """The cumulative hazard at every power of two, which locates a hazard of any time scale."""
-        return np.fmax.accumulate(self.cumulative_hazard(LADDER))
-
-    @cached_property
-    def _table(self) -> Table:
-        return tabulate(self)
-
-    @cached_property
-    def _wide_table(self) -> Table:
-        """For factors from 1e-100 to 1e100. It costs more to make, so it is made only for a run that needs it."""
-        return tabulate(self, WIDE)
+    def _tabulated(self, span: Span) -> Table:
+        return tabulate(self, span)
 
     def _set(self, **fields: Any) -> None:
         """Store checked fields on a frozen dataclass, from its `__post_init__`."""
@@ -213,6 +190,82 @@ class Hazard:
         for name in names:
             check = finite if name in self._signed else positive
             object.__setattr__(self, name, check(f"The {name} of {type(self).__name__}", getattr(self, name)))
+
+
+class Outline:
+    """What integrals and samplers must know of a hazard's course. Each part is worked out once, when first asked for.
+
+    A family states what is special about it through the underscored members of `Hazard`. Other code asks here.
+    """
+
+    def __init__(self, hazard: Hazard) -> None:
+        self.hazard = hazard
+        self.grain = hazard._grain
+
+    @cached_property
+    def total(self) -> float:
+        """The cumulative hazard at infinity."""
+        return self.hazard._total
+
+    @cached_property
+    def breaks(self) -> tuple[float, ...]:
+        """Ages at which the hazard is not smooth."""
+        return self.hazard._breaks
+
+    @cached_property
+    def fixed_times(self) -> tuple[float, ...]:
+        """Ages at which the cumulative hazard jumps."""
+        return self.hazard._atoms
+
+    @cached_property
+    def end(self) -> float:
+        """The age before which it is sure to have fired, as for a Uniform. Infinite if it ends with a fixed time."""
+        ages = np.array([*self.breaks, *self.fixed_times])
+        just_after = ages * (1 + 1e-15)  # a delay can round a break down
+        has_fired = np.isinf(self.hazard.cumulative_hazard(just_after))
+        end = float(ages[has_fired].min(initial=math.inf))
+        return math.inf if end in self.fixed_times else end
+
+    @cached_property
+    def is_abrupt(self) -> bool:
+        """It has a fixed time, or is sure to have fired by some age."""
+        return bool(self.fixed_times) or self.end < math.inf
+
+    @cached_property
+    def known_until(self) -> float:
+        """The age past which the hazard is an assumption."""
+        return self.hazard._known_until
+
+    @cached_property
+    def reach(self) -> float:
+        """The age past which a numerical cumulative hazard is extrapolated."""
+        return self.hazard._reach
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """Ages that an integral must stop at, so as not to step over a narrow peak."""
+        return self.hazard._landmarks
+
+    @cached_property
+    def quantiles(self) -> Array:
+        """Ages from far in the early tail to far in the late one."""
+        ages = self.hazard.inverse_cumulative_hazard([1e-12, 1e-6, 1e-3, 0.05, 0.7, 3, 10, 30])
+        return ages[np.isfinite(ages)]
+
+    @cached_property
+    def ladder(self) -> Array:
+        """The cumulative hazard at every power of two, which locates a hazard of any time scale."""
+        return np.fmax.accumulate(self.hazard.cumulative_hazard(LADDER))
+
+    @cached_property
+    def table(self) -> Table:
+        """The cumulative hazard as a spline with a closed inverse."""
+        return self.hazard._tabulated(USUAL)
+
+    @cached_property
+    def wide_table(self) -> Table:
+        """The same for factors from 1e-100 to 1e100, which costs more to make."""
+        return self.hazard._tabulated(WIDE)
 
 
 @cache

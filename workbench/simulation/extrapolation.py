@@ -53,7 +53,7 @@ def warn_of_extrapolation(plan: Blueprint, end: float, run: Run | None = None) -
 
 
 def _last_known(step: Step) -> float:
-    return step.rule.hazard._known_until * (1 + 1e-9)
+    return step.rule.hazard.outline.known_until * (1 + 1e-9)
 
 
 def _stays(plan: Blueprint, fitted: list[Step]) -> dict[str, Stay]:
@@ -164,7 +164,7 @@ def _warn_past_the_last_knot(fitted: list[Step], stays: dict[str, Stay], end: fl
     else:
         past = [step for step in past if _chance_of_reaching(_last_known(step), stays[step.name]) > 1e-6]
     if past:
-        ages = ", ".join(f"{step.name!r} at age {step.rule.hazard._known_until:g}" for step in past[:MOST_NAMED])
+        ages = ", ".join(f"{step.name!r} at age {step.rule.hazard.outline.known_until:g}" for step in past[:MOST_NAMED])
         warn(
             f"{'The run goes' if run else 'Runs can go'} past the last observation, where nothing is known: {ages}"
             f"{' and more' * (len(past) > MOST_NAMED)}. A spline keeps its last rate there. An empirical or Cox "

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.hazards.base import Hazard
-from workbench.hazards.numerics.table import Table, rise
+from workbench.hazards.numerics.table import Span, Table, rise
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +41,7 @@ class Tabulated(Hazard, kind="table"):
     def _table(self) -> Table:
         return Table(*(np.array(getattr(self, field.name)) for field in fields(self)))
 
-    @cached_property
-    def _wide_table(self) -> Table:
+    def _tabulated(self, span: Span) -> Table:
         return self._table
 
     def _located(self, t: Array) -> tuple[Array, ...]:

@@ -17,13 +17,18 @@ LOWEST = math.exp(-100)  # the cumulative hazard below which an integral needs n
 
 def knots_of(hazard: Hazard, highest: float) -> Array:
     """Ages from 0 to where the cumulative hazard passes `highest`, close enough that no feature lies unseen."""
-    first, last = np.minimum(np.searchsorted(hazard._ladder, [LOWEST, highest]), len(LADDER) - 1)
-    knots = np.concatenate([LADDER[:1], LADDER[max(first - 1, 1) : max(last, 2) + 1], hazard._breaks, hazard._atoms])
-    knots = np.unique(np.concatenate([knots, hazard._landmarks]))
+    first, last = np.minimum(np.searchsorted(hazard.outline.ladder, [LOWEST, highest]), len(LADDER) - 1)
+    knots = np.concatenate(
+        [LADDER[:1], LADDER[max(first - 1, 1) : max(last, 2) + 1], hazard.outline.breaks, hazard.outline.fixed_times]
+    )
+    knots = np.unique(np.concatenate([knots, hazard.outline.landmarks]))
     knots = knots[(knots == 0) | ((knots >= LADDER[1]) & (knots <= LADDER[-1]))]
     past = np.flatnonzero(hazard.cumulative_hazard(knots) >= highest)
     knots = knots[: max(past[0] + 1, 2)] if len(past) else knots
-    if highest * 100 < hazard.cumulative_hazard(knots[-1]) and knots[-1] not in hazard._breaks + hazard._atoms:
+    if (
+        highest * 100 < hazard.cumulative_hazard(knots[-1])
+        and knots[-1] not in hazard.outline.breaks + hazard.outline.fixed_times
+    ):
         # So steep a hazard would overflow within the last doubling.
         knots[-1] = max(hazard.inverse_cumulative_hazard(highest), np.nextafter(knots[-2], np.inf))
     return knots

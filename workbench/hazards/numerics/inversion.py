@@ -17,9 +17,9 @@ NEWTON_STEPS = 12
 
 def invert(hazard: Hazard, levels: Array) -> Array:
     """The first ages at which `levels` are reached, to rounding error: Newton's method inside a shrinking bracket."""
-    rung = np.searchsorted(hazard._ladder, levels)
+    rung = np.searchsorted(hazard.outline.ladder, levels)
     ages = np.where(rung == 0, 0.0, np.inf)
-    for atom in hazard._atoms:
+    for atom in hazard.outline.fixed_times:
         before, after = hazard.cumulative_hazard([np.nextafter(atom, -1), atom])
         inside = (levels > before) & (levels <= after)
         ages[inside], rung[inside] = atom, 0

@@ -80,16 +80,18 @@ def tabulate(hazard: Hazard, span: Span = USUAL) -> Table:
 
 def _first_knots(hazard: Hazard, span: Span) -> Array:
     """Powers of two over all the ages at which anything happens, and the hazard's own breaks."""
-    levels, total = hazard._ladder, hazard._total
+    levels, total = hazard.outline.ladder, hazard.outline.total
 
     def rung(level: float) -> int:
         return min(int(np.searchsorted(levels, min(level, total * (1 - 1e-14)))), len(LADDER) - 1)
 
     first = max(rung(span.lowest) - 1, 1)
     last = max(min(rung(span.highest), max(rung(1.0) + span.doublings, rung(40.0))), first)
-    ladder = np.minimum(LADDER[first : last + 1], hazard._reach)
-    special = np.array([*hazard._breaks, *hazard._atoms, *np.nextafter(hazard._atoms, 0)])
-    return np.unique(np.concatenate([[0.0], ladder, special, hazard._landmarks]))
+    ladder = np.minimum(LADDER[first : last + 1], hazard.outline.reach)
+    special = np.array(
+        [*hazard.outline.breaks, *hazard.outline.fixed_times, *np.nextafter(hazard.outline.fixed_times, 0)]
+    )
+    return np.unique(np.concatenate([[0.0], ladder, special, hazard.outline.landmarks]))
 
 
 def _slopes(hazard: Hazard, low: Array, high: Array, gain: Array) -> tuple[Array, Array]:
@@ -104,7 +106,7 @@ def _too_rough(hazard: Hazard, low: Array, high: Array, span: Span) -> Array:
     error = np.abs(start + (end - start) * rise(PROBES, *_slopes(hazard, low, high, end - start)) - truth)
     rounding = 1e-15 * (end - start) * (high / (high - low))
     close = (error <= RELATIVE_ERROR * np.abs(truth) + span.lowest + rounding).all(axis=0) & np.isfinite(end)
-    grain = np.where(start > 10, hazard._grain, AGE_ERROR)
+    grain = np.where(start > 10, hazard.outline.grain, AGE_ERROR)
     return ~close & np.isfinite(start) & (high - low > grain * high) & (high > LADDER[1])
 
 
@@ -113,9 +115,11 @@ def _assemble(hazard: Hazard, ages: Array) -> Table:
     count = int(np.searchsorted(levels, np.inf)) + 1
     ages, levels = ages[:count], levels[:count]
     first, last = _slopes(hazard, ages[:-1], ages[1:], np.diff(levels))
-    ages[:-1] = np.where(np.isin(ages[1:], hazard._atoms) & (np.diff(ages) < 1e-15 * ages[1:]), ages[1:], ages[:-1])
+    ages[:-1] = np.where(
+        np.isin(ages[1:], hazard.outline.fixed_times) & (np.diff(ages) < 1e-15 * ages[1:]), ages[1:], ages[:-1]
+    )
     far = min(max(ages[-1], 1.0) * 1e30, 1e305)
-    tail = float(hazard.hazard(np.nextafter(ages[-1], np.inf))) if hazard._total == np.inf else 0.0
+    tail = float(hazard.hazard(np.nextafter(ages[-1], np.inf))) if hazard.outline.total == np.inf else 0.0
     # A first segment of no width holds any jump at age 0; the last carries the final rate on.
     return Table(
         np.concatenate([[0.0], ages, [far]]),

@@ -26,19 +26,19 @@ class Combined(Hazard):
 
     @property
     def _breaks(self) -> tuple[float, ...]:
-        return tuple(sorted({age for hazard in self.hazards for age in hazard._breaks}))
+        return tuple(sorted({age for hazard in self.hazards for age in hazard.outline.breaks}))
 
     @property
     def _atoms(self) -> tuple[float, ...]:
-        return tuple(sorted({age for hazard in self.hazards for age in hazard._atoms}))
+        return tuple(sorted({age for hazard in self.hazards for age in hazard.outline.fixed_times}))
 
     @property
     def _landmarks(self) -> Array:
-        return np.concatenate([hazard._landmarks for hazard in self.hazards])
+        return np.concatenate([hazard.outline.landmarks for hazard in self.hazards])
 
     @property
     def _known_until(self) -> float:
-        return min(hazard._known_until for hazard in self.hazards)
+        return min(hazard.outline.known_until for hazard in self.hazards)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Mixture(Combined, kind="mixture"):
     @property
     def _total(self) -> float:
         with np.errstate(all="ignore"):
-            return float(self._mixed(np.array([[hazard._total] for hazard in self.hazards]))[0])
+            return float(self._mixed(np.array([[hazard.outline.total] for hazard in self.hazards]))[0])
 
 
 @dataclass(frozen=True)
@@ -98,4 +98,4 @@ class Earliest(Combined, kind="earliest"):
 
     @property
     def _total(self) -> float:
-        return math.fsum(hazard._total for hazard in self.hazards)
+        return math.fsum(hazard.outline.total for hazard in self.hazards)

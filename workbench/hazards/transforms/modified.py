@@ -30,27 +30,27 @@ class Transformed(Hazard):
 
     @property
     def _total(self) -> float:
-        return self.base._total
+        return self.base.outline.total
 
     @property
     def _breaks(self) -> tuple[float, ...]:
-        return tuple(map(self._outer, self.base._breaks))
+        return tuple(map(self._outer, self.base.outline.breaks))
 
     @property
     def _atoms(self) -> tuple[float, ...]:
-        return tuple(map(self._outer, self.base._atoms))
+        return tuple(map(self._outer, self.base.outline.fixed_times))
 
     @property
     def _landmarks(self) -> Array:
-        return self._outer(self.base._landmarks)
+        return self._outer(self.base.outline.landmarks)
 
     @property
     def _known_until(self) -> float:
-        return self._outer(self.base._known_until)
+        return self._outer(self.base.outline.known_until)
 
     @property
     def _reach(self) -> float:
-        return self._outer(self.base._reach)
+        return self._outer(self.base.outline.reach)
 
     def __repr__(self) -> str:
         return f"{self.base!r}.{self.kind}({self.amount!r})"
@@ -71,11 +71,11 @@ class Proportional(Transformed, kind="proportional"):
 
     @property
     def _total(self) -> float:
-        return self.amount * self.base._total
+        return self.amount * self.base.outline.total
 
     @property
     def _landmarks(self) -> Array:
-        return np.concatenate([self.base._landmarks, self._quantiles()])
+        return np.concatenate([self.base.outline.landmarks, self.outline.quantiles])
 
 
 class Incomplete(Transformed, kind="incomplete"):
@@ -104,7 +104,7 @@ class Incomplete(Transformed, kind="incomplete"):
     @property
     def _total(self) -> float:
         with np.errstate(all="ignore"):
-            return float(self._scaled(self.base._total))
+            return float(self._scaled(self.base.outline.total))
 
 
 class Retimed(Transformed):
@@ -114,7 +114,7 @@ class Retimed(Transformed):
     def _base_ages(self, t: Array) -> Array:
         """The base's ages, kept on the right side of each fixed time whatever the rounding."""
         ages = self._inner(t)
-        for atom in self.base._atoms:
+        for atom in self.base.outline.fixed_times:
             ages = np.where(t >= self._outer(atom), np.maximum(ages, atom), np.minimum(ages, np.nextafter(atom, -1)))
         return ages
 

@@ -18,7 +18,7 @@ class Periodic(Transformed, kind="periodic"):
     """The first `amount` of the base, over and over: what a fit on a recurring year means in later years."""
 
     def _checked(self, what: str) -> float:
-        if self.base._abrupt:
+        if self.base.outline.is_abrupt:
             raise InputError(f"{self.base!r} has a fixed or bounded time, so it cannot recur.")
         return positive(what, self.amount)
 
@@ -48,17 +48,17 @@ class Periodic(Transformed, kind="periodic"):
     @cached_property
     def _breaks(self) -> tuple[float, ...]:
         """Those of the periods that anyone lives to see."""
-        own = np.array([*(age for age in self.base._breaks if age < self.amount), self.amount])
+        own = np.array([*(age for age in self.base.outline.breaks if age < self.amount), self.amount])
         periods = math.ceil(min(25 / max(self._per_period, 0.05), MOST_BREAKS / len(own)))
         return tuple((np.arange(periods)[:, None] * self.amount + own).ravel().tolist())
 
     @property
     def _landmarks(self) -> Array:
-        return self._quantiles()
+        return self.outline.quantiles
 
     @property
     def _known_until(self) -> float:
-        return self.base._known_until if self.base._known_until < NEARLY * self.amount else math.inf
+        return self.base.outline.known_until if self.base.outline.known_until < NEARLY * self.amount else math.inf
 
     @property
     def _reach(self) -> float:

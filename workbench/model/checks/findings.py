@@ -67,13 +67,13 @@ def _never_firing(plan: Blueprint) -> Iterator[str]:
             yield f"{step.name!r} can never fire: {listed(short)} never holds as many as it takes."
         elif NO in (step.gate, step.guard) and not step.rule.when.has("name"):  # a parameter may be its switch
             yield f"{step.name!r} can never fire: its condition is never true."
-        elif step.rule.hazard._total == 0 or (step.shared == NO and not step.rule.factor.has("name")):
+        elif step.rule.hazard.outline.total == 0 or (step.shared == NO and not step.rule.factor.has("name")):
             yield f"{step.name!r} can never fire: its hazard is always 0."
 
 
 def _collisions(plan: Blueprint) -> Iterator[str]:
     rule = "Firings at one instant happen in random order."
-    fixed, users = [step for step in plan.steps if step.rule.hazard._atoms], defaultdict(list)
+    fixed, users = [step for step in plan.steps if step.rule.hazard.outline.fixed_times], defaultdict(list)
     for step in fixed:
         for place in set().union(*_needs(plan, step)):
             users[place].append(step)
@@ -103,7 +103,7 @@ def _can_tie(one: Step, other: Step) -> bool:
 
     if any(required(other).get(key, value) != value for key, value in required(one).items()):
         return False  # no token has both enabled
-    shared = set(one.rule.hazard._atoms) & set(other.rule.hazard._atoms)
+    shared = set(one.rule.hazard.outline.fixed_times) & set(other.rule.hazard.outline.fixed_times)
     return bool(shared) or not (starts_on_arrival(one) and starts_on_arrival(other))
 
 

@@ -181,7 +181,7 @@ def _refuse_bad_contact(rule: Rule, tokens: int) -> None:
         return
     if rule.graph.nodes > tokens:
         raise InputError(f"The graph has {rule.graph.nodes:,} nodes, but only {tokens:,} tokens are placed.")
-    if rule.hazard._abrupt and any(target in rule.route.sources for _, target in rule.route.moves()):
+    if rule.hazard.outline.is_abrupt and any(target in rule.route.sources for _, target in rule.route.moves()):
         raise InputError(
             "With a fixed or bounded time, a contact must move its token out of the source, or it would never stop."
         )

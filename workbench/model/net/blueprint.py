@@ -54,7 +54,7 @@ class Step(NamedTuple):
     @property
     def fires_once(self) -> bool:
         """Its fixed or bounded time counts from a stated origin, so once it has fired it is never overdue."""
-        return self.clock is not None and self.rule.hazard._abrupt
+        return self.clock is not None and self.rule.hazard.outline.is_abrupt
 
     def expressions(self) -> Iterator[Node]:
         yield from (*self.rates, self.weight)
@@ -150,7 +150,7 @@ class Blueprint:
     @cached_property
     def abrupt_steps(self) -> int:
         """How many have a fixed or bounded time. A token can pass through them all in one instant, with no cycle."""
-        return sum(step.rule.hazard._abrupt for step in self.steps)
+        return sum(step.rule.hazard.outline.is_abrupt for step in self.steps)
 
     def outline(self) -> tuple[Any, ...]:
         """What two nets must share for a path of the one to be a path of the other."""

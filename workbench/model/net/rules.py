@@ -278,7 +278,7 @@ OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "r
 def age_matters(rule: Rule) -> bool:
     """Whether starting its clock afresh would change what happens."""
     if rule.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
-        return rule.hazard._abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
+        return rule.hazard.outline.is_abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
     return varies(rule.hazard)
 
 

@@ -42,7 +42,7 @@ def pack(hazards: Sequence[Hazard], wide: Set[Hazard]) -> tuple[Array, Array, Ar
     guides: list[Array] = [np.zeros(0, int)]
     for row, whole in zip(records, distinct):
         hazard, row["factor"], row["period"] = _unwrapped(whole)
-        row["end"] = whole._end
+        row["end"] = whole.outline.end
         if row["period"]:
             row["per_period"] = hazard.cumulative_hazard(row["period"])
         if isinstance(hazard, Exponential):
@@ -51,7 +51,7 @@ def pack(hazards: Sequence[Hazard], wide: Set[Hazard]) -> tuple[Array, Array, Ar
             row["form"], row["scale"], row["shape"] = POWER, hazard.scale, hazard.shape
         else:
             usual = whole not in wide and not isinstance(hazard, Tabulated)
-            table = hazard._table if usual else hazard._wide_table
+            table = hazard.outline.table if usual else hazard.outline.wide_table
             row["form"], row["guide"] = TABLE, (len(guides) - 1) * (GUIDE_CELLS + 1)
             row["first"], row["last"] = used, used + len(table.ages) - 1
             if usual:
@@ -79,7 +79,7 @@ def _unwrapped(hazard: Hazard) -> tuple[Hazard, float, float]:
 def _where_it_stops_short(table: Table, hazard: Hazard, period: float) -> tuple[float, float]:
     """The level and the age past which a table only carries its last rate on. Infinite if nothing is left out."""
     level, age = table.levels[-2], table.ages[-2]
-    if level >= hazard._total * (1 - 1e-13) or 0 < period <= age:
+    if level >= hazard.outline.total * (1 - 1e-13) or 0 < period <= age:
         return math.inf, math.inf
     return level, age
 

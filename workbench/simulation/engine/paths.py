@@ -31,8 +31,8 @@ def only_races(plan: Blueprint) -> bool:
         (source, target), *others = step.moves()
         renews = source != target or all(i in (index, *step.restarts) or plan.steps[i].clock for i in rivals[source])
         rule, steady = step.rule, step.gate == step.guard == YES and not step.own.has("timed")
-        ties = rule.hazard._atoms or (
-            rule.hazard._abrupt and (step.clock or any(np.any(m.elapsed) for m in plan.markings))
+        ties = rule.hazard.outline.fixed_times or (
+            rule.hazard.outline.is_abrupt and (step.clock or any(np.any(m.elapsed) for m in plan.markings))
         )
         return (
             steady

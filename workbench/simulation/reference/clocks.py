@@ -47,15 +47,17 @@ class Ticking(NamedTuple):
         age = self.age(time)
         if isinstance(self.hazard, Exponential):
             return self.hazard.rate * np.maximum(age, 0.0)
-        if not self.hazard._abrupt:
+        if not self.hazard.outline.is_abrupt:
             return self.hazard.cumulative_hazard(age)
         age = age + self._slack(age)
-        return np.where(age >= last_age(self.hazard._end, self.origin), np.inf, self.hazard.cumulative_hazard(age))[()]
+        return np.where(
+            age >= last_age(self.hazard.outline.end, self.origin), np.inf, self.hazard.cumulative_hazard(age)
+        )[()]
 
     def jump(self, time: float) -> float:
         """Of the cumulative hazard, before the factor, at exactly `time`."""
         age = self.age(time)
-        if not any(abs(age - atom) <= self._slack(age) for atom in self.hazard._atoms):
+        if not any(abs(age - atom) <= self._slack(age) for atom in self.hazard.outline.fixed_times):
             return 0.0
         before = self.hazard.cumulative_hazard(age - self._slack(age))
         return float(self.level(time) - before) if before < np.inf else 0.0
@@ -80,10 +82,10 @@ class Ticking(NamedTuple):
         if isinstance(hazard, Exponential):
             age = np.divide(level, hazard.rate)
         else:
-            age = np.minimum(hazard.inverse_cumulative_hazard(level), last_age(hazard._end, self.origin))
+            age = np.minimum(hazard.inverse_cumulative_hazard(level), last_age(hazard.outline.end, self.origin))
         reading = self.origin + age
         time = reading if self.pace is None else self.pace._time_of(reading)
-        return np.maximum(snapped(time) if hazard._atoms else time, now)
+        return np.maximum(snapped(time) if hazard.outline.fixed_times else time, now)
 
 
 class Clocks:

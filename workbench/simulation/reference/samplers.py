@@ -78,8 +78,8 @@ class Direct(FirstReaction):
 
     def soonest(self, now: float) -> Soonest:
         batches = list(self._batches())
-        abrupt = self._first([batch for batch in batches if batch[1].hazard._abrupt], now)
-        smooth = [batch for batch in batches if not batch[1].hazard._abrupt]
+        abrupt = self._first([batch for batch in batches if batch[1].hazard.outline.is_abrupt], now)
+        smooth = [batch for batch in batches if not batch[1].hazard.outline.is_abrupt]
         kinds = [clocks for _, clocks in smooth]
         time = self._time(kinds, now, self.rng.standard_exponential()) if smooth else math.inf
         if time >= abrupt[0]:
@@ -162,7 +162,7 @@ class NextReaction(Queued):
         if clock is None:
             return
         # A fixed time does not tell what was drawn, nor does a wait that a vast factor has lost in rounding.
-        if old is None or entry is None or old.hazard._abrupt or old.factor > 1e6:
+        if old is None or entry is None or old.hazard.outline.is_abrupt or old.factor > 1e6:
             amount = self.rng.standard_exponential()
         elif entry[0] < math.inf:
             amount = old.spent(now, entry[0])

@@ -132,12 +132,12 @@ class Stepper:
             clock = self._in_season(name, clock, said)
         if not clock or not said or not clock.factor:
             return self._withdraw(name)
-        reached = early and bool(clock.hazard._atoms) and clock.was_ageing(now)
+        reached = early and bool(clock.hazard.outline.fixed_times) and clock.was_ageing(now)
         if fresh or reached:
             self._withdraw(name)
         if name in self._due:
             return None
-        started = fresh and not said.has_fired and bool(clock.hazard._atoms) and clock.age(now) == 0
+        started = fresh and not said.has_fired and bool(clock.hazard.outline.fixed_times) and clock.age(now) == 0
         if (reached or started) and self.sampler.rng.standard_exponential() < clock.factor * clock.jump(now):
             return self._make_due(name)
         if clock.is_constant or clock.level(now) < math.inf:
@@ -149,7 +149,7 @@ class Stepper:
         factor, turn = said.calendar._piece(self.state._now * TOGETHER)
         level = clock.level(self.state._now)
         alive = clock.level(1e300) > level * (1 + 1e-15) or (level == math.inf and not said.lapses)
-        if self._until == math.inf and not clock.hazard._abrupt and never_together(clock.pace, said.calendar):
+        if self._until == math.inf and not clock.hazard.outline.is_abrupt and never_together(clock.pace, said.calendar):
             alive = False
         if alive and clock.factor and turn < math.inf and any(said.calendar.factors):
             self._turn_of[name] = turn

@@ -95,7 +95,7 @@ def _mean_between(times: Array, values: Array, low: Array, high: Array) -> Array
 
 def rise_between(hazard: Hazard, low: Array, high: Array, origin: Any, lapses: Any) -> Array:
     """Of the cumulative hazard from just after `low` to just before `high`."""
-    slack = NUDGE * (np.abs(high) + np.abs(origin)) if hazard._abrupt else 0.0
+    slack = NUDGE * (np.abs(high) + np.abs(origin)) if hazard.outline.is_abrupt else 0.0
     start, end = hazard.cumulative_hazard(low + slack), hazard.cumulative_hazard(np.maximum(high - slack, low + slack))
     with np.errstate(invalid="ignore"):
         return np.where(np.isinf(start), np.where(lapses | (high - low <= 2 * slack), 0.0, np.inf), end - start)
@@ -104,19 +104,19 @@ def rise_between(hazard: Hazard, low: Array, high: Array, origin: Any, lapses: A
 def jumps_between(hazard: Hazard, low: Array, high: Array, origin: Any) -> Array:
     """The finite jumps within that rise."""
     slack, total = NUDGE * (np.abs(high) + np.abs(origin)), np.zeros(len(low))
-    for atom, jump in zip(hazard._atoms, jump_at(hazard, np.array(hazard._atoms), 0.0)):
+    for atom, jump in zip(hazard.outline.fixed_times, jump_at(hazard, np.array(hazard.outline.fixed_times), 0.0)):
         total += np.where((low + slack < atom) & (atom < high - slack) & (jump < np.inf), jump, 0.0)
     return total
 
 
 def jump_at(hazard: Hazard, ages: Array, origin: Any) -> Array:
     """Infinite for a clock that is overdue."""
-    if not hazard._abrupt:
+    if not hazard.outline.is_abrupt:
         return np.zeros(len(ages))
     slack = NUDGE * (np.abs(ages) + np.abs(origin)) + 1e-300
     before, after = hazard.cumulative_hazard(ages - slack), hazard.cumulative_hazard(ages + slack)
     with np.errstate(invalid="ignore"):
-        fixed = (np.abs(ages[:, None] - np.array(hazard._atoms)) <= slack[:, None]).any(axis=1)
+        fixed = (np.abs(ages[:, None] - np.array(hazard.outline.fixed_times)) <= slack[:, None]).any(axis=1)
         return np.where(np.isinf(after), np.inf, np.where(fixed, after - before, 0.0))
 
 

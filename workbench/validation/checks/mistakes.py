@@ -20,7 +20,7 @@ FITS = 0.001
 def diagnoses(obs: Observations, law: Law, failed: list[Pair]) -> Iterator[str]:
     spells = obs._spells
     unit = recording_unit((spells.zero + spells.exit)[spells.ended]) or recording_unit(spells.exit[spells.ended])
-    if unit and not any(law.hazards[pair]._atoms for pair in failed):
+    if unit and not any(law.hazards[pair].outline.fixed_times for pair in failed):
         yield f"The events fall on multiples of {unit:g}: the simulator takes a time step, or its times were rounded."
         return
     explained: set[Pair] = set()

@@ -35,7 +35,7 @@ class Sample(NamedTuple):
     def of_spells(cls, spells: Spells, law: Law, pair: Pair) -> Sample:
         spells, hazard = spells.in_state(pair[0]), law.hazards[pair]
         fired, risk = spells.outcome == pair[1], law.risk(pair, spells.row)
-        if pair not in law.risks and not hazard._abrupt:
+        if pair not in law.risks and not hazard.outline.is_abrupt:
             return cls(spells._replace(outcome=np.where(fired, 0, CENSORED)), hazard, spells.exit)
         # A fixed time of 0 lies ahead of a stay that starts at 0.
         low = np.where(spells.entry > 0, spells.entry, -1.0)

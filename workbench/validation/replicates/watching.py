@@ -50,7 +50,7 @@ class Rounding(NamedTuple):
         """A fit takes up the convention's shift by itself. Other hazards are given the convention that suits them."""
         exact = spells.take(spells.ended & ~spells.between_visits)
         unit = recording_unit(exact.exit)
-        if not unit or any(hazard._atoms for hazard in law.hazards.values()):
+        if not unit or any(hazard.outline.fixed_times for hazard in law.hazards.values()):
             return cls(0.0, 1.0)
         # Events at time 0 show that times were not rounded up. But a stepwise hazard holds each in the span before.
         backs = [1.0, 0.5] if exact.exit.all() else [0.5, 0.0]
