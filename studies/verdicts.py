@@ -4,6 +4,7 @@ import numpy as np
 
 import workbench as wb
 from studies.designs import DESIGNS, WEIBULL, competing, illness, watched, weibull
+from workbench.observations.observations import dataset_of
 from workbench.validation.checks.data_check import compare_with_replicates
 from workbench.validation.checks.verdict import data_verdict
 from workbench.validation.models import Candidate
@@ -26,7 +27,7 @@ HOLDING = {("alive", "a"): wb.Gamma(2, 1), ("alive", "b"): wb.Weibull(3, 5)}
 
 def data_check(obs, model, rng):
     """The round trip's second question alone."""
-    return data_verdict(compare_with_replicates(Candidate.of(obs, model), None, 0.0, REPLICATES, rng), 0.0)
+    return data_verdict(compare_with_replicates(Candidate.of(dataset_of(obs), model), None, 0.0, REPLICATES, rng), 0.0)
 
 
 def own_fit(name):

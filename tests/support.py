@@ -8,6 +8,7 @@ import pytest
 
 import workbench as wb
 from workbench.common.errors import quietly
+from workbench.estimation.results.fit import model_of
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -45,6 +46,11 @@ def plovers():
             outcome="fate",
             censored=["Unknown", "Other"],
         )
+
+
+def observations_in(fit):
+    """Those that a fit carries, and saves with itself."""
+    return wb.Observations(model_of(fit).dataset)
 
 
 def value(curves, time, outcome=None, column="estimate"):

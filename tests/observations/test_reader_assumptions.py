@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize
-from support import FIELD, needs_shared, parameter, value
+from support import FIELD, needs_shared, observations_in, parameter, value
 
 import workbench as wb
 
@@ -568,7 +568,7 @@ def test_a_covariate_that_changes_between_sightings_warns_when_it_is_used(tmp_pa
     sheet = pd.DataFrame(sightings, columns=["id", "day", "state", "sick", "sex"]).astype({"sick": int})
     obs = wb.read_observations(sheet, id="id", time="day", state="state", visits=False, final=["dead"])
     wb.fit(obs, "exponential", ["sex"]).save(tmp_path / "fit.toml")
-    for same in (obs, wb.load(tmp_path / "fit.toml")._obs):
+    for same in (obs, observations_in(wb.load(tmp_path / "fit.toml"))):
         with pytest.warns(wb.DataWarning, match="'sick' changes between sightings"):
             wb.fit(same, "exponential", ["sick"])
     with pytest.warns(wb.DataWarning, match="'sick' changes between sightings"):

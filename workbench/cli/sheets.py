@@ -93,11 +93,13 @@ def reads_a_sheet(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _fit_options(obs: Any, options: dict[str, Any]) -> dict[str, Any]:
+    from workbench.observations.observations import dataset_of  # here, so that --help loads no pandas
+
     if "covariates" in options:
         options["covariates"] = [
             name.strip()
             for text in options["covariates"]
-            for name in ([text] if text in obs._covariates else text.split(","))
+            for name in ([text] if text in dataset_of(obs).covariates else text.split(","))
         ]
     if "knots" in options:
         options["knots"] = numbers("--knots", options["knots"])

@@ -12,9 +12,9 @@ from workbench.conversion.race import LONGEST_STEP, increments, race, refined
 from workbench.estimation.curves.risk_sets import at_risk
 from workbench.estimation.terms import MEMBER
 from workbench.hazards.base import Hazard
+from workbench.observations.dataset import Pair
 from workbench.observations.spells import Spells
 
-Pair = tuple[int, int]  # a state and an outcome, as positions among the observations' labels
 PARTS = 8  # into which each span between asked times is cut
 
 

@@ -14,13 +14,14 @@ from workbench.conversion.kernel import Kernel
 from workbench.estimation.curves.empirical import empirical_hazards
 from workbench.estimation.fitting.maximise import Maximum, polish
 from workbench.estimation.fitting.selection import event_count
-from workbench.estimation.law import Law, Pair
+from workbench.estimation.law import Law
 from workbench.estimation.likelihoods.cox import TOO_TIED, RiskSets, cox_maximum
 from workbench.estimation.likelihoods.likelihood import objective, widen_instant_events
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.transforms.periodic import Periodic
+from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.time_scales import turn_of_cycle
 
 
@@ -35,6 +36,10 @@ class Model:
     tail: str
     influence: Array | None = None  # of each cluster on each coordinate, where the covariance is robust
     cluster: str | None = None  # the column of those clusters
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.data.dataset
 
     def spans(self) -> Iterator[tuple[Part, slice]]:
         edges = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
@@ -65,7 +70,7 @@ class Model:
 
     def options(self) -> dict[str, Any]:
         """Arguments of `fit` that give these terms."""
-        labels, terms = self.data.obs._labels, [term for term, _ in self.effects.values()]
+        labels, terms = self.data.dataset.labels, [term for term, _ in self.effects.values()]
         keys = [(labels[term.state], labels[term.outcome]) for term in terms]
         stayers = {part.terms[0].state for part in self.parts if part.stayers}
         return {
@@ -87,7 +92,7 @@ class Model:
     @cached_property
     def kernels(self) -> dict[int, Kernel]:
         """Of the states that were fitted in the holding form."""
-        labels, kernels = self.data.obs._labels, {}
+        labels, kernels = self.data.dataset.labels, {}
         for part, span in self.spans():
             if part.form == HOLDING:
                 pairs = zip(np.exp(part.log_chances(self.point[span])), part.members(self.point[span]))
@@ -101,7 +106,7 @@ class Model:
         hazards: dict[Pair, Hazard] = {}
         for part, span in self.spans():
             hazards |= dict(zip((term.pair for term in part.terms), self._hazards_of(part, self.point[span])))
-        if year := self.data.obs._year:
+        if year := self.data.dataset.period:
             hazards |= {pair: Periodic(h, year) for pair, h in hazards.items() if not isinstance(h, Exponential)}
         return dict(sorted(hazards.items()))
 
@@ -111,12 +116,12 @@ class Model:
             return list(self.kernels[term.state].hazards.values())
         if part.form not in (COX, EMPIRICAL):
             return [member.hazard for member in part.members(free)]
-        spells, outcomes = self.data.spells.in_state(term.state), self.data.obs._exits[term.state]
+        spells, outcomes = self.data.spells.in_state(term.state), self.data.dataset.outcomes[term.state]
         if not (spells.outcome == term.outcome).any():
             return [Exponential(0)]
         if part.form == COX:
             return [RiskSets(term, self.data).baseline(free, self.tail)]
-        hazards = empirical_hazards(spells, outcomes, self.tail, turn_of_cycle(self.data.obs))
+        hazards = empirical_hazards(spells, outcomes, self.tail, turn_of_cycle(self.data.dataset))
         return [hazards[outcomes.index(term.outcome)]]
 
     def baselines(self) -> dict[Pair, Hazard]:

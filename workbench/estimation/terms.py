@@ -14,7 +14,7 @@ from workbench.estimation.families import IDENTITY, SQUARE_ODDS, Family, Paramet
 from workbench.estimation.likelihoods.condensing import condensed
 from workbench.estimation.predictors.covariates import Design
 from workbench.hazards.base import Hazard
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 
 HAZARD, HOLDING, PANEL, COX, EMPIRICAL = "hazard", "holding", "panel", "cox", "empirical"
@@ -143,12 +143,12 @@ class Part:
 class Data:
     """Spells to fit, with the observations whose covariates their rows point to."""
 
-    def __init__(self, obs: Observations, spells: Spells, memo: dict[object, Array] | None = None) -> None:
-        self.obs, self.spells, self._memo = obs, spells, {} if memo is None else memo
+    def __init__(self, dataset: Dataset, spells: Spells, memo: dict[object, Array] | None = None) -> None:
+        self.dataset, self.spells, self._memo = dataset, spells, {} if memo is None else memo
         self._condensed: dict[int, Spells] = {}
 
     def using(self, spells: Spells) -> Data:
-        return Data(self.obs, spells, self._memo)
+        return Data(self.dataset, spells, self._memo)
 
     def condensed(self, part: Part) -> Data | None:
         """A small stand-in for large data, where the part's likelihood is smooth in the times alone."""
@@ -164,14 +164,14 @@ class Data:
         """The term's standardised covariates, by row; NaN for other states' rows where some of those lack them."""
         if (key := (term.state, term.design)) not in self._memo:
             try:
-                self._memo[key] = term.design.matrix(self.obs, np.ones(len(self.obs), dtype=bool))
+                self._memo[key] = term.design.matrix(self.dataset, np.ones(len(self.dataset), dtype=bool))
             except InputError:
-                self._memo[key] = term.design.matrix(self.obs, self.obs._spells.state == term.state)
+                self._memo[key] = term.design.matrix(self.dataset, self.dataset.spells.state == term.state)
         return self._memo[key]
 
     def groups(self, name: str) -> Array:
         """Each row's group under a column."""
         if name not in self._memo:
-            self._memo[name] = np.zeros(len(self.obs._covariates), dtype=int)
-            self._memo[name][self.obs._spells.row] = self.obs._levels(name)[0]
+            self._memo[name] = np.zeros(len(self.dataset.covariates), dtype=int)
+            self._memo[name][self.dataset.spells.row] = self.dataset.levels(name)[0]
         return self._memo[name]

@@ -12,6 +12,7 @@ from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError, as_list, one_of, positive, warn
 from workbench.common.text import counted
 from workbench.observations import doubts
+from workbench.observations.dataset import Dataset
 from workbench.observations.files.sheets import Sheet, open_sheet
 from workbench.observations.layouts.fates import Labels
 from workbench.observations.layouts.histories import (
@@ -141,7 +142,7 @@ def read_observations(
     columns: dict[str, Any] = {"id": "+".join(map(str, as_list(id)))} if "id" in options else {}
     columns.update(rows.roles)
     columns.update(stages or events or {})
-    return Observations(
+    dataset = Dataset(
         spells,
         names,
         ids,
@@ -150,15 +151,16 @@ def read_observations(
         unit=rows.line.unit,
         excluded=excluded,
         notes=(*ledger.notes, *ledger.warnings),
-        _source=table.name,
-        _checksum=table.checksum,
-        _columns=columns,
-        _scale=scale,
-        _options=options,
-        _visits=bool(visits) and survivors is None,
-        _calendar=_calendar_origins(records, len(ids)),
-        _unread_changes=tuple(ledger.unread_changes),
+        source=table.name,
+        checksum=table.checksum,
+        headers=columns,
+        time_zero=scale,
+        reader_arguments=options,
+        visit_to_visit=bool(visits) and survivors is None,
+        origins=_calendar_origins(records, len(ids)),
+        changing_covariates=tuple(ledger.unread_changes),
     )
+    return Observations(dataset)
 
 
 def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from workbench.common.documents import Heading
 from workbench.common.errors import InputError, one_of
 from workbench.common.sections import Section
 from workbench.common.text import jsonable
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
 
 CODES = ("individual", "state", "outcome", "row")
@@ -81,34 +81,34 @@ def decode_table(section: Section) -> pd.DataFrame:
         return pd.DataFrame({name: decode_column(section.inner(name)) for name in section.rest()})
 
 
-def encode_observations(obs: Observations) -> Heading:
+def encode_observations(dataset: Dataset) -> Heading:
     return Heading(
-        source=obs._source,
-        checksum=obs._checksum,
-        read_with=json.dumps(jsonable(obs._options)),
-        columns={str(role): str(name) for role, name in obs._columns.items()},
-        clock=obs.clock,
-        unit=obs.unit,
-        time_zero=obs._scale,
-        visits=obs._visits,
-        notes=list(obs.notes),
-        labels=list(obs._labels),
-        ids=encode_column(obs._ids),
-        origins=obs._calendar,
-        unread_changes=list(obs._unread_changes) or None,
-        rows=encode_column(obs._covariates.index.to_flat_index()),
+        source=dataset.source,
+        checksum=dataset.checksum,
+        read_with=json.dumps(jsonable(dataset.reader_arguments)),
+        columns={str(role): str(name) for role, name in dataset.headers.items()},
+        clock=dataset.clock,
+        unit=dataset.unit,
+        time_zero=dataset.time_zero,
+        visits=dataset.visit_to_visit,
+        notes=list(dataset.notes),
+        labels=list(dataset.labels),
+        ids=encode_column(dataset.ids),
+        origins=dataset.origins,
+        unread_changes=list(dataset.changing_covariates) or None,
+        rows=encode_column(dataset.covariates.index.to_flat_index()),
         spells=Heading(
             {
                 name: column.astype(np.int64 if name in CODES else float)
-                for name, column in obs._spells._asdict().items()
+                for name, column in dataset.spells._asdict().items()
             }
         ),
-        covariates=encode_table(obs._covariates),
-        excluded=encode_table(obs.excluded),
+        covariates=encode_table(dataset.covariates),
+        excluded=encode_table(dataset.excluded),
     )
 
 
-def decode_observations(section: Section) -> Observations:
+def decode_observations(section: Section) -> Dataset:
     with section:
         with section.inner("spells") as columns:
             spells = Spells(
@@ -119,7 +119,7 @@ def decode_observations(section: Section) -> Observations:
         ids, covariates = np.asarray(decode_column(section.inner("ids"))), decode_table(section.inner("covariates", {}))
         origins = section.take("origins", None)
         _require_sound(spells, {"individual": len(ids), "state": len(labels), "outcome": len(labels), "row": len(rows)})
-        return Observations(
+        return Dataset(
             spells,
             labels,
             ids,
@@ -128,14 +128,14 @@ def decode_observations(section: Section) -> Observations:
             unit=section.take("unit", None, str),
             excluded=decode_table(section.inner("excluded"))[["row", "reason"]],
             notes=tuple(map(str, section.take("notes", kind=list))),
-            _source=section.take("source", kind=str),
-            _checksum=section.take("checksum", kind=str),
-            _columns=section.take("columns", kind=dict),
-            _scale=section.take("time_zero", kind=str),
-            _options=dict(json.loads(section.take("read_with"))),
-            _visits=section.take("visits", kind=bool),
-            _calendar=None if origins is None else np.array(origins, float).reshape(len(ids)),
-            _unread_changes=tuple(map(str, section.take("unread_changes", [], list))),
+            source=section.take("source", kind=str),
+            checksum=section.take("checksum", kind=str),
+            headers=section.take("columns", kind=dict),
+            time_zero=section.take("time_zero", kind=str),
+            reader_arguments=dict(json.loads(section.take("read_with"))),
+            visit_to_visit=section.take("visits", kind=bool),
+            origins=None if origins is None else np.array(origins, float).reshape(len(ids)),
+            changing_covariates=tuple(map(str, section.take("unread_changes", [], list))),
         )
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, starts_of_runs
 from workbench.common.text import label
+from workbench.observations.dataset import Dataset
 from workbench.observations.files.dates import ORDERS, written
 from workbench.observations.layouts.cycles import new_years_day
-from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 
 
@@ -25,54 +25,54 @@ class TimeScale(StrEnum):
         return self in (TimeScale.CALENDAR, TimeScale.CYCLE)
 
 
-def time_scale_of(obs: Observations) -> TimeScale:
+def time_scale_of(dataset: Dataset) -> TimeScale:
     """It follows from how the sheet was read."""
-    if obs._year:
+    if dataset.period:
         return TimeScale.CYCLE
-    if obs.clock == "spell" or (obs.clock == "reset" and has_later_stays(obs)):
+    if dataset.clock == "spell" or (dataset.clock == "reset" and has_later_stays(dataset)):
         return TimeScale.STAY
-    if "origin" in obs._columns:
-        return TimeScale.AGE if origin_column(obs) else TimeScale.STAY
-    if obs._options.get("origin") not in (None, 0, "0"):
+    if "origin" in dataset.headers:
+        return TimeScale.AGE if origin_column(dataset) else TimeScale.STAY
+    if dataset.reader_arguments.get("origin") not in (None, 0, "0"):
         return TimeScale.CALENDAR
     # With no origin, numbers are ages. But where all were watched from 0, they are the time since watching began.
-    enters_late = (obs._spells.entry[obs._spells.first] > 0).any()
+    enters_late = (dataset.spells.entry[dataset.spells.first] > 0).any()
     return TimeScale.AGE if enters_late else TimeScale.STAY
 
 
-def time_zero_of(obs: Observations) -> str | None:
+def time_zero_of(dataset: Dataset) -> str | None:
     """Where a calendar begins, as "2015-09-01" or a number, or a year, as "09-01". One day has one spelling."""
-    if first_day := obs._options.get("year_starts"):
+    if first_day := dataset.reader_arguments.get("year_starts"):
         return f"{new_years_day(str(first_day)):%m-%d}"
-    if time_scale_of(obs) != TimeScale.CALENDAR:
+    if time_scale_of(dataset) != TimeScale.CALENDAR:
         return None
-    origin, order = obs._options["origin"], obs._options.get("dates")
+    origin, order = dataset.reader_arguments["origin"], dataset.reader_arguments.get("dates")
     date = written(str(origin))
     if date and (date.order or order in ORDERS) and np.isfinite(seconds := date.value(str(order))):
         return str(np.datetime64(int(seconds), "s")).removesuffix("T00:00:00")
     return label(origin)
 
 
-def origin_column(obs: Observations) -> str | None:
+def origin_column(dataset: Dataset) -> str | None:
     """The column that gives each individual's time zero, unless that is its entry."""
-    column = obs._columns.get("origin")
-    return None if column == obs._columns.get("entry") else column
+    column = dataset.headers.get("origin")
+    return None if column == dataset.headers.get("entry") else column
 
 
-def has_later_stays(obs: Observations) -> bool:
-    leads_on = any(outcome in obs.states for _, outcome in obs.transitions)
-    return leads_on or bool(obs._spells.zero.any())
+def has_later_stays(dataset: Dataset) -> bool:
+    leads_on = any(outcome in dataset.states for _, outcome in dataset.transitions)
+    return leads_on or bool(dataset.spells.zero.any())
 
 
-def individuals_of(obs: Observations) -> Array:
+def individuals_of(dataset: Dataset) -> Array:
     """Each spell's individual. On a cycle the spells themselves number individual-years."""
-    numbers = obs._spells.individual
-    return pd.factorize(obs._ids)[0][numbers] if obs._year else numbers
+    numbers = dataset.spells.individual
+    return pd.factorize(dataset.ids)[0][numbers] if dataset.period else numbers
 
 
-def first_spells(obs: Observations) -> Spells:
+def first_spells(dataset: Dataset) -> Spells:
     """The spell in which each individual was first watched."""
-    return obs._spells.take(starts_of_runs(individuals_of(obs)))
+    return dataset.spells.take(starts_of_runs(individuals_of(dataset)))
 
 
 def runs_into_next_cycle(spells: Spells, period: float) -> Array:
@@ -80,11 +80,11 @@ def runs_into_next_cycle(spells: Spells, period: float) -> Array:
     return spells.between_visits & (spells.exit > period * 1.003)
 
 
-def turn_of_cycle(obs: Observations) -> float:
+def turn_of_cycle(dataset: Dataset) -> float:
     """When an interval between visits passes into the next cycle, if ever. For dates it is after 365 days."""
-    if not obs._year:
+    if not dataset.period:
         return np.inf
-    return obs._year if "period" in obs._options else obs._year * 365 / 365.25
+    return dataset.period if "period" in dataset.reader_arguments else dataset.period * 365 / 365.25
 
 
 def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
@@ -102,16 +102,16 @@ def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
     return pieces.take(ends | (entry < exit))
 
 
-def dated_when_found(obs: Observations) -> Spells:
-    return dated_at(obs._spells, obs._spells.exit, turn_of_cycle(obs))
+def dated_when_found(dataset: Dataset) -> Spells:
+    return dated_at(dataset.spells, dataset.spells.exit, turn_of_cycle(dataset))
 
 
-def whole_intervals(obs: Observations, spells: Spells) -> tuple[Spells, Array]:
+def whole_intervals(dataset: Dataset, spells: Spells) -> tuple[Spells, Array]:
     """The intervals between sightings, joined again where a cycle cut them; and where each one's first piece was.
 
     Nobody was seen as the cycle turned, so the state then is unknown.
     """
-    if not (obs._year and obs._visits):
+    if not (dataset.period and dataset.visit_to_visit):
         return spells, np.arange(spells.size)
     first = np.flatnonzero(starts_of_runs(spells.row))
     exit = spells.entry[first] + np.add.reduceat(spells.exit - spells.entry, first)

@@ -14,6 +14,7 @@ from workbench.common.errors import listed, warn
 from workbench.conversion.race import increments
 from workbench.expressions.formulas import YES
 from workbench.model.net.blueprint import NOWHERE, Blueprint, Step, Tokens
+from workbench.observations.observations import dataset_of
 from workbench.simulation.origins import for_each_token
 from workbench.simulation.results.run import Run
 
@@ -158,7 +159,7 @@ def _warn_past_the_last_knot(fitted: list[Step], stays: dict[str, Stay], end: fl
     limited = [step for step in fitted if step.name in stays and _last_known(step) < math.inf]
     past = [step for step in limited if stays[step.name].starts.max(initial=0.0) + end > _last_known(step)]
     if past and run is not None:
-        spells = run.observations()._spells
+        spells = dataset_of(run.observations()).spells
         longest = {step.name: spells.exit[np.isin(spells.state, list(step.routes))].max(initial=0.0) for step in past}
         past = [step for step in past if longest[step.name] > _last_known(step)]
     else:

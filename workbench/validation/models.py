@@ -16,7 +16,7 @@ from workbench.estimation.results.fit import Fit
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.net.traits import FRAILTY, property_name
-from workbench.observations.observations import Observations, require_observations, transition_key
+from workbench.observations.dataset import Dataset, transition_key
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import has_later_stays, time_scale_of
 
@@ -25,31 +25,33 @@ from workbench.observations.time_scales import has_later_stays, time_scale_of
 class Candidate:
     """`obs` has the model's labels first, so that one set of codes serves both."""
 
-    obs: Observations
+    dataset: Dataset
     hazards: Mapping[tuple[str, str], Hazard]
     fit: Fit | None
     is_own_fit: bool = False  # the fit was made from these very spells
 
     @classmethod
-    def of(cls, obs: Observations, model: Any) -> Candidate:
-        require_observations(obs)
+    def of(cls, dataset: Dataset, model: Any) -> Candidate:
         if isinstance(model, Fit):
-            _require_alike(obs, model._obs)
+            _require_alike(dataset, model._model.dataset)
             return cls(
-                obs._relabelled(model._obs._labels), model.hazards, model, model._obs._fingerprint == obs._fingerprint
+                dataset.with_labels_first(model._model.dataset.labels),
+                model.hazards,
+                model,
+                model._model.dataset.fingerprint == dataset.fingerprint,
             )
         if not isinstance(model, Mapping) or not model:
             raise InputError(
                 f"The model must be a fit, or a dictionary from (state, outcome) to a hazard, not {model!r}."
             )
         given = {transition_key(key): require_hazard(f"The hazard of {key}", hazard) for key, hazard in model.items()}
-        if not any(state in obs.states for state, _ in given):
-            raise unknown("watched state", next(iter(given))[0], obs.states)
-        return cls(obs._relabelled([*obs._labels, *(name for key in given for name in key)]), given, None)
+        if not any(state in dataset.states for state, _ in given):
+            raise unknown("watched state", next(iter(given))[0], dataset.states)
+        return cls(dataset.with_labels_first([*dataset.labels, *(name for key in given for name in key)]), given, None)
 
     @property
     def uncovered(self) -> list[tuple[str, str]]:
-        return [key for key in self.obs.transitions if key not in self.hazards]
+        return [key for key in self.dataset.transitions if key not in self.hazards]
 
     def require_complete(self) -> None:
         if self.uncovered:
@@ -60,7 +62,7 @@ class Candidate:
 
     @cached_property
     def data(self) -> Data:
-        return Data(self.obs, self.obs._spells)
+        return Data(self.dataset, self.dataset.spells)
 
     @property
     def covariates(self) -> list[str]:
@@ -70,7 +72,7 @@ class Candidate:
     def law(self) -> Law:
         if self.fit:
             return self.fit._model.law(self.data)
-        code = self.obs._labels.index
+        code = self.dataset.labels.index
         return Law(dict(sorted(((code(state), code(end)), hazard) for (state, end), hazard in self.hazards.items())))
 
     @property
@@ -88,38 +90,38 @@ class Candidate:
         assert self.fit is not None
         return self.fit.draw(rng)._model.law(self.data)
 
-    def over_simulation(self, simulated: Observations) -> tuple[Observations, Law]:
+    def over_simulation(self, simulated: Dataset) -> tuple[Dataset, Law]:
         """The law of a run's spells. Each token's frailty is known there, so it is one more relative risk."""
-        table = simulated._covariates
+        table = simulated.covariates
         renamed = pd.DataFrame({name: table[property_name(name)] for name in self.covariates}, table.index)
-        obs = replace(simulated._relabelled(self.obs._labels), _covariates=renamed)
+        dataset = replace(simulated.with_labels_first(self.dataset.labels), covariates=renamed)
         if self.fit is None:
-            return obs, self.law
-        model, data = self.fit._model, Data(obs, obs._spells)
+            return dataset, self.law
+        model, data = self.fit._model, Data(dataset, dataset.spells)
         frailties = table[FRAILTY].to_numpy() if model.frailty[0] else None
         risks = model.risks(data)
-        return obs, Law(
+        return dataset, Law(
             model.centred,
             risks if frailties is None else {pair: risks.get(pair, 1.0) * frailties for pair in model.centred},
         )
 
 
-def _require_alike(obs: Observations, fitted: Observations) -> None:
+def _require_alike(dataset: Dataset, fitted: Dataset) -> None:
     """A fit's hazards mean something only on its own time scale."""
-    clocks_differ = (obs.clock == "forward") != (fitted.clock == "forward")
-    units_differ = obs.unit and fitted.unit and obs.unit != fitted.unit
-    if units_differ or (clocks_differ and (has_later_stays(fitted) or has_later_stays(obs))):
+    clocks_differ = (dataset.clock == "forward") != (fitted.clock == "forward")
+    units_differ = dataset.unit and fitted.unit and dataset.unit != fitted.unit
+    if units_differ or (clocks_differ and (has_later_stays(fitted) or has_later_stays(dataset))):
         raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
-    is_a_run = not obs._options
-    if not is_a_run and (here := _time_zero(obs)) != (there := _time_zero(fitted)) and fitted._options:
+    is_a_run = not dataset.reader_arguments
+    if not is_a_run and (here := _time_zero(dataset)) != (there := _time_zero(fitted)) and fitted.reader_arguments:
         warn(
             f"The fit's time counts from {there}, and that of these observations from {here}. They were compared as if "
             "the two were one. If they are not, read both with the same origin, period or year_starts."
         )
 
 
-def _time_zero(obs: Observations) -> str:
-    scale = time_scale_of(obs)
+def _time_zero(dataset: Dataset) -> str:
+    scale = time_scale_of(dataset)
     if scale.is_shared:
-        return obs._scale
+        return dataset.time_zero
     return "each individual's origin"

@@ -20,7 +20,8 @@ from workbench.estimation.results.fit import Fit
 from workbench.hazards.base import Hazard
 from workbench.model.fitted.from_fit import fill_from_fit, fill_like
 from workbench.model.net.net import Net
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
+from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.simulate import simulate
 from workbench.validation.checks.advice import advise
 from workbench.validation.checks.check import Check
@@ -151,6 +152,7 @@ def roundtrip(
     tolerance: a gap in probability too small to matter, for data so large that every model is rejected.
     replicates: of the study. The smallest possible p-value is `1 / (replicates + 1)`.
     """
+    dataset = dataset_of(obs)
     for name in options.keys() - set(FIT_OPTIONS):
         raise unknown(
             "argument", name, [*FIT_OPTIONS, "model", "family", "covariates", "seed", "by", "tolerance", "replicates"]
@@ -169,24 +171,26 @@ def roundtrip(
         whole("seed", seed) if isinstance(seed, numbers.Real) and seed < 2**53 else int(generator(seed).integers(2**31))
     )
     for_study, for_run = generator(number).spawn(2)
-    candidate = Candidate.of(obs, fit(obs, **options) if model is None else model)
+    candidate = Candidate.of(dataset, fit(obs, **options) if model is None else model)
     candidate.require_complete()
     comparison = compare_with_replicates(candidate, by, checks["tolerance"], replicates, for_study)  # type: ignore[arg-type]
     simulated, law = candidate.over_simulation(_simulated(candidate, for_run))
     used = options if model is None else {} if candidate.fit is None else candidate.fit._model.options()
     verdicts = check_law(simulated, law), data_verdict(comparison, tolerance)
-    return RoundTrip(obs, candidate.fit, simulated, *verdicts, number, candidate, comparison, used, checks)
+    return RoundTrip(
+        obs, candidate.fit, Observations(simulated), *verdicts, number, candidate, comparison, used, checks
+    )
 
 
-def _simulated(candidate: Candidate, rng: np.random.Generator) -> Observations:
+def _simulated(candidate: Candidate, rng: np.random.Generator) -> Dataset:
     """Many individuals like the observed, on the compiled engine, for as long as the longest was watched."""
 
     def net(size: int) -> Net:
         if candidate.fit is None:
-            return fill_like(Net(), candidate.obs, candidate.hazards, size)
-        return fill_from_fit(Net(), candidate.fit, size, None, None, "entry", candidate.obs)
+            return fill_like(Net(), candidate.dataset, candidate.hazards, size)
+        return fill_from_fit(Net(), candidate.fit, size, None, None, "entry", candidate.dataset)
 
-    spells = candidate.obs._spells
+    spells = candidate.dataset.spells
     with quietly():  # of a late entrant outliving the data, which the figures do not show
         # A wrong model may make far more events than the field saw, so the end is approached in steps.
         small, end = net(PILOT), float((spells.zero + spells.exit).max())
@@ -195,4 +199,4 @@ def _simulated(candidate: Candidate, rng: np.random.Generator) -> Observations:
             if len(pilot.events) > EVENTS / 10:
                 break
         size = int(np.clip(EVENTS * PILOT / max(len(pilot.events), 1), PILOT, MOST_INDIVIDUALS))
-        return simulate(net(size), pilot.end, rng).observations()
+        return dataset_of(simulate(net(size), pilot.end, rng).observations())

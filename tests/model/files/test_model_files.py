@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import ROOT, epidemic, quietly, spells
+from support import ROOT, epidemic, observations_in, quietly, spells
 
 import workbench as wb
 from studies.designs import DESIGNS
@@ -33,7 +33,7 @@ def test_a_fit_still_opens_after_a_result_is_corrected(tmp_path, monkeypatch):
     fit = wb.fit(spells([1, 2, 4, 7]), "weibull")
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr("workbench.estimation.results.summary.Z95", 1.5)
-        wb.fit(fit._obs, "weibull").save(tmp_path / "fit.toml")
+        wb.fit(observations_in(fit), "weibull").save(tmp_path / "fit.toml")
     with pytest.warns(wb.DataWarning, match="worked out again"):
         pd.testing.assert_frame_equal(wb.load(tmp_path / "fit.toml").summary, fit.summary)
 
@@ -93,7 +93,7 @@ def test_a_fit_survives(tmp_path, name):
     again = reloaded(fit, tmp_path)
     assert again.hazards == fit.hazards and not wb.diff(fit, again)
     pd.testing.assert_frame_equal(again.summary, fit.summary)
-    pd.testing.assert_frame_equal(again._obs.to_frame(), fit._obs.to_frame())
+    pd.testing.assert_frame_equal(observations_in(again).to_frame(), observations_in(fit).to_frame())
     assert again.draw(1).hazards == fit.draw(1).hazards
     assert_same(wb.Net.from_fit(fit), wb.Net.from_fit(again))
 
@@ -125,9 +125,9 @@ class TestFormat1:
 
     def test_a_fit(self):
         fit = wb.load(FORMATS / "1-fit.toml")
-        again = wb.fit(fit._obs, "weibull", ["mass", "sex"], cluster="brood")  # the data are simulated
+        again = wb.fit(observations_in(fit), "weibull", ["mass", "sex"], cluster="brood")  # the data are simulated
         np.testing.assert_allclose(fit.summary[["estimate", "se"]], again.summary[["estimate", "se"]], rtol=1e-3)
-        assert len(fit._obs) == 60 and fit.draw(1).hazards != fit.hazards
+        assert len(observations_in(fit)) == 60 and fit.draw(1).hazards != fit.hazards
 
     def test_a_fit_on_a_recurring_year(self):
         hazard = wb.load(FORMATS / "1-yearly-fit.toml").hazards["alive", "dead"]
@@ -136,16 +136,16 @@ class TestFormat1:
 
     def test_a_frailty_keeps_its_truncation_by_group(self, tmp_path):
         fit = wb.load(FORMATS / "1-frailty-fit.toml")  # of simulated pairs
-        again = wb.fit(fit._obs, "exponential", frailty="pair", truncation="group")
+        again = wb.fit(observations_in(fit), "exponential", frailty="pair", truncation="group")
         for one in (fit, reloaded(fit, tmp_path)):
             np.testing.assert_allclose(one.summary.estimate, again.summary.estimate, rtol=1e-6)
             np.testing.assert_allclose(one.draw(1).summary.estimate, again.draw(1).summary.estimate, rtol=1e-4)
-            assert wb.roundtrip(fit._obs, one, seed=1, replicates=39)._fit_options["truncation"] == "group"
+            assert wb.roundtrip(observations_in(fit), one, seed=1, replicates=39)._fit_options["truncation"] == "group"
 
     def test_clusters_that_only_a_note_named_are_drawn_together(self):
         fit = wb.load(FORMATS / "1-clustered-fit.toml")
-        assert fit.draw(1).hazards == wb.fit(fit._obs, "empirical", cluster="pair").draw(1).hazards
-        assert fit.draw(1).hazards != wb.fit(fit._obs, "empirical").draw(1).hazards
+        assert fit.draw(1).hazards == wb.fit(observations_in(fit), "empirical", cluster="pair").draw(1).hazards
+        assert fit.draw(1).hazards != wb.fit(observations_in(fit), "empirical").draw(1).hazards
 
     def test_arrays_beside_a_file(self):
         assert wb.simulate(wb.load(FORMATS / "1-arrays.toml"), 0).tokens.site.value_counts().to_dict() == {
@@ -160,7 +160,8 @@ class TestFormat2:
     def test_a_frailty_keeps_its_truncation_by_member(self):
         fit = wb.load(FORMATS / "2-frailty-fit.toml")
         by_member, by_group = (
-            wb.fit(fit._obs, "exponential", frailty="site", truncation=truncation) for truncation in ("member", "group")
+            wb.fit(observations_in(fit), "exponential", frailty="site", truncation=truncation)
+            for truncation in ("member", "group")
         )
         np.testing.assert_allclose(fit.draw(1).summary.estimate, by_member.draw(1).summary.estimate, rtol=1e-4)
         assert fit.log_likelihood == pytest.approx(by_member.log_likelihood) != by_group.log_likelihood

@@ -12,7 +12,8 @@ from workbench.estimation.families import Family
 from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.model import Model
 from workbench.estimation.terms import Data, Term
-from workbench.observations.observations import Observations, require_observations
+from workbench.observations.dataset import Dataset
+from workbench.observations.observations import Observations, dataset_of
 
 
 def log_rank(obs: Observations, by: str) -> pd.DataFrame:
@@ -20,12 +21,13 @@ def log_rank(obs: Observations, by: str) -> pd.DataFrame:
 
     It allows for late entry and weights, which lifelines' own test does not.
     """
-    _require_exact(require_observations(obs), "The log-rank test")
-    data, rows = Data(obs, obs._spells), []
+    dataset = dataset_of(obs)
+    _require_exact(dataset, "The log-rank test")
+    data, rows = Data(dataset, dataset.spells), []
     groups = data.groups(by)
     if not 0 < groups.max() < 200:
         raise InputError(f"The log-rank test needs 2 to 200 groups, and {by!r} has {groups.max() + 1}.")
-    for state, outcome in ((state, outcome) for state, ends in obs._exits.items() for outcome in ends):
+    for state, outcome in ((state, outcome) for state, ends in dataset.outcomes.items() for outcome in ends):
         sets = RiskSets(Term(state, outcome, Family("cox", 1.0)), data)
         members = np.eye(groups.max() + 1)[groups[sets.spells.row]]
         exposed = sets.at_risk(members)
@@ -34,14 +36,14 @@ def log_rank(obs: Observations, by: str) -> pd.DataFrame:
         spread = sets.events * ratio(np.maximum(total - sets.events, 0), np.maximum(total - 1, 0))
         excess = sets.at_events(members).sum(axis=0) - sets.events @ shares
         variance = np.diag(spread @ shares) - (shares.T * spread) @ shares
-        rows.append((obs._labels[state], obs._labels[outcome], *chi_square(excess, variance)))
+        rows.append((dataset.labels[state], dataset.labels[outcome], *chi_square(excess, variance)))
     return pd.DataFrame(rows, columns=["state", "outcome", "statistic", "df", "p_value"])
 
 
 def proportionality_table(model: Model) -> pd.DataFrame:
     """The score test for adding each covariate times one minus the Kaplan-Meier curve to the Cox model."""
-    obs, rows = model.data.obs, []
-    _require_exact(obs, "The test of proportionality")
+    dataset, rows = model.dataset, []
+    _require_exact(dataset, "The test of proportionality")
     if not model.covariates:
         raise InputError("This fit has no covariates whose proportionality could be tested.")
     for term, slopes in model.effects.values():
@@ -57,7 +59,7 @@ def proportionality_table(model: Model) -> pd.DataFrame:
         for name in term.design.covariates:
             own = np.array([column.covariate == name for column in term.design.columns])
             test = chi_square((drift @ residuals)[own], variance[np.ix_(own, own)])
-            rows.append((obs._labels[term.state], obs._labels[term.outcome], name, *test))
+            rows.append((dataset.labels[term.state], dataset.labels[term.outcome], name, *test))
     return pd.DataFrame(rows, columns=["state", "outcome", "covariate", "statistic", "df", "p_value"])
 
 
@@ -69,8 +71,8 @@ def chi_square(score: Array, variance: Array) -> tuple[float, int, float]:
     return statistic, int(real.sum()), float(special.chdtrc(real.sum(), statistic)) if real.any() else np.nan
 
 
-def _require_exact(obs: Observations, what: str) -> None:
-    if obs._spells.between_visits.any():
+def _require_exact(dataset: Dataset, what: str) -> None:
+    if dataset.spells.between_visits.any():
         raise InputError(
             f"{what} needs exact times, and these events lie between visits. Compare fits by AIC, or use roundtrip "
             "with by=."

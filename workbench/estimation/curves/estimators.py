@@ -15,7 +15,8 @@ from workbench.common.errors import InputError, finite, warn
 from workbench.common.text import Block, Readable
 from workbench.estimation.curves import plots, risk_sets
 from workbench.estimation.curves.turnbull import Turnbull
-from workbench.observations.observations import Observations, require_observations
+from workbench.observations.dataset import Dataset
+from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import turn_of_cycle
 
@@ -99,34 +100,37 @@ class Curves(Readable):
 
 def nelson_aalen(obs: Observations, by: str | None = None) -> Curves:
     """The cumulative hazard of each transition. `by` names a column of groups."""
-    return _estimate(obs, by, 0.0, CUMULATIVE_HAZARD, "Nelson-Aalen")
+    dataset = dataset_of(obs)
+    return _estimate(dataset, by, 0.0, CUMULATIVE_HAZARD, "Nelson-Aalen")
 
 
 def kaplan_meier(obs: Observations, by: str | None = None, *, start: float = 0.0) -> Curves:
     """The chance of still being in each state, all outcomes together, for those still there at `start`."""
-    return _estimate(obs, by, start, SURVIVAL, "Kaplan-Meier")
+    dataset = dataset_of(obs)
+    return _estimate(dataset, by, start, SURVIVAL, "Kaplan-Meier")
 
 
 def aalen_johansen(obs: Observations, by: str | None = None, *, start: float = 0.0) -> Curves:
     """The chance that a stay has ended in each outcome, for those still in the state at `start`."""
-    return _estimate(obs, by, start, INCIDENCE, "Aalen-Johansen")
+    dataset = dataset_of(obs)
+    return _estimate(dataset, by, start, INCIDENCE, "Aalen-Johansen")
 
 
-def grouped(obs: Observations, by: str | None) -> Iterator[tuple[dict[str, Any], Observations]]:
+def grouped(dataset: Dataset, by: str | None) -> Iterator[tuple[dict[str, Any], Dataset]]:
     """Each group's observations, with the leading column that names it in a table."""
     if by is None:
-        yield {}, require_observations(obs)
+        yield {}, dataset
         return
     column = "group" if by in ("state", "outcome", "time", *VALUES) else by
-    for level, part in require_observations(obs)._groups(by):
+    for level, part in dataset.split_by(by):
         yield {column: level}, part
 
 
-def _estimate(obs: Observations, by: str | None, start: float, quantity: str, method: str) -> Curves:
+def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, method: str) -> Curves:
     curves, start = [], finite("start", start, low=0)
-    for group, part in grouped(obs, by):
-        for state, outcomes in obs._exits.items():
-            spells, keys = _from(part._spells.in_state(state), start), {**group, "state": obs._labels[state]}
+    for group, part in grouped(dataset, by):
+        for state, outcomes in dataset.outcomes.items():
+            spells, keys = _from(part.spells.in_state(state), start), {**group, "state": dataset.labels[state]}
             if not spells.size:
                 continue
             warn_of_holes(
@@ -134,19 +138,21 @@ def _estimate(obs: Observations, by: str | None, start: float, quantity: str, me
                 ", ".join(f"{key} {value!r}" for key, value in keys.items()),
                 quantity,
             )
-            times, values, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(obs), start)
-            names = [ANY_OUTCOME] if quantity == SURVIVAL else [obs._labels[outcome] for outcome in outcomes]
+            times, values, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(dataset), start)
+            names = [ANY_OUTCOME] if quantity == SURVIVAL else [dataset.labels[outcome] for outcome in outcomes]
             for name, value, error in zip(names, values, errors):
                 curves.append(Curve({**keys, "outcome": name}, times, value, error, float(quantity == SURVIVAL)))
-    if start >= obs._spells.exit.max() and start > 0:
-        raise InputError(f"Nobody was watched after start={start:g}; the last exit is at {obs._spells.exit.max():g}.")
-    if obs._arrivals_unseen:
+    if start >= dataset.spells.exit.max() and start > 0:
+        raise InputError(
+            f"Nobody was watched after start={start:g}; the last exit is at {dataset.spells.exit.max():g}."
+        )
+    if dataset.is_panel:
         warn(
             "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short. "
             "Where one can leave and come back between two visits, they may look too long."
         )
-    method = "Turnbull" if obs._spells.between_visits.any() else method
-    return Curves(tuple(curves), quantity, method, obs._axis("the state"))
+    method = "Turnbull" if dataset.spells.between_visits.any() else method
+    return Curves(tuple(curves), quantity, method, dataset.time_axis("the state"))
 
 
 def state_curves(

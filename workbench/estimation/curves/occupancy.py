@@ -11,7 +11,7 @@ from workbench.estimation.curves.estimators import Curve, Curves, grouped
 from workbench.estimation.curves.risk_sets import at_risk
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence
 from workbench.observations.layouts.histories import on_clock
-from workbench.observations.observations import Observations, require_observations
+from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found
 
@@ -34,20 +34,21 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
 
     The shares at the start are those among the individuals watched before the first move.
     """
+    dataset = dataset_of(obs)
     curves = []
-    if require_observations(obs)._spells.between_visits.any():
+    if dataset.spells.between_visits.any():
         warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
-    warn_of_recurrence(obs)
-    warn_of_mixed_start(obs)
-    for group, part in grouped(obs, by):
-        moves = flows(dated_when_found(part), len(obs._labels))
+    warn_of_recurrence(dataset)
+    warn_of_mixed_start(dataset)
+    for group, part in grouped(dataset, by):
+        moves = flows(dated_when_found(part), len(dataset.labels))
         shares = state_shares(moves)
         errors = np.sqrt(np.maximum(_variances(moves, shares), 0.0))
         times = np.concatenate([[0.0], moves.times])
         keep = slice(1 if len(times) > 1 and times[1] == 0 else 0, None)
-        for state, name in enumerate(obs._labels):
+        for state, name in enumerate(dataset.labels):
             curves.append(Curve({**group, "state": name}, times[keep], shares[keep, state], errors[keep, state]))
-    return Curves(tuple(curves), "Share in each state", "Aalen-Johansen", obs._axis())
+    return Curves(tuple(curves), "Share in each state", "Aalen-Johansen", dataset.time_axis())
 
 
 def flows(spells: Spells, states: int) -> Flows:

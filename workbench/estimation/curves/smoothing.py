@@ -7,7 +7,7 @@ from workbench.common.errors import positive
 from workbench.estimation.curves.estimators import SMOOTH_HAZARD, Curve, Curves, grouped
 from workbench.estimation.law import Law
 from workbench.hazards.families.exponential import Exponential
-from workbench.observations.observations import Observations
+from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_at, turn_of_cycle
@@ -22,19 +22,20 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
     `bandwidth` is the kernel's standard deviation; by default Silverman's rule on the event times. An event between
     visits is spread evenly over its interval. The curve ends where fewer than five remain.
     """
+    dataset = dataset_of(obs)
     curves = []
-    for group, part in grouped(obs, by):
-        for state, outcomes in part._exits.items():
-            spells = _spread_out(part._spells.in_state(state), turn_of_cycle(obs))
+    for group, part in grouped(dataset, by):
+        for state, outcomes in part.outcomes.items():
+            spells = _spread_out(part.spells.in_state(state), turn_of_cycle(dataset))
             order = np.argsort(-spells.exit)
             remaining = min(FEWEST_AT_RISK, spells.weight.sum() / 2)
             end = spells.exit[order][np.searchsorted(np.cumsum(spells.weight[order]), remaining)]
             times = np.linspace(spells.entry.min(), end, POINTS)
             for outcome in outcomes:
                 width = _silverman(spells, outcome) if bandwidth is None else positive("bandwidth", bandwidth)
-                keys = {**group, "state": obs._labels[state], "outcome": obs._labels[outcome]}
+                keys = {**group, "state": dataset.labels[state], "outcome": dataset.labels[outcome]}
                 curves.append(Curve(keys, times, *_smooth(spells, outcome, times, width)))
-    return Curves(tuple(curves), SMOOTH_HAZARD, "kernel smoothing", obs._axis("the state"))
+    return Curves(tuple(curves), SMOOTH_HAZARD, "kernel smoothing", dataset.time_axis("the state"))
 
 
 def _spread_out(spells: Spells, turn: float) -> Spells:

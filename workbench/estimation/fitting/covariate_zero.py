@@ -18,21 +18,21 @@ from workbench.common.text import arrow, figure
 from workbench.estimation.fitting.selection import Solved, solve
 from workbench.estimation.predictors.covariates import Column
 from workbench.estimation.terms import Data, Term
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
 OFF_CENTRE, FAR = 0.5, 8.0  # distances of zero from a covariate's mean, in standard deviations
 CLEAR = 4.0  # a difference in AIC
 
 
-def far_from_zero(term: Term, obs: Observations) -> list[str]:
-    return list(_uncentred(term, obs, FAR))
+def far_from_zero(term: Term, dataset: Dataset) -> list[str]:
+    return list(_uncentred(term, dataset, FAR))
 
 
 def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Iterator[str]:
     """Fit again with the covariates centred, and say so if that gives a clearly different fit."""
-    obs = data.obs
-    if far := {name: term for term in solved.part.terms for name in far_from_zero(term, obs)}:
+    dataset = data.dataset
+    if far := {name: term for term in solved.part.terms for name in far_from_zero(term, dataset)}:
         for name, term in far.items():
             yield (
                 f"The {term.family.name} shape holds where {name!r} is 0, far from its values, and that distorts its "
@@ -40,7 +40,9 @@ def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Ite
             )
         return
 
-    affected = {term: values for terms in candidates for term in terms if (values := _uncentred(term, obs, OFF_CENTRE))}
+    affected = {
+        term: values for terms in candidates for term in terms if (values := _uncentred(term, dataset, OFF_CENTRE))
+    }
     if not affected:
         return
     rivals = [
@@ -53,7 +55,9 @@ def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Ite
     zero_was_seen = all(values.min() <= 0 <= values.max() for values in columns.values())
     # Where zero lies among the data and serves better than the mean, the data bear it out.
     if again.maximum.found and (gain > CLEAR or (gain < -CLEAR and not zero_was_seen)):
-        transitions = dict.fromkeys(arrow(obs._labels[term.state], obs._labels[term.outcome]) for term in affected)
+        transitions = dict.fromkeys(
+            arrow(dataset.labels[term.state], dataset.labels[term.outcome]) for term in affected
+        )
         centres = ", ".join(f"{name} - {figure(values.mean())}" for name, values in columns.items())
         yield (
             f"The fit of {listed(transitions, 3)} depends on where the zero of {listed(columns)} lies, since a Gamma, "
@@ -63,12 +67,12 @@ def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Ite
         )
 
 
-def _uncentred(term: Term, obs: Observations, distance: float) -> dict[str, Array]:
+def _uncentred(term: Term, dataset: Dataset, distance: float) -> dict[str, Array]:
     """The values of each numeric covariate that is fitted without centring, and whose zero lies off by `distance`."""
-    here, found = obs._spells.state == term.state, {}
+    here, found = dataset.spells.state == term.state, {}
     for column in term.design.columns:
         if column.level is None and not column.centre:
-            values = obs._column(column.covariate)[here].to_numpy(float)
+            values = dataset.column(column.covariate)[here].to_numpy(float)
             is_an_indicator = np.isin(values, (0, 1)).all()
             if abs(values.mean()) > distance * values.std() and not is_an_indicator:
                 found[column.covariate] = values

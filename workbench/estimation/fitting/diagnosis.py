@@ -13,11 +13,11 @@ from workbench.estimation.fitting.selection import Solved
 from workbench.estimation.fitting.truncation import truncation_doubts
 from workbench.estimation.model import Model
 from workbench.estimation.results.later_stays import doubts_of_first_stays
-from workbench.observations.observations import Observations, covariate_doubts
+from workbench.observations.dataset import Dataset, covariate_doubts
 
 
 def doubts(model: Model) -> Iterator[str]:
-    labels, (frailty, variance) = model.data.obs._labels, model.frailty
+    labels, (frailty, variance) = model.dataset.labels, model.frailty
     if frailty and variance < 1e-6:
         yield f"The groups of {frailty!r} differ no more than chance, so the frailty variance is at its edge of 0."
     if frailty:
@@ -28,16 +28,16 @@ def doubts(model: Model) -> Iterator[str]:
             f"up to {loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
         )
     yield from _of_cycles(model)
-    if model.data.obs._spells.zero.any():
-        yield from doubts_of_first_stays(model.data.obs, model.law())
+    if model.dataset.spells.zero.any():
+        yield from doubts_of_first_stays(model.dataset, model.law())
     for name in model.covariates:
-        yield from covariate_doubts(model.data.obs, name)
+        yield from covariate_doubts(model.dataset, name)
 
 
 def _of_cycles(model: Model) -> Iterator[str]:
-    obs, period = model.data.obs, model.data.obs._year
+    dataset, period = model.dataset, model.dataset.period
     for term, _ in model.effects.values() if period else ():
-        name = arrow(obs._labels[term.state], obs._labels[term.outcome])
+        name = arrow(*dataset.transition_of(term.pair))
         if term.incomplete:
             yield (
                 f"The hazard of {name} recurs, so 'never' is only the chance that it does not fire within one cycle, "
@@ -45,7 +45,7 @@ def _of_cycles(model: Model) -> Iterator[str]:
             )
 
 
-def require_maximum(solved: Solved, obs: Observations) -> Solved:
+def require_maximum(solved: Solved, dataset: Dataset) -> Solved:
     """Refuse a likelihood with no maximum, and name the coordinate along which it is flattest."""
     part, top, _ = solved
     if top.found:
@@ -53,7 +53,7 @@ def require_maximum(solved: Solved, obs: Observations) -> Solved:
             shape = min(np.exp(free[0]), 1.0) if term.family.name == "weibull" else 1.0
             if abs(term.design.offset(term.slopes(free))) > 400 * shape:
                 raise InputError(
-                    f"For {arrow(obs._labels[term.state], obs._labels[term.outcome])}, the baseline at covariates of 0 "
+                    f"For {arrow(*dataset.transition_of(term.pair))}, the baseline at covariates of 0 "
                     "is too extreme to hold as a number. Subtract a typical value from each, as in year - 2000."
                 )
         return solved
@@ -68,7 +68,7 @@ def require_maximum(solved: Solved, obs: Observations) -> Solved:
         why = "the data do not pin down " + (
             "the frailty. Fit without it" if part.frailty else "the outcomes' probabilities. Fit form='hazard'"
         )
-    elif far := far_from_zero(term, obs):
+    elif far := far_from_zero(term, dataset):
         why = f"its shape must hold where {far[0]!r} is 0, far from its values. {CENTRE}"
     elif slope >= 0:
         why = (
@@ -84,5 +84,5 @@ def require_maximum(solved: Solved, obs: Observations) -> Solved:
         )
     else:
         why = "its events are too few, or too alike in time, to fix a shape. Fit family='exponential' or 'auto' instead"
-    name = arrow(obs._labels[term.state], obs._labels[term.outcome])
+    name = arrow(*dataset.transition_of(term.pair))
     raise InputError(f"The {term.family.name} likelihood of {name} has no maximum: {why}.")

@@ -23,7 +23,7 @@ from workbench.estimation.model import Model
 from workbench.estimation.results.fit import Fit
 from workbench.estimation.results.summary import comparison_table
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
-from workbench.observations.observations import Observations, require_observations
+from workbench.observations.observations import Observations, dataset_of
 
 
 def fit(
@@ -60,32 +60,33 @@ def fit(
     >>> fit(wb.examples.fruit_flies(), "weibull").hazards["alive", "dead"].shape  # doctest: +ELLIPSIS
     3.45...
     """
-    if not require_observations(obs).transitions:
+    dataset = dataset_of(obs)
+    if not dataset.transitions:
         raise InputError("There are no events: every spell is censored. Check outcome, event and censored.")
-    raw = Data(obs, obs._spells)
-    widened = raw.using(widen_instant_events(obs._spells))
+    raw = Data(dataset, dataset.spells)
+    widened = raw.using(widen_instant_events(dataset.spells))
     options = (family, "auto"), (covariates, None), (incomplete, False), (knots, None)
-    families, named, partial, cuts = (by_transition(obs, *option) for option in options)
+    families, named, partial, cuts = (by_transition(dataset, *option) for option in options)
     form = one_of("form", form, [HAZARD, HOLDING])
     truncation = settled_truncation(raw, frailty, truncation)
     plan = Plan(widened, families, named, partial, cuts, frailty, form, truncation)
-    if frailty and len(np.unique(raw.groups(frailty)[obs._spells.row])) < 2:
+    if frailty and len(np.unique(raw.groups(frailty)[dataset.spells.row])) < 2:
         raise InputError(f"Column {frailty!r} has one value, and a frailty needs several groups.")
     solved, of_zeros = [], list[str]()
     for part, candidates in plan.parts():
         data = raw if part.form in (COX, EMPIRICAL) else widened
-        solved.append(require_maximum(solve(part, candidates, data), obs))
+        solved.append(require_maximum(solve(part, candidates, data), dataset))
         of_zeros += zero_doubts(solved[-1], candidates, data)
     tops, parts = [one.maximum for one in solved], tuple(one.part for one in solved)
     covariance = block_diag(*(top.covariance for top in tops if len(top.point)), np.zeros((0, 0)))
     model = Model(parts, np.concatenate([top.point for top in tops]), covariance, raw, one_of("tail", tail, TAILS))
     notes = plan.notes
-    if (instant := int((obs._spells.exit == 0).sum())) and len(model.point):
-        unit = widened.spells.exit[obs._spells.exit == 0][0]
+    if (instant := int((dataset.spells.exit == 0).sum())) and len(model.point):
+        unit = widened.spells.exit[dataset.spells.exit == 0][0]
         notes.append(
             f"Events at time 0 ({instant:,}) were fitted as lying between 0 and {unit:g}, the unit of recording."
         )
-    if frailty and obs._spells.entry[obs._spells.first].any():
+    if frailty and dataset.spells.entry[dataset.spells.first].any():
         notes.append(SAMPLED[truncation])
     if cluster:
         model = with_robust_errors(model, widened, cluster)
@@ -93,5 +94,7 @@ def fit(
     for doubt in dict.fromkeys([*doubts(model), *of_zeros]):
         notes.append(doubt)
         warn(doubt)
-    found = Fit._of(model, comparison_table(solved, obs._labels), float(sum(top.value for top in tops)), tuple(notes))
+    found = Fit._of(
+        model, comparison_table(solved, dataset.labels), float(sum(top.value for top in tops)), tuple(notes)
+    )
     return replace(found, summary=with_profile_limits(found.summary, model, widened))

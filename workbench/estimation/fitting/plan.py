@@ -15,15 +15,14 @@ from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric
 from workbench.estimation.fitting.knots import knot_sets
 from workbench.estimation.predictors.covariates import design_for
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, PANEL, Data, Part, Term
-from workbench.observations.observations import Observations, transition_key
+from workbench.observations.dataset import Dataset, Transition, transition_key
 
 FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
-Transition = tuple[str, str]
 
 
-def by_transition(obs: Observations, value: Any, default: Any) -> dict[Transition, Any]:
+def by_transition(dataset: Dataset, value: Any, default: Any) -> dict[Transition, Any]:
     """An argument that is one value for all transitions, or a mapping from some of them."""
-    values = dict.fromkeys(obs.transitions, default if isinstance(value, Mapping) else value)
+    values = dict.fromkeys(dataset.transitions, default if isinstance(value, Mapping) else value)
     for key, own in value.items() if isinstance(value, Mapping) else ():
         if transition_key(key) not in values:
             raise unknown("transition", transition_key(key), values)
@@ -53,11 +52,11 @@ class Plan:
                 )
             self.families[key] = tuple(dict.fromkeys(names))
         self.covariates = {key: list(as_list(names)) for key, names in self.covariates.items()}
-        if self.data.obs._arrivals_unseen:
+        if self.data.dataset.is_panel:
             self._settle_panel()
         for key, names in self.families.items():
             self._refuse_misfits(key, max(names, key=FLEXIBLE.__contains__))
-        if self.data.obs._year and self.form != PANEL and ("auto",) in self.families.values():
+        if self.data.dataset.period and self.form != PANEL and ("auto",) in self.families.values():
             self.notes.append(
                 "The families that 'auto' tries cannot follow a short season. Compare family=['auto', 'piecewise'], "
                 "with knots where the seasons turn, and check the fit with roundtrip."
@@ -65,20 +64,21 @@ class Plan:
 
     def parts(self) -> list[tuple[Part, list[list[Term]]]]:
         """Terms are fitted apart unless something ties them: a frailty, unseen moves, a mixture or an interval."""
-        obs, found = self.data.obs, []
-        candidates = [self._candidates(state, outcome) for state, ends in obs._exits.items() for outcome in ends]
+        dataset, found = self.data.dataset, []
+        candidates = [self._candidates(state, outcome) for state, ends in dataset.outcomes.items() for outcome in ends]
         if self.frailty or self.form == PANEL:
             simplest = tuple(terms[0] for terms in candidates)
             return [(Part(simplest, self.form, self.frailty, truncation=self.truncation), candidates)]
         for state, group in itertools.groupby(candidates, lambda terms: terms[0].state):
             rivals = list(group)
             names = [terms[0].family.name for terms in rivals]
-            vague = obs._spells.in_state(state).between_visits.any()
+            vague = dataset.spells.in_state(state).between_visits.any()
             if vague and COX in names:
                 raise InputError("The Cox model needs exact times, and these events lie between visits. Use 'spline'.")
             if vague and EMPIRICAL in names and len(set(names)) > 1:
                 raise InputError(
-                    f"Events in {obs._labels[state]!r} lie between visits, so all its families must be empirical, or "
+                    f"Events in {dataset.labels[state]!r} lie between visits, so all its "
+                    "families must be empirical, or "
                     "none."
                 )
             stayers = self.form == HOLDING and any(self.incomplete[self._key(*terms[0].pair)] for terms in rivals)
@@ -90,7 +90,7 @@ class Plan:
         return found
 
     def _key(self, state: int, outcome: int) -> Transition:
-        return self.data.obs._labels[state], self.data.obs._labels[outcome]
+        return self.data.dataset.labels[state], self.data.dataset.labels[outcome]
 
     def _settle_panel(self) -> None:
         if (
@@ -118,7 +118,7 @@ class Plan:
         if clash := [option for option in refused if given[option]]:
             remedy = "family='cox'" if clash == ["covariates"] else "family='spline' or 'piecewise'"
             raise InputError(f"Family {name!r} of {arrow(*key)} cannot take {listed(clash)}. Try {remedy}.")
-        if self.form == HOLDING and self.data.obs._year:
+        if self.form == HOLDING and self.data.dataset.period:
             raise InputError("A day of the recurring year is not the length of a stay, so it needs form='hazard'.")
         if self.form == HOLDING and (self.covariates[key] or self.frailty):
             raise InputError(
@@ -146,11 +146,13 @@ class Plan:
             Family(name, per_event if knots or name == "exponential" else typical, knots)
             for name in dict.fromkeys(names)
             for knots in (
-                knot_sets(name, spells, hit, self.knots[key], self.data.obs._year) if name in FLEXIBLE else plain_knots
+                knot_sets(name, spells, hit, self.knots[key], self.data.dataset.period)
+                if name in FLEXIBLE
+                else plain_knots
             )
         ]
         incomplete &= self.form != HOLDING
-        used, designs = self.data.obs._spells.state == state, {}
+        used, designs = self.data.dataset.spells.state == state, {}
         for centred in {family.takes_factors and not incomplete for family in families}:
-            designs[centred] = design_for(self.data.obs, covariates, used, hit, centred, arrow(*key))
+            designs[centred] = design_for(self.data.dataset, covariates, used, hit, centred, arrow(*key))
         return [Term(state, outcome, f, incomplete, designs[f.takes_factors and not incomplete]) for f in families]

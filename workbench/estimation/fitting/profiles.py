@@ -27,7 +27,7 @@ def with_profile_limits(summary: pd.DataFrame, model: Model, data: Data) -> pd.D
     """`data` is what the likelihood was fitted to. Under clusters that is no true likelihood, so the limits stand."""
     if model.cluster is not None:
         return summary
-    summary, labels, first_row = summary.copy(), data.obs._labels, 0
+    summary, labels, first_row = summary.copy(), data.dataset.labels, 0
     for part, span in model.spans():
         point, covariance, scales = model.point[span], model.covariance[span, span], Scales.of(part)
         if not len(point):

@@ -28,21 +28,21 @@ def settled_truncation(data: Data, frailty: str | None, truncation: str) -> str:
             raise InputError("truncation says how the groups of a frailty were sampled. Name those with frailty=.")
         return MEMBER
     # Entering on a later date is not having survived since the calendar began.
-    if time_scale_of(data.obs).is_shared:
+    if time_scale_of(data.dataset).is_shared:
         return truncation
-    first = first_spells(data.obs)
+    first = first_spells(data.dataset)
     members = np.bincount(data.groups(frailty)[first.row], first.weight)
     return GROUP if members.max() <= 1 else truncation
 
 
 def truncation_doubts(data: Data, law: Law) -> Iterator[str]:
-    if law.groups is None or time_scale_of(data.obs).is_shared:
+    if law.groups is None or time_scale_of(data.dataset).is_shared:
         return
-    first = first_spells(data.obs)
+    first = first_spells(data.dataset)
     if law.truncation == GROUP:
         reached = data.spells.outcome[data.spells.outcome != data.spells.state]
-        may_have_moved = (data.obs.clock == "forward") & (first.entry > 0) & np.isin(first.state, reached)
-        has_moved = (data.obs.clock == "reset") & (first.zero > 0)
+        may_have_moved = (data.dataset.clock == "forward") & (first.entry > 0) & np.isin(first.state, reached)
+        has_moved = (data.dataset.clock == "reset") & (first.zero > 0)
         if (later := first.weight[has_moved | may_have_moved].sum()) > 0.05 * first.weight.sum():
             yield (
                 f"{counted(later, 'individual')} were first watched in a later state. What they lived through before "
@@ -53,7 +53,7 @@ def truncation_doubts(data: Data, law: Law) -> Iterator[str]:
 
     # Members that are missed one by one leave groups of unequal size.
     members = np.bincount(law.groups[first.row], first.weight)
-    survived = law.total_exposure(unwatched_before(first), leaving_out=recurring_events(data.obs._spells))
+    survived = law.total_exposure(unwatched_before(first), leaving_out=recurring_events(data.dataset.spells))
     chance_of_being_missed = -np.expm1(-survived)
     if np.ptp(members) == 0 and first.weight @ chance_of_being_missed > 5:
         yield (

@@ -37,7 +37,7 @@ class FrailGroups:
         self.indices = [list(indices) for _, indices in by_state]
         self.stays = [Stays(data, [part.terms[index] for index in indices]) for indices in self.indices]
         self.events = self._sum(slice(None), data.spells.ended)
-        self.recurring = recurring_events(data.obs._spells)
+        self.recurring = recurring_events(data.dataset.spells)
         self.is_first = data.spells.first
         self.gaps = np.flatnonzero(~self.is_first & (self.since < data.spells.entry))
 

@@ -45,7 +45,7 @@ def objective(part: Part, data: Data) -> Objective:
     """The log-likelihood of `part`'s coordinates; minus infinity where they give no valid model."""
     head = data.spells.exit[:2000]
     depends_on_its_row = part.frailty or any(term.design.columns for term in part.terms)
-    depends_on_its_neighbours = part.form == PANEL and data.obs._year
+    depends_on_its_neighbours = part.form == PANEL and data.dataset.period
     if not depends_on_its_row and not depends_on_its_neighbours and len(set(head.tolist())) < len(head) / 4:
         data = data.using(data.spells.pooled())  # rounded times repeat
     return total(_from_basis(part, data) or likelihood(part, data))

@@ -13,15 +13,15 @@ class Visits:
     """Each spell is in its state at `last_seen`, and then in its outcome at `exit`, by whatever route."""
 
     def __init__(self, part: Part, data: Data) -> None:
-        self.part, self.spells, self.size = part, data.spells, len(data.obs._labels)
-        spells, self.unbroken = data.spells, not data.obs._visits
+        self.part, self.spells, self.size = part, data.spells, len(data.dataset.labels)
+        spells, self.unbroken = data.spells, not data.dataset.visit_to_visit
         # An individual may pass unseen through other states, whose hazards need its covariates too.
         matrices = [data.matrix(term)[spells.row] for term in part.terms]
         if any(np.isnan(matrix).any() for matrix in matrices):
             raise InputError(
                 "With unseen moves, every covariate and each of its levels must be recorded in every state."
             )
-        intervals, first_pieces = whole_intervals(data.obs, spells)
+        intervals, first_pieces = whole_intervals(data.dataset, spells)
         before, within = np.zeros(spells.size), spells.exit - spells.last_seen
         before[first_pieces] = intervals.last_seen - intervals.entry
         table = np.column_stack([np.concatenate([before, within]), np.tile(np.column_stack(matrices), (2, 1))])

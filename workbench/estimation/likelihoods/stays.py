@@ -37,7 +37,7 @@ class Stays:
         self.vague = np.flatnonzero(between)[np.isin(spells.outcome[between], outcomes)]
         self.winner = (spells.outcome[self.vague, None] == outcomes).argmax(axis=1)
         self.edges = cell_edges(spells.last_seen[self.vague], spells.exit[self.vague], len(outcomes) > 1)
-        period = data.obs._year
+        period = data.dataset.period
         self.period = period if period and (self.edges > period).any() else None
         self._entries, self._event_times = spells.entry[self.late], [spells.exit[rows] for rows in self.exact]
         # Most steps of an optimiser leave most hazards as they were.

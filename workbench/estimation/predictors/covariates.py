@@ -12,8 +12,8 @@ import pandas as pd
 from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError, finite, listed
 from workbench.common.text import label
+from workbench.observations.dataset import Dataset, require_filled
 from workbench.observations.files.dates import written
-from workbench.observations.observations import Observations, require_filled
 
 MOST_LEVELS = 50
 
@@ -47,12 +47,12 @@ class Design:
         """The log of the factor from the baseline at zero to the hazard at the centre."""
         return float(self.slopes(free) @ [column.centre for column in self.columns])
 
-    def matrix(self, obs: Observations, used: Array) -> Array:
+    def matrix(self, dataset: Dataset, used: Array) -> Array:
         """Standardised values for each row of the covariate table. Only the spells in `used` need have them."""
-        matrix = np.full((len(obs._covariates), len(self.columns)), np.nan)
-        values = self.values({name: obs._column(name)[used] for name in self.covariates})
+        matrix = np.full((len(dataset.covariates), len(self.columns)), np.nan)
+        values = self.values({name: dataset.column(name)[used] for name in self.covariates})
         for index, column in enumerate(self.columns):
-            matrix[obs._spells.row[used], index] = (values[index] - column.centre) / column.spread
+            matrix[dataset.spells.row[used], index] = (values[index] - column.centre) / column.spread
         return matrix
 
     def values(self, table: Mapping[str, pd.Series]) -> list[Array]:
@@ -80,13 +80,11 @@ class Design:
         return finite("The relative risk", float(np.exp(self.slopes(free) @ np.ravel(values))))
 
 
-def design_for(
-    obs: Observations, names: Sequence[str], used: Array, events: Array, centred: bool, where: str
-) -> Design:
+def design_for(dataset: Dataset, names: Sequence[str], used: Array, events: Array, centred: bool, where: str) -> Design:
     """The design of one transition. `used` marks its state's spells, and `events` its events among them."""
     columns, references, table = [], [], []
     for name in dict.fromkeys(names):
-        cells = obs._column(name)[used]
+        cells = dataset.column(name)[used]
         require_filled(cells)
         if cells.nunique() < 2:
             raise InputError(f"Covariate {name!r} is constant in the spells of {where}. {_per_transition(name)}")

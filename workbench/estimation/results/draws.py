@@ -93,6 +93,6 @@ class Uncertainty:
         spells = self.model.data.spells
         if cluster_weights is not None and self.clusters is not None:
             return cluster_weights[self.clusters[spells.row]]
-        _, first, individual = np.unique(individuals_of(self.data.obs), return_index=True, return_inverse=True)
+        _, first, individual = np.unique(individuals_of(self.data.dataset), return_index=True, return_inverse=True)
         counted = spells.weight[first]
         return (rng.gamma(counted) / counted)[individual]

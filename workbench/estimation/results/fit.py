@@ -29,7 +29,6 @@ from workbench.estimation.results.summary import summary_table
 from workbench.estimation.results.watched import warn_of_unwatched_start
 from workbench.estimation.terms import HOLDING
 from workbench.hazards.base import Hazard
-from workbench.observations.observations import Observations
 from workbench.observations.time_scales import time_scale_of
 
 
@@ -52,7 +51,7 @@ class Fit(Readable):
 
     @classmethod
     def _of(cls, model: Model, comparison: pd.DataFrame, log_likelihood: float, notes: tuple[str, ...]) -> Fit:
-        labels = model.data.obs._labels
+        labels = model.dataset.labels
         hazards = {(labels[state], labels[end]): hazard for (state, end), hazard in model.baselines().items()}
         return cls(Frozen(hazards), summary_table(model), comparison, log_likelihood, notes, model)
 
@@ -64,7 +63,7 @@ class Fit(Readable):
     @property
     def time_scale(self) -> str:
         """What the hazards' time measures: "age", "stay", "calendar" or "cycle". Scenarios run on it."""
-        return time_scale_of(self._obs).value
+        return time_scale_of(self._model.dataset).value
 
     def kernel(self, state: Any = None, at: Mapping[str, Any] | None = None) -> Kernel:
         """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1.
@@ -73,17 +72,17 @@ class Fit(Readable):
         """
         states = list(dict.fromkeys(source for source, _ in self.hazards))
         state = states[0] if state is None else one_of("state", label(state), states)
-        if self._obs.clock == "forward" and any(end == state for _, end in self.hazards):
+        if self._model.dataset.clock == "forward" and any(end == state for _, end in self.hazards):
             warn(
                 f"On the forward clock this kernel holds only for a stay in {state!r} that begins at time 0. For "
                 "shares over time, use fit.occupancy."
             )
         else:
-            warn_of_unwatched_start(self._obs, state)
+            warn_of_unwatched_start(self._model.dataset, state)
         return self._kernel(state, at)
 
     def _kernel(self, state: str, at: Mapping[str, Any] | None) -> Kernel:
-        labels, code = self._obs._labels, self._obs._labels.index(state)
+        labels, code = self._model.dataset.labels, self._model.dataset.labels.index(state)
         for name in at or {}:
             if name not in self._model.covariates:
                 raise unknown("covariate", name, self._model.covariates)
@@ -102,19 +101,19 @@ class Fit(Readable):
         `start` is a state or shares by state; by default, as observed at time 0.
         """
         kernels = {state: self._kernel(state, at) for state in dict.fromkeys(source for source, _ in self.hazards)}
-        warn_of_recurrence(self._obs)
+        warn_of_recurrence(self._model.dataset)
         warn_of_shortened_stays(self._model)
         if start is None:
-            warn_of_mixed_start(self._obs)
-            seen = starters(self._obs)
-            warn_if_few(self._obs, seen)
-            warn_if_pooled(self._obs, seen, at or {})
-            shares = shares_among(self._obs, seen)
+            warn_of_mixed_start(self._model.dataset)
+            seen = starters(self._model.dataset)
+            warn_if_few(self._model.dataset, seen)
+            warn_if_pooled(self._model.dataset, seen, at or {})
+            shares = shares_among(self._model.dataset, seen)
             start = {state: share for state, share in shares.items() if any(state in key for key in self.hazards)}
         for state, share in starting_shares(kernels, start).items():
             if share:
-                warn_of_unwatched_start(self._obs, state)
-        solve = forward_occupancy if self._obs.clock == "forward" else exact_occupancy
+                warn_of_unwatched_start(self._model.dataset, state)
+        solve = forward_occupancy if self._model.dataset.clock == "forward" else exact_occupancy
         variance = self._model.frailty[1]
         if variance < 1e-6:
             return solve(kernels, times, start)
@@ -152,12 +151,8 @@ class Fit(Readable):
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self._model)
 
-    @property
-    def _obs(self) -> Observations:
-        return self._model.data.obs
-
     def _blocks(self) -> list[Block]:
-        labels, model = self._obs._labels, self._model
+        labels, model = self._model.dataset.labels, self._model
         noun = "Holding times" if model.parts[0].form == HOLDING else "Hazards"
         families = ", ".join(
             f"{labels[a]} -> {labels[b]} {model.effects[a, b][0].family.name}" for a, b in sorted(model.effects)
@@ -172,3 +167,8 @@ class Fit(Readable):
             table = best.unstack(sort=False).round(1).reset_index().rename_axis(columns=None)
             blocks += ["AIC above that of the chosen family (blank: not tried, or no maximum):", table]
         return [*blocks, *self.notes]
+
+
+def model_of(fit: Fit) -> Model:
+    """Where other layers take in the user's fit. All code behind it works on the model."""
+    return fit._model

@@ -9,22 +9,22 @@ from workbench.common.errors import listed, warn
 from workbench.estimation.law import Law
 from workbench.estimation.model import Model
 from workbench.estimation.terms import COX, EMPIRICAL
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
 from workbench.observations.time_scales import individuals_of, origin_column
 
 SIGMAS, NOTICEABLE = 4, 0.1
 
 
-def warn_of_recurrence(obs: Observations) -> None:
+def warn_of_recurrence(dataset: Dataset) -> None:
     """An outcome that is not a state ends a history, even one such as breeding that the animals lived on after."""
-    spells = obs._spells
+    spells = dataset.spells
     not_a_move = spells.ended & ~np.isin(spells.outcome, spells.state)
-    recurring = np.unique(spells.outcome[not_a_move & ~ends_of_runs(individuals_of(obs))])
+    recurring = np.unique(spells.outcome[not_a_move & ~ends_of_runs(individuals_of(dataset))])
     final = np.setdiff1d(spells.outcome[not_a_move], recurring)
     if len(recurring) and len(final):
-        names, ends = ([obs._labels[code] for code in codes] for codes in (recurring, final))
-        state = obs._labels[spells.state[spells.outcome == recurring[0]][0]]
+        names, ends = ([dataset.labels[code] for code in codes] for codes in (recurring, final))
+        state = dataset.labels[spells.state[spells.outcome == recurring[0]][0]]
         warn(
             f"In the sheet, individuals go on after {listed(names)}, but here they stop at it, so too few reach "
             f"{listed(ends)}. To let them go on, read it as a move back, with fates={{{names[0]!r}: {state!r}}}. If "
@@ -32,11 +32,11 @@ def warn_of_recurrence(obs: Observations) -> None:
         )
 
 
-def warn_of_mixed_start(obs: Observations) -> None:
+def warn_of_mixed_start(dataset: Dataset) -> None:
     """Where the sheet does not reach back to an individual's first stage, its time 0 is the start of a later one."""
-    spells, options = obs._spells, obs._options
+    spells, options = dataset.spells, dataset.reader_arguments
     first = spells.take(spells.first & (spells.zero == 0))
-    if not options or obs.clock == "forward" or not first.size or not np.ptp(first.state):
+    if not options or dataset.clock == "forward" or not first.size or not np.ptp(first.state):
         return
     later = np.isin(first.state, spells.outcome[spells.outcome != spells.state])
     if "stages" in options:
@@ -45,47 +45,53 @@ def warn_of_mixed_start(obs: Observations) -> None:
         why = "without id each row is an individual"
     else:
         why = "the origin of some is their arrival in a later state"
-        later &= (first.entry > 0) & bool(origin_column(obs))
+        later &= (first.entry > 0) & bool(origin_column(dataset))
     if first.weight[later].sum() > 0.02 * first.weight.sum():
         warn(
-            f"Individuals start in {listed(obs._labels[code] for code in np.unique(first.state))}, since {why}. For "
+            f"Individuals start in {listed(dataset.labels[code] for code in np.unique(first.state))}, since {why}. For "
             "the chances from the first stage, give it as start= to fit.occupancy or Net.from_fit."
         )
 
 
 def warn_of_shortened_stays(model: Model) -> None:
     """An event recorded on a day is spread over the day before it, and on the reset clock the half days add up."""
-    obs, spells = model.data.obs, model.data.obs._spells
-    if obs.clock == "forward" or spells.between_visits.any():
+    dataset, spells = model.dataset, model.dataset.spells
+    if dataset.clock == "forward" or spells.between_visits.any():
         return
     for term in (part.terms[0] for part in model.parts if part.form in (COX, EMPIRICAL)):
         moved = spells.take((spells.state == term.state) & (spells.outcome == term.outcome))
-        if not moved.size or not obs._exits.get(term.outcome):
+        if not moved.size or not dataset.outcomes.get(term.outcome):
             continue
         half_a_step, length = recording_unit(moved.exit) / 2, np.average(moved.exit, weights=moved.weight)
         if half_a_step > 0.05 * length:
             warn(
-                f"The {term.family.name} family ends each stay in {obs._labels[term.state]!r} about {half_a_step:g} "
+                f"The {term.family.name} family ends each stay in {dataset.labels[term.state]!r} about {half_a_step:g} "
                 "before its recorded time, and over several stays that adds up, so later states come too soon. Fit a "
                 "parametric family or 'spline'."
             )
             return
 
 
-def doubts_of_first_stays(obs: Observations, law: Law) -> Iterator[str]:
+def doubts_of_first_stays(dataset: Dataset, law: Law) -> Iterator[str]:
     """A stay that was under way when watching began is timed as if it began then, which shows in how soon it ends.
 
     Of the D events in a state, such stays should have their share s of the cumulative hazard:
 
         z = (their events - s D) / sqrt(s (1 - s) D)
     """
-    arrival_is_known = obs._options.keys() & {"stages", "events", "origin"}
-    if obs.clock != "reset" or not obs._options or arrival_is_known or law.frailty or obs._spells.between_visits.any():
+    arrival_is_known = dataset.reader_arguments.keys() & {"stages", "events", "origin"}
+    if (
+        dataset.clock != "reset"
+        or not dataset.reader_arguments
+        or arrival_is_known
+        or law.frailty
+        or dataset.spells.between_visits.any()
+    ):
         return
     for state in sorted({state for state, _ in law.hazards}):
-        here = obs._spells.state == state
-        spells = obs._spells.take(here)
-        watched_from_zero = (obs._spells.entry[obs._spells.first] == 0)[np.cumsum(obs._spells.first) - 1][here]
+        here = dataset.spells.state == state
+        spells = dataset.spells.take(here)
+        watched_from_zero = (dataset.spells.entry[dataset.spells.first] == 0)[np.cumsum(dataset.spells.first) - 1][here]
         first = (spells.zero == 0) & watched_from_zero
         if not first.any() or not spells.zero.any():
             continue
@@ -98,7 +104,7 @@ def doubts_of_first_stays(obs: Observations, law: Law) -> Iterator[str]:
             continue
         if abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected):
             yield (
-                f"Stays in {obs._labels[state]!r} at the start of watching end {1 + excess / expected:.2f} times as "
+                f"Stays in {dataset.labels[state]!r} at the start of watching end {1 + excess / expected:.2f} times as "
                 "often as the fit says. They were timed as if they began then. If they were already under way, the "
                 "hazard's shape is wrong: leave them out, or give the arrival as origin. If they did begin then, give "
                 "origin='entry'."

@@ -14,28 +14,29 @@ from workbench.observations.time_scales import turn_of_cycle
 
 
 def draw_fit(model: Model) -> Any:
-    obs, law = model.data.obs, model.law()
+    dataset, law = model.dataset, model.law()
     figure, panels = style.panels(len(law.hazards))
     remaining = iter(panels)
-    for state in (state for state, outcomes in obs._exits.items() if outcomes):
-        spells, outcomes = obs._spells.in_state(state), law.outcomes(state)
-        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn_of_cycle(obs))
+    for state in (state for state, outcomes in dataset.outcomes.items() if outcomes):
+        spells, outcomes = dataset.spells.in_state(state), law.outcomes(state)
+        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn_of_cycle(dataset))
         grid = np.linspace(spells.entry.min(), times[-1], 300)
         for outcome, value, error, fitted in zip(outcomes, values, errors, law.stay_curves(state, spells, grid)[2]):
             ax, band = next(remaining), Curve({}, times, value, error).values(probability=False)
             draw_step(ax, times, band, 0.0, color=style.GREY, label="field, with pointwise 95% band")
             averaged = ", mean of those at risk" if law.risks or law.frailty else ""
             ax.plot(grid, fitted, color=style.COLOURS[0], label="fitted" + averaged)
-            title = f"{arrow(obs._labels[state], obs._labels[outcome])}: {model.effects[state, outcome][0].family.name}"
-            style.finish(ax, obs._axis(obs._labels[state]), CUMULATIVE_HAZARD, title)
+            family = model.effects[state, outcome][0].family.name
+            title = f"{arrow(*dataset.transition_of((state, outcome)))}: {family}"
+            style.finish(ax, dataset.time_axis(dataset.labels[state]), CUMULATIVE_HAZARD, title)
             ax.set(xlim=(0, None), ylim=(0, 1.6 * value.max()))
     style.shared_legend(figure)
     return figure
 
 
 def draw_compartments(model: Model) -> Any:
-    obs, edges = model.data.obs, []
+    dataset, edges = model.dataset, []
     for (state, outcome), (term, _) in model.effects.items():
-        events = obs._spells.weight[(obs._spells.state == state) & (obs._spells.outcome == outcome)].sum()
+        events = dataset.spells.weight[(dataset.spells.state == state) & (dataset.spells.outcome == outcome)].sum()
         edges.append(Edge(state, outcome, f"{term.family.name}\n{counted(events, 'event')}"))
-    return draw_graph({code: Node(name, "place") for code, name in enumerate(obs._labels)}, edges)
+    return draw_graph({code: Node(name, "place") for code, name in enumerate(dataset.labels)}, edges)

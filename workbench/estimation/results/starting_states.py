@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import listed, warn
 from workbench.common.text import counted, label
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import first_spells
 
@@ -16,48 +16,50 @@ ENOUGH = 20  # individuals, to tell shares from
 REMEDY = "Say where they start with start=."
 
 
-def starters(obs: Observations, time: float = 0.0) -> Spells:
+def starters(dataset: Dataset, time: float = 0.0) -> Spells:
     """The spells that show where individuals were at time 0, or on a cycle at `time`.
 
     One who enters late need not have begun in its state of entry.
     """
-    first = first_spells(obs)
-    if obs._year:
-        first_cycles = obs._spells.take(np.isin(obs._spells.individual, first.individual))
-        as_caught, in_any_cycle = (_watched_at(spells, time % obs._year) for spells in (first_cycles, obs._spells))
+    first = first_spells(dataset)
+    if dataset.period:
+        first_cycles = dataset.spells.take(np.isin(dataset.spells.individual, first.individual))
+        as_caught, in_any_cycle = (
+            _watched_at(spells, time % dataset.period) for spells in (first_cycles, dataset.spells)
+        )
         if as_caught.weight.sum() >= 0.9 * first.weight.sum():
             return as_caught
         if in_any_cycle.size:
             return in_any_cycle
-    if obs.clock != "forward":  # those whose clock started later are known to have arrived since
+    if dataset.clock != "forward":  # those whose clock started later are known to have arrived since
         return first.take(first.zero == 0) if (first.zero == 0).any() else first
     if not np.ptp(first.state):
         return first
-    first_move = obs._spells.exit[obs._spells.ended].min(initial=np.inf)
+    first_move = dataset.spells.exit[dataset.spells.ended].min(initial=np.inf)
     return first.take((first.entry < first_move) | (first.entry == first.entry.min()))
 
 
-def shares_among(obs: Observations, spells: Spells) -> dict[str, float]:
+def shares_among(dataset: Dataset, spells: Spells) -> dict[str, float]:
     shares = np.bincount(spells.state, spells.weight) / spells.weight.sum()
-    return {state: share for state, share in zip(obs._labels, shares.tolist()) if share}
+    return {state: share for state, share in zip(dataset.labels, shares.tolist()) if share}
 
 
-def warn_if_few(obs: Observations, spells: Spells) -> None:
+def warn_if_few(dataset: Dataset, spells: Spells) -> None:
     """A few are enough only if they are all in a state that is never reached from another, as eggs are."""
-    first, count = first_spells(obs), spells.weight.sum()
-    reached = obs._spells.outcome[obs._spells.outcome != obs._spells.state]
+    first, count = first_spells(dataset), spells.weight.sum()
+    reached = dataset.spells.outcome[dataset.spells.outcome != dataset.spells.state]
     at_the_beginning = not np.ptp(spells.state) and spells.state[0] not in reached
-    if len(obs.states) > 1 and count < min(ENOUGH, first.weight.sum() / 2) and not at_the_beginning:
+    if len(dataset.states) > 1 and count < min(ENOUGH, first.weight.sum() / 2) and not at_the_beginning:
         warn(f"The starting states are those of only {counted(count, 'individual')}, and may be far off. {REMEDY}")
 
 
-def warn_if_pooled(obs: Observations, spells: Spells, covariates: Iterable[str]) -> None:
+def warn_if_pooled(dataset: Dataset, spells: Spells, covariates: Iterable[str]) -> None:
     """For shares that are dealt out whatever the covariates. One that goes with the state is named."""
     if not np.ptp(spells.state):
         return
     states, linked = pd.get_dummies(spells.state).to_numpy(float), []
     for name in covariates:
-        by_row = pd.Series(obs._column(name).to_numpy(), obs._spells.row)
+        by_row = pd.Series(dataset.column(name).to_numpy(), dataset.spells.row)
         cells = by_row[~by_row.index.duplicated()].loc[spells.row]
         values = cells.to_frame().fillna(cells.mean()) if cells.dtype.kind in "iuf" else pd.get_dummies(cells)
         correlation = _largest_correlation(states, values.to_numpy(float), spells.weight)
@@ -70,33 +72,33 @@ def warn_if_pooled(obs: Observations, spells: Spells, covariates: Iterable[str])
         )
 
 
-def warn_if_unseen(obs: Observations, states: Array, readings: Array) -> None:
+def warn_if_unseen(dataset: Dataset, states: Array, readings: Array) -> None:
     """Tokens that start late on the forward clock, as old animals do, may be in states that all had left by then."""
     unseen: list[str] = []
     sample = np.argsort(readings, kind="stable")[np.linspace(0, len(states) - 1, 50).astype(int)]
     for time in np.unique(readings[sample]):
-        watched = _watched_at(obs._spells, time % (obs._year or np.inf))
+        watched = _watched_at(dataset.spells, time % (dataset.period or np.inf))
         if watched.weight.sum() >= ENOUGH:
-            shares = shares_among(obs, watched)
+            shares = shares_among(dataset, watched)
             unseen += [state for state in states[sample][readings[sample] == time] if shares.get(state, 0) < 0.02]
     if len(unseen) > len(sample) / 5:
         warn(
             f"Tokens start in {listed(sorted(set(unseen)))}, but hardly anyone in the sheet was there at the time or "
             f"age that they start at. {REMEDY}"
         )
-    elif readings.any() and not obs._year:
-        _warn_if_other_shares(obs, states, readings[sample])
+    elif readings.any() and not dataset.period:
+        _warn_if_other_shares(dataset, states, readings[sample])
 
 
-def _warn_if_other_shares(obs: Observations, states: Array, times: Array) -> None:
+def _warn_if_other_shares(dataset: Dataset, states: Array, times: Array) -> None:
     """The sheet's shares are averaged over the `times` at which the tokens start."""
     distinct, tokens = np.unique(times, return_counts=True)
-    watched = [_watched_at(obs._spells, time) for time in distinct]
+    watched = [_watched_at(dataset.spells, time) for time in distinct]
     counts = np.array([spells.weight.sum() for spells in watched])
     known = np.flatnonzero(counts >= ENOUGH)
     if tokens[known].sum() <= len(times) / 2:
         return
-    at_each_time = pd.DataFrame([shares_among(obs, watched[index]) for index in known]).fillna(0)
+    at_each_time = pd.DataFrame([shares_among(dataset, watched[index]) for index in known]).fillna(0)
     shares = dict(zip(at_each_time, np.average(at_each_time, axis=0, weights=tokens[known]).tolist()))
     chance = 2 / np.sqrt(np.average(counts[known], weights=tokens[known]))
     if max(abs(share - np.mean(states == state)) for state, share in shares.items()) > max(0.05, chance):
@@ -105,13 +107,15 @@ def _warn_if_other_shares(obs: Observations, states: Array, times: Array) -> Non
         warn(f"Tokens start in the shares of the earliest watched, but at {when} the sheet has {rounded}. {REMEDY}")
 
 
-def warn_if_states_unused(obs: Observations, table: pd.DataFrame, states: Array) -> None:
+def warn_if_states_unused(dataset: Dataset, table: pd.DataFrame, states: Array) -> None:
     """A table of the user's own may say where each one is, but only `start` makes it count."""
     for name, cells in table.items():
-        if cells.dtype.kind in "iufb" and name != obs._columns.get("state"):  # any small numbers look like coded states
+        if cells.dtype.kind in "iufb" and name != dataset.headers.get(
+            "state"
+        ):  # any small numbers look like coded states
             continue
         stated = cells.map(label).to_numpy()
-        if np.isin(pd.unique(stated), obs._labels).all() and (stated != states).any():
+        if np.isin(pd.unique(stated), dataset.labels).all() and (stated != states).any():
             warn(f"Column {name!r} holds states, but tokens do not start in them. If they should, give start={name!r}.")
             return
 

@@ -28,7 +28,7 @@ from workbench.observations.storage import decode_observations, decode_table, en
 
 
 def save_fit(fit: Fit, path: PathLike) -> None:
-    model, labels = fit._model, fit._obs._labels
+    model, labels = fit._model, fit._model.dataset.labels
     parts = [
         {
             "form": p.form,
@@ -58,8 +58,8 @@ def save_fit(fit: Fit, path: PathLike) -> None:
             influence=None if model.influence is None else model.influence.ravel(),
         ),
         # A drawn fit's stepwise baselines rest on weights of their own.
-        "weights": None if model.data.spells is fit._obs._spells else model.data.spells.weight,
-        "observations": encode_observations(fit._obs),
+        "weights": None if model.data.spells is fit._model.dataset.spells else model.data.spells.weight,
+        "observations": encode_observations(fit._model.dataset),
     }
     write_document(path, "fit", body)
 
@@ -85,16 +85,16 @@ def _encode_term(term: Term, labels: tuple[str, ...]) -> dict[str, Any]:
 
 
 def decode_fit(document: Section) -> Fit:
-    obs = decode_observations(document.inner("observations"))
-    weights = np.array(document.take("weights"), float).reshape(len(obs)) if "weights" in document else None
+    dataset = decode_observations(document.inner("observations"))
+    weights = np.array(document.take("weights"), float).reshape(len(dataset)) if "weights" in document else None
     with document.inner("model") as section:
-        parts = tuple(_decode_part(inner, obs._labels) for inner in section.each("parts"))
+        parts = tuple(_decode_part(inner, dataset.labels) for inner in section.each("parts"))
         size = sum(part.size for part in parts)
         point = np.array(section.take("point"), float).reshape(size)
         covariance = np.array(section.take("covariance"), float).reshape(size, size)
         if not np.isfinite(point + covariance).all():
             raise InputError("The point and its covariance must be finite.")
-        data = Data(obs, obs._spells if weights is None else obs._spells._replace(weight=weights))
+        data = Data(dataset, dataset.spells if weights is None else dataset.spells._replace(weight=weights))
         influence = (
             np.array(section.take("influence"), float).reshape(size, -1) if "influence" in section and size else None
         )
@@ -109,8 +109,8 @@ def decode_fit(document: Section) -> Fit:
         with entry:
             hazards[entry.take("state"), entry.take("outcome")] = decode_hazard(entry.inner("hazard"))
     with np.errstate(all="ignore"):
-        implied, ages = Fit._of(model, None, np.nan, ()), np.quantile(obs._spells.exit, [0.1, 0.5, 0.9])
-        same = list(hazards) == list(implied.hazards) == obs.transitions and all(
+        implied, ages = Fit._of(model, None, np.nan, ()), np.quantile(dataset.spells.exit, [0.1, 0.5, 0.9])
+        same = list(hazards) == list(implied.hazards) == dataset.transitions and all(
             np.allclose(hazards[key].cumulative_hazard(ages), hazard.cumulative_hazard(ages), 1e-6, 0)
             for key, hazard in implied.hazards.items()
         )
@@ -120,7 +120,7 @@ def decode_fit(document: Section) -> Fit:
     )
     notes, checksum = tuple(map(str, document.take("notes", kind=list))), document.take("checksum", None, str)
     if not same or not _agrees(summary, implied.summary):
-        if checksum != _checksum(model, hazards, summary) or list(hazards) != obs.transitions:
+        if checksum != _checksum(model, hazards, summary) or list(hazards) != dataset.transitions:
             raise InputError(
                 "Its hazards or its summary disagree with its parameters, so it has been edited. To change a hazard, "
                 "edit a net made by Net.from_fit."

@@ -20,7 +20,7 @@ Reported = tuple[str, str, str, Parameter]
 
 def summary_table(model: Model) -> pd.DataFrame:
     """Errors by the delta method. A parameter at its edge of 0 has an upper limit, but no standard error."""
-    rows, labels = [], model.data.obs._labels
+    rows, labels = [], model.dataset.labels
     for part, span in model.spans():
         point = model.point[span]
         if not len(point):

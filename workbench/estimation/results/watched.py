@@ -4,23 +4,23 @@ import numpy as np
 
 from workbench.common.errors import warn
 from workbench.estimation.curves.risk_sets import gaps
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 
 SLIGHT = 0.02  # of the oldest age: a gap this short is not kept
 LATE = 0.1  # of the oldest age: a first entry after this leaves too much unknown
 
 
-def unwatched_spans(obs: Observations, state: str) -> list[tuple[float, float]]:
+def unwatched_spans(dataset: Dataset, state: str) -> list[tuple[float, float]]:
     """In order. The last runs from the last exit to the end of the cycle, or for ever."""
-    spells = obs._spells.in_state(obs._labels.index(state))
+    spells = dataset.spells.in_state(dataset.labels.index(state))
     oldest = float(spells.exit.max())
-    spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, obs._year or np.inf)]
+    spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, dataset.period or np.inf)]
     return [(start, end) for start, end in spans if end - start > SLIGHT * oldest]
 
 
-def warn_of_unwatched_start(obs: Observations, state: str) -> None:
+def warn_of_unwatched_start(dataset: Dataset, state: str) -> None:
     """For a prediction of a stay in `state` that begins at time 0."""
-    spells = obs._spells.in_state(obs._labels.index(state))
+    spells = dataset.spells.in_state(dataset.labels.index(state))
     if spells.size and (youngest := spells.entry.min()) > LATE * spells.exit.max():
         warn(
             f"This starts at time 0, but nobody was watched in {state!r} before {youngest:g}. An empirical or Cox "

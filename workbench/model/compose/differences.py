@@ -56,7 +56,7 @@ def diff(before: Net | Fit, after: Net | Fit) -> Difference:
 def _catalogue(model: Net | Fit) -> dict[tuple[str, str], dict[str, Any]]:
     if isinstance(model, Fit):
         frailty = {("frailty", name): {"variance": variance} for name, variance in [model._model.frailty] if name}
-        shared = {"clock": model._obs.clock}
+        shared = {"clock": model._model.dataset.clock}
         return {
             ("transition", arrow(*key)): {"hazard": h, "risk": str(risk_of(model, key)), **shared}
             for key, h in model.hazards.items()

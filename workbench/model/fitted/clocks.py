@@ -11,7 +11,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import warn
 from workbench.model.net.traits import CLOCK_ORIGIN
 from workbench.observations import words
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.time_scales import TimeScale, has_later_stays, origin_column, time_scale_of
 
 FROM_BIRTH = "self.born"
@@ -36,23 +36,23 @@ class Clocks(NamedTuple):
     time_scale: TimeScale | None = None  # where a later change to the net could lose it
 
 
-def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None) -> Clocks:
+def fitted_clocks(dataset: Dataset, elapsed: Elapsed, ages: Array | None = None) -> Clocks:
     """`ages` are the tokens' own, where a column gives them. They move only a clock that was fitted on age."""
-    scale, forward = time_scale_of(obs), obs.clock == "forward"
+    scale, forward = time_scale_of(dataset), dataset.clock == "forward"
     if scale.is_shared:
         return _on_the_calendar(elapsed)._replace(time_scale=scale)
     if ages is None:
         if forward:
             return Clocks(FROM_BIRTH, elapsed.values, elapsed.values, {}, scale if scale == TimeScale.STAY else None)
-        return Clocks(None, elapsed.values, elapsed.values, {}, TimeScale.AGE if _may_be_ages(obs) else scale)
+        return Clocks(None, elapsed.values, elapsed.values, {}, TimeScale.AGE if _may_be_ages(dataset) else scale)
 
     if not elapsed.is_given:
-        _warn_if_unsure(obs, scale)
+        _warn_if_unsure(dataset, scale)
     told_to_start_at_zero = elapsed.is_given and not elapsed.values.any()
     if scale == TimeScale.AGE and not told_to_start_at_zero:
         if forward:
             return Clocks(FROM_BIRTH, elapsed.values, ages, {})
-        if origin_column(obs) and not elapsed.is_given:
+        if origin_column(dataset) and not elapsed.is_given:
             return Clocks(None, ages, ages, {}, scale)
     if forward:
         return _since_watching_began(elapsed.values, ages)._replace(time_scale=TimeScale.STAY)
@@ -60,16 +60,16 @@ def fitted_clocks(obs: Observations, elapsed: Elapsed, ages: Array | None = None
     return Clocks(None, elapsed.values, elapsed.values, {}, scale if holds else None)
 
 
-def _may_be_ages(obs: Observations) -> bool:
+def _may_be_ages(dataset: Dataset) -> bool:
     """For a cohort that was watched from birth, the stay is the age. This decides only whether to warn."""
-    from_zero = obs.clock == "reset" and "origin" not in obs._columns and not has_later_stays(obs)
-    return from_zero and words.says(words.AGE, obs._columns.get("exit", ""))
+    from_zero = dataset.clock == "reset" and "origin" not in dataset.headers and not has_later_stays(dataset)
+    return from_zero and words.says(words.AGE, dataset.headers.get("exit", ""))
 
 
-def warn_of_unused_ages(obs: Observations, columns: list[str]) -> None:
+def warn_of_unused_ages(dataset: Dataset, columns: list[str]) -> None:
     """Only a column called exactly age or born sets the clocks."""
     alike = [name for name in columns if words.says(words.AGE, name) or words.says(words.BIRTH, name)]
-    if alike and time_scale_of(obs) == TimeScale.AGE:
+    if alike and time_scale_of(dataset) == TimeScale.AGE:
         warn(
             f"The hazards were fitted on age, and all start at age 0, whatever their {alike[0]!r}. Give their ages in "
             "a column called 'age'. If all are newborn, give elapsed=0."
@@ -102,21 +102,22 @@ def _since_watching_began(elapsed: Array, ages: Array) -> Clocks:
     return Clocks(f"max({FROM_BIRTH}, self.{CLOCK_ORIGIN})", elapsed, readings, {CLOCK_ORIGIN: -elapsed})
 
 
-def _warn_if_unsure(obs: Observations, scale: TimeScale) -> None:
+def _warn_if_unsure(dataset: Dataset, scale: TimeScale) -> None:
     """Only the user knows whether the sheet's time 0 was birth."""
-    column = origin_column(obs)
-    counts_from_entry = obs.clock == "spell" or (
-        not column and ("origin" in obs._columns or obs._scale == "the first entry")
+    column = origin_column(dataset)
+    counts_from_entry = dataset.clock == "spell" or (
+        not column and ("origin" in dataset.headers or dataset.time_zero == "the first entry")
     )
     if counts_from_entry:
         return
-    if scale != TimeScale.AGE or not (column or obs.clock == "forward"):
+    if scale != TimeScale.AGE or not (column or dataset.clock == "forward"):
         warn(
             "The fitted clocks start at 0 whatever the age of each, so all act as if newly arrived. If the clocks "
             "count from birth, give elapsed='age'; if not, elapsed=0."
         )
     elif not BIRTH_WORDS.search(str(column)):
         warn(
-            f"The fit's time counts from {obs._scale}, which was taken to be birth, so each token's age sets its "
+            f"The fit's time counts from {dataset.time_zero}, which was taken to be "
+            "birth, so each token's age sets its "
             "clocks. If that is right, give elapsed='age'. If not, all act as if too old: give elapsed=0."
         )

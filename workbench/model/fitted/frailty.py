@@ -32,8 +32,8 @@ TAKEN_FOR_ARRIVALS = (
 
 def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
     """H for each token, at a frailty of 1, from when its clock read 0. An event that recurs weeds nobody out."""
-    labels, total = fit._obs._labels, np.zeros(len(tokens))
-    recurring = recurring_events(fit._obs._spells)
+    labels, total = fit._model.dataset.labels, np.zeros(len(tokens))
+    recurring = recurring_events(fit._model.dataset.spells)
     for term, slopes in (effect for pair, effect in fit._model.effects.items() if pair not in recurring):
         key = labels[term.state], labels[term.outcome]
         here = (states == key[0]) & (readings > 0)
@@ -47,7 +47,7 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) ->
     """On the forward clock, one who starts in a state that is reached from another has not been in it since time 0."""
     reached = [end for state, end in fit.hazards if end != state]
     matters = np.isin(states, reached) & (fit._model.frailty[1] * cumulative_hazards > 0.1)
-    if fit._obs.clock == "forward" and matters.sum() > 0.05 * len(states):
+    if fit._model.dataset.clock == "forward" and matters.sum() > 0.05 * len(states):
         warn(
             f"Tokens that start in {listed(sorted(set(states[matters])))} are given the frailty of one who has "
             "survived there since time 0. If they arrived later they are frailer, and their hazards may be too low by "
@@ -57,7 +57,7 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) ->
 
 def warn_of_late_date(fit: Fit, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
     """On a calendar only the user knows whether those who start are new arrivals, or what is left of earlier ones."""
-    usual_entry = np.minimum(dates, np.median(first_spells(fit._obs).entry))
+    usual_entry = np.minimum(dates, np.median(first_spells(fit._model.dataset).entry))
     since_entry = survived(fit, tokens, states, dates) - survived(fit, tokens, states, usual_entry)
     if (fit._model.frailty[1] * since_entry > 0.1).sum() > 0.05 * len(states):
         warn(TAKEN_FOR_ARRIVALS)

@@ -45,7 +45,7 @@ from workbench.model.fitted.population import (
     warn_if_lopsided,
 )
 from workbench.model.net.traits import FRAILTY, GROUP, SURVIVED, property_name
-from workbench.observations.observations import Observations, require_filled
+from workbench.observations.dataset import Dataset, require_filled
 from workbench.observations.time_scales import first_spells, individuals_of, time_scale_of, time_zero_of
 
 if TYPE_CHECKING:
@@ -70,18 +70,18 @@ def fill_from_fit(
     start: Any,
     individuals: pd.DataFrame | None,
     elapsed: Any,
-    like: Observations | None = None,
+    like: Dataset | None = None,
 ) -> Net:
     """`like` is a study to stand in for. It is copied as it was watched: on a cycle, by individual-years."""
     if not isinstance(fit, Fit):
         raise InputError(f"from_fit needs what fit returns, not a {type(fit).__name__}.")
-    obs, frailty = fit._obs if like is None else like, fit._model.frailty[0]
+    dataset, frailty = fit._model.dataset if like is None else like, fit._model.frailty[0]
 
     if like is None:
-        warn_of_recurrence(obs)
+        warn_of_recurrence(dataset)
         warn_of_shortened_stays(fit._model)
     if individuals is None:
-        population = observed(fit, obs, individuals_of(obs) if like is None else obs._spells.individual)
+        population = observed(fit, dataset, individuals_of(dataset) if like is None else dataset.spells.individual)
     else:
         population = given(fit, individuals)
     size = round(population.weights.sum()) if n is None else whole("n", n)
@@ -95,34 +95,34 @@ def fill_from_fit(
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"
     if start is not None:
-        states = _starting_states(start, table, list(obs._labels))
+        states = _starting_states(start, table, list(dataset.labels))
     elif as_sampled:
         states = population.states[rows]
     else:
         states = _observed_states(fit, population, rows, elapsed)
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
-    clocks = fitted_clocks(fit._obs, elapsed, _ages(tokens))
+    clocks = fitted_clocks(fit._model.dataset, elapsed, _ages(tokens))
     if individuals is not None and not elapsed.is_given and _ages(tokens) is None:
-        warn_of_unused_ages(fit._obs, [name for name in individuals if name not in fit._model.covariates])
+        warn_of_unused_ages(fit._model.dataset, [name for name in individuals if name not in fit._model.covariates])
     tokens = tokens.assign(**clocks.properties)
-    if start is None and not as_sampled and obs.clock == "forward" and len(states):
-        warn_if_unseen(obs, states, clocks.readings)
+    if start is None and not as_sampled and dataset.clock == "forward" and len(states):
+        warn_if_unseen(dataset, states, clocks.readings)
     if start is None and individuals is not None:
-        warn_if_states_unused(obs, table, states)
+        warn_if_states_unused(dataset, table, states)
     if frailty:
         _add_groups(tokens, fit, table, copies)
         tokens[SURVIVED] = _survived_so_far(fit, tokens, states, clocks, as_sampled)
         if like is None:
             warn_of_unknown_pasts(fit, states, tokens[SURVIVED].to_numpy())
-        if time_scale_of(fit._obs).is_shared and elapsed.column != "entry":
+        if time_scale_of(fit._model.dataset).is_shared and elapsed.column != "entry":
             warn_of_late_date(fit, tokens, states, clocks.readings)
         assign_frailty(net, fit, tokens)
 
-    net._regrouped = individuals is not None and bool((np.diff(pd.Index(obs._labels).get_indexer(states)) < 0).any())
+    net._regrouped = individuals is not None and bool((np.diff(pd.Index(dataset.labels).get_indexer(states)) < 0).any())
     # With no tokens it is kept for `compose` to compare with those of another part. A calendar's date is in its clock.
-    for_others = 0.0 if time_scale_of(fit._obs).is_shared else elapsed.for_all
-    for state in obs._labels:
+    for_others = 0.0 if time_scale_of(fit._model.dataset).is_shared else elapsed.for_all
+    for state in dataset.labels:
         net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state] if size else for_others)
     _add_stays(net, fit.hazards, clocks.origin)
     for key in fit.hazards:
@@ -131,26 +131,26 @@ def fill_from_fit(
             risk=risk_of(fit, key),
             watched=_watched(fit, key),
             time_scale=clocks.time_scale,
-            unit=fit._obs.unit,
-            time_zero=time_zero_of(fit._obs),
+            unit=fit._model.dataset.unit,
+            time_zero=time_zero_of(fit._model.dataset),
         )
     return net
 
 
-def fill_like(net: Net, obs: Observations, hazards: Mapping[tuple[str, str], Hazard], n: int) -> Net:
+def fill_like(net: Net, dataset: Dataset, hazards: Mapping[tuple[str, str], Hazard], n: int) -> Net:
     """`n` individuals that start as the observed ones did, and follow plain hazards."""
-    first = obs._spells.take(obs._spells.first)
+    first = dataset.spells.take(dataset.spells.first)
     first = first.take(repeated(first.weight, n, None)[0])
-    clocks = fitted_clocks(obs, Elapsed(first.entry, True, "entry"))
+    clocks = fitted_clocks(dataset, Elapsed(first.entry, True, "entry"))
     tokens = pd.DataFrame(clocks.properties, range(first.size))
-    for code, state in enumerate(obs._labels):
+    for code, state in enumerate(dataset.labels):
         net.place(state, tokens[first.state == code], elapsed=first.entry[first.state == code])
     _add_stays(net, hazards, clocks.origin)
     return net
 
 
 def risk_of(fit: Fit, key: tuple[str, str]) -> Node:
-    term, slopes = fit._model.effects[fit._obs._labels.index(key[0]), fit._obs._labels.index(key[1])]
+    term, slopes = fit._model.effects[fit._model.dataset.labels.index(key[0]), fit._model.dataset.labels.index(key[1])]
     # Reference levels are written out too, so that a level that the fit never saw can be told from them.
     weights: list[tuple[str, str | None, float]] = [(name, level, 0.0) for name, level in term.design.references]
     weights += [(c.covariate, c.level, slope) for c, slope in zip(term.design.columns, term.design.slopes(slopes))]
@@ -165,8 +165,8 @@ def risk_of(fit: Fit, key: tuple[str, str]) -> Node:
 
 def _watched(fit: Fit, key: tuple[str, str]) -> Calendar:
     """A constant hazard has no shape to extrapolate, so it is taken to hold past the last observation."""
-    period, steps = fit._obs._year, {0.0: 1.0}
-    for start, end in unwatched_spans(fit._obs, key[0]):
+    period, steps = fit._model.dataset.period, {0.0: 1.0}
+    for start, end in unwatched_spans(fit._model.dataset, key[0]):
         if end < np.inf or not isinstance(fit.hazards[key], Exponential):
             steps |= {start: 0.0, end: 1.0}
     within = {age: seen for age, seen in steps.items() if age < (period or np.inf)}
@@ -200,20 +200,20 @@ def _checked_elapsed(elapsed: Any, table: pd.DataFrame, entries: Array | None) -
 
 def _observed_states(fit: Fit, population: Population, rows: Array, elapsed: Elapsed) -> Array:
     """Where the user names no start. `rows` are those of the population that are copied."""
-    obs, own = fit._obs, population.states[rows]
+    dataset, own = fit._model.dataset, population.states[rows]
     are_the_users = population.states[0] is None
-    warn_of_mixed_start(obs)
-    if not are_the_users and (elapsed.column is not None or not entered_elsewhere(obs)):
+    warn_of_mixed_start(dataset)
+    if not are_the_users and (elapsed.column is not None or not entered_elsewhere(dataset)):
         return own
 
-    seen = starters(obs, elapsed.for_all)
-    warn_if_few(obs, seen)
+    seen = starters(dataset, elapsed.for_all)
+    warn_if_few(dataset, seen)
     if are_the_users:
-        states = _starting_states(shares_among(obs, seen), population.table.iloc[rows], list(obs._labels))
+        states = _starting_states(shares_among(dataset, seen), population.table.iloc[rows], list(dataset.labels))
     else:
-        states = in_shares(shares_among(obs, seen), own, (population.entries + first_spells(obs).zero)[rows])
+        states = in_shares(shares_among(dataset, seen), own, (population.entries + first_spells(dataset).zero)[rows])
     if (states != own).sum() > len(rows) / 20:
-        warn_if_pooled(obs, seen, fit._model.covariates)
+        warn_if_pooled(dataset, seen, fit._model.covariates)
     return states
 
 
@@ -266,6 +266,6 @@ def _survived_so_far(fit: Fit, tokens: pd.DataFrame, states: Array, clocks: Cloc
     own = survived(fit, tokens, states, clocks.readings)
     if as_sampled and fit._model.truncation == terms.GROUP:  # the study's own groups, all of which lived to enter
         return np.bincount(tokens[GROUP], own)[tokens[GROUP]]
-    if time_scale_of(fit._obs).is_shared:  # a later date is not a longer life
+    if time_scale_of(fit._model.dataset).is_shared:  # a later date is not a longer life
         return np.zeros(len(tokens))
     return own

@@ -13,7 +13,7 @@ from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.results.fit import Fit
 from workbench.model.net.traits import property_name
 from workbench.observations import words
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.time_scales import first_spells
 
 
@@ -26,11 +26,11 @@ class Population(NamedTuple):
     entries: Array  # where on its clock it was first watched
 
 
-def observed(fit: Fit, obs: Observations, individuals: Array) -> Population:
+def observed(fit: Fit, dataset: Dataset, individuals: Array) -> Population:
     """`individuals` gives each spell's. A covariate has the first value that was recorded."""
-    spells, is_first = obs._spells, starts_of_runs(individuals)
+    spells, is_first = dataset.spells, starts_of_runs(individuals)
     names = [*fit._model.covariates, *filter(None, fit._model.frailty[:1])]
-    columns = pd.DataFrame({name: obs._column(name).to_numpy() for name in names}, index=range(spells.size))
+    columns = pd.DataFrame({name: dataset.column(name).to_numpy() for name in names}, index=range(spells.size))
     grouped = columns.groupby(individuals, sort=False)
 
     if varying := [name for name in names if grouped[name].nunique().max() > 1]:
@@ -40,7 +40,7 @@ def observed(fit: Fit, obs: Observations, individuals: Array) -> Population:
         )
     for name in fit._model.covariates:
         if name not in varying:
-            _warn_if_acquired(name, columns[name], obs, is_first)
+            _warn_if_acquired(name, columns[name], dataset, is_first)
 
     table = grouped.first().reset_index(drop=True) if names else pd.DataFrame(index=range(is_first.sum()))
     if lacking := [name for name in names if table[name].isna().any()]:
@@ -49,19 +49,20 @@ def observed(fit: Fit, obs: Observations, individuals: Array) -> Population:
             table.loc[table[name].isna(), name] = np.resize(table[name].dropna().to_numpy(), table[name].isna().sum())
 
     first = spells.take(is_first)
-    return Population(table, first.weight, np.array(obs._labels, dtype=object)[first.state], first.entry)
+    return Population(table, first.weight, np.array(dataset.labels, dtype=object)[first.state], first.entry)
 
 
-def _warn_if_acquired(name: str, cells: pd.Series, obs: Observations, is_first: Array) -> None:
+def _warn_if_acquired(name: str, cells: pd.Series, dataset: Dataset, is_first: Array) -> None:
     """A value that comes with a later state belongs to the history that led there, which a run will not repeat."""
-    spells, known = obs._spells, cells.notna().to_numpy()
+    spells, known = dataset.spells, cells.notna().to_numpy()
     unknown_at_first = ~known[is_first][np.cumsum(is_first) - 1]
     arrives = ~is_first & starts_of_runs(spells.state) & known
     for state in np.unique(spells.state[arrives]):
         here = arrives & (spells.state == state)
         if unknown_at_first[here].any() or _tracks(cells[here], (spells.zero + spells.entry)[here]):
             warn(
-                f"{name!r} comes with arrival in {obs._labels[state]!r}. Each token is given a value from the sheet, "
+                f"{name!r} comes with arrival in {dataset.labels[state]!r}. Each token "
+                "is given a value from the sheet, "
                 "which has nothing to do with its own history, so the early and the late get each other's hazards. "
                 f"Set it on arrival, as in net.change(transition, sets={{{property_name(name)!r}: 'time'}})."
             )
@@ -75,12 +76,12 @@ def _tracks(cells: pd.Series, times: Array) -> bool:
     return bool(abs(np.corrcoef(cells.to_numpy(float), times)[0, 1]) > 0.999)
 
 
-def entered_elsewhere(obs: Observations) -> bool:
+def entered_elsewhere(dataset: Dataset) -> bool:
     """Some were first watched in a state that may not be the one they were in at time 0."""
-    first = first_spells(obs)
-    if obs._year:
-        return len(obs.states) > 1
-    if obs.clock == "forward":
+    first = first_spells(dataset)
+    if dataset.period:
+        return len(dataset.states) > 1
+    if dataset.clock == "forward":
         return bool(first.entry.any() and np.ptp(first.state))
     return bool(first.zero.any())
 

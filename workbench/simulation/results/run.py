@@ -18,6 +18,7 @@ from workbench.model.net.binding import bind
 from workbench.model.net.blueprint import MOST_TOKENS, NOWHERE
 from workbench.model.net.net import Net
 from workbench.model.process import Process
+from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation import limits
@@ -72,7 +73,7 @@ class Run(Readable):
         entry, exit = table.entry.to_numpy(), table.exit.to_numpy()
         spells = Spells.unrelated(codes, np.where(table.event, len(names), CENSORED), entry.clip(0), exit)
         watched = (exit > spells.entry) | (exit == 0) & spells.ended
-        return Observations(spells.take(watched), (*names, "fired"), spells.row, table[["start"]])
+        return Observations(Dataset(spells.take(watched), (*names, "fired"), spells.row, table[["start"]]))
 
     def risk_spells(self) -> pd.DataFrame:
         """Each span in which a clock was enabled, from `start` to `stop`, when its age ran from `entry` to `exit`.

@@ -7,6 +7,7 @@ from workbench.common.arrays import Array, carry_forward, ends_of_runs, starts_o
 from workbench.model.net.blueprint import NOWHERE, Blueprint
 from workbench.model.net.rules import TRANSITION
 from workbench.model.net.traits import property_name
+from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.origins import for_each_token, lifelong_origin
@@ -45,9 +46,10 @@ def stays_of(trace: Trace, end: float) -> Observations:
     table = property_table(plan, properties[watched]).drop(columns="born")
     if property_name("age") in table:  # so that a run can be fitted with the covariates of the fit that made it
         table["age"] = table[property_name("age")]
-    return Observations(
-        spells, tuple(labels), token[first], table, "forward" if forward else "reset", _calendar=origin[first]
+    dataset = Dataset(
+        spells, tuple(labels), token[first], table, "forward" if forward else "reset", origins=origin[first]
     )
+    return Observations(dataset)
 
 
 def _renewals(plan: Blueprint) -> Array:

@@ -14,6 +14,7 @@ from workbench.estimation.curves.comparisons import log_rank
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fitting.fit import fit
 from workbench.estimation.law import Law
+from workbench.observations.observations import Observations
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.rescaling import Rescaled, Sample
 from workbench.validation.models import Candidate
@@ -26,8 +27,8 @@ def advise(
     candidate: Candidate, data: Check, options: Mapping[str, Any], by: str | None
 ) -> tuple[dict[str, Any], list[str]]:
     """Arguments for another round trip, and the advice in words."""
-    obs, failed = candidate.obs, data.table[~data.table.passed]
-    if obs._arrivals_unseen:
+    dataset, failed = candidate.dataset, data.table[~data.table.passed]
+    if dataset.is_panel:
         return {}, [
             "Only constant hazards can be fitted to such visits. If they change over the study, add the period as a "
             "covariate, or split a state into stages."
@@ -61,7 +62,7 @@ def advise(
 def _aic(candidate: Candidate, options: Mapping[str, Any]) -> float:
     try:
         with quietly():
-            return fit(candidate.obs, **options).aic
+            return fit(Observations(candidate.dataset), **options).aic
     except InputError:
         return np.inf
 
@@ -70,7 +71,7 @@ def _better_families(
     candidate: Candidate, options: Mapping[str, Any], table: pd.DataFrame
 ) -> tuple[dict[str, Any], list[str]]:
     assert candidate.fit is not None
-    labels, model = candidate.obs._labels, candidate.fit._model
+    labels, model = candidate.dataset.labels, candidate.fit._model
     now = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in model.effects.items()}
     states = set(table.state[~table.passed]) & {state for state, _ in now} or {state for state, _ in now}
     doubtful = set(table.loc[table.p_value < DOUBTFUL, ["state", "outcome"]].itertuples(index=False, name=None))
@@ -82,7 +83,7 @@ def _better_families(
     last_resort = "cox" if candidate.covariates else "empirical"
     try:
         with quietly():
-            best = fit(candidate.obs, wider, **rest)
+            best = fit(Observations(candidate.dataset), wider, **rest)
     except InputError:
         best = candidate.fit
     if not best.aic < candidate.fit.aic - BETTER:
@@ -100,9 +101,9 @@ def _better_families(
 
 def _raced(candidate: Candidate) -> Iterator[str]:
     """Whether the given clocks are really the lengths of the stays that end in each outcome."""
-    obs, law = candidate.obs, candidate.law
-    for state in obs._exits if not obs._spells.between_visits.any() and not law.risks else ():
-        here, pairs = obs._spells.in_state(state), [(state, outcome) for outcome in law.outcomes(state)]
+    dataset, law = candidate.dataset, candidate.law
+    for state in dataset.outcomes if not dataset.spells.between_visits.any() and not law.risks else ():
+        here, pairs = dataset.spells.in_state(state), [(state, outcome) for outcome in law.outcomes(state)]
         if len(pairs) < 2 or not here.ended.any():
             continue
         # Each event stands for all of its outcome's, of which the share that comes while watching is seen.
@@ -118,19 +119,19 @@ def _raced(candidate: Candidate) -> Iterator[str]:
         )
         if converted > 1e-4 and converted > 1e3 * raced:
             yield (
-                f"In {obs._labels[state]!r}, these look like holding times raced as clocks. Convert them with "
+                f"In {dataset.labels[state]!r}, these look like holding times raced as clocks. Convert them with "
                 "Kernel.from_holding_times."
             )
 
 
 def _unused_columns(candidate: Candidate) -> Iterator[str]:
-    obs = candidate.obs
-    unused = [name for name in obs._covariates.columns[:30] if name not in candidate.covariates]
-    for name in unused if not obs._spells.between_visits.any() and len(obs) < 100_000 else ():
-        cells: pd.Series = obs._column(name)
+    dataset = candidate.dataset
+    unused = [name for name in dataset.covariates.columns[:30] if name not in candidate.covariates]
+    for name in unused if not dataset.spells.between_visits.any() and len(dataset) < 100_000 else ():
+        cells: pd.Series = dataset.column(name)
         if (
             1 < cells.nunique() <= 8
             and cells.notna().all()
-            and (table := log_rank(obs, name)).p_value.min() * len(table) * len(unused) < 0.001
+            and (table := log_rank(Observations(dataset), name)).p_value.min() * len(table) * len(unused) < 0.001
         ):
             yield f"The hazards differ with {name!r}. If it is known before the outcome, try it as a covariate."

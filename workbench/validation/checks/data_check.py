@@ -12,7 +12,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.progress import progress_bar
 from workbench.estimation.law import Law
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.validation.checks.envelope import Envelope, deviation
 from workbench.validation.checks.groups import groups_of
@@ -42,7 +42,7 @@ class Band(NamedTuple):
 
 
 class Comparison(NamedTuple):
-    obs: Observations  # as compared
+    dataset: Dataset  # as compared
     bands: dict[Key, Band]
     groups: dict[str, Array]  # the rows of each
     shown_groups: list[str]
@@ -56,19 +56,21 @@ class Comparison(NamedTuple):
 def compare_with_replicates(
     candidate: Candidate, by: str | None, tolerance: float, count: int, rng: np.random.Generator
 ) -> Comparison:
-    panel = candidate.obs._arrivals_unseen
+    panel = candidate.dataset.is_panel
     if panel:
-        candidate = replace(candidate, obs=visit_by_visit(candidate.obs))
-    obs, law, labels = candidate.obs, candidate.law, len(candidate.obs._labels)
-    groups, shown, strata = groups_of(obs, by, candidate.covariates)
-    study: Any = PanelStudy(obs._spells, law, labels) if panel else Study(obs, law, candidate.fit is not None, strata)
-    states = [state for state in obs._exits if law.outcomes(state)]
+        candidate = replace(candidate, dataset=visit_by_visit(candidate.dataset))
+    dataset, law, labels = candidate.dataset, candidate.law, len(candidate.dataset.labels)
+    groups, shown, strata = groups_of(dataset, by, candidate.covariates)
+    study: Any = (
+        PanelStudy(dataset.spells, law, labels) if panel else Study(dataset, law, candidate.fit is not None, strata)
+    )
+    states = [state for state in dataset.outcomes if law.outcomes(state)]
     whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
     # Replicates that borrow the field's own frailties are not studies from which a frailty could be fitted.
     can_refit = panel or not (law.frailty > 1e-6 and study.seen_before is not None)
     truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit and can_refit else law
-    pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(obs), rng))))
-    grids = Grids.of(obs, pilot, states, unit, occupancy=whole and len(states) > 1)
+    pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(dataset), rng))))
+    grids = Grids.of(dataset, pilot, states, unit, occupancy=whole and len(states) > 1)
     exact = {key for pair in candidate.stepwise for key in _by_construction(pair, law, candidate.stepwise)}
     # Refitting would only pin such curves to each replicate's; where they are all there is, it is left out.
     refit = len(groups) > 1 or grids.since_origin is not None or set(law.hazards) != candidate.stepwise
@@ -76,7 +78,7 @@ def compare_with_replicates(
 
     rows = []
     with progress_bar(count, "Repeating the study") as bar:
-        for spells in itertools.chain([obs._spells], _replicates(study, candidate, truth, count, rng)):
+        for spells in itertools.chain([dataset.spells], _replicates(study, candidate, truth, count, rng)):
             rows.append(
                 (study.compare if panel else compare)(
                     spells, candidate.refitted(spells) if refit else law, grids, groups, labels
@@ -84,7 +86,7 @@ def compare_with_replicates(
             )
             bar.update(len(rows) > 1)
 
-    sizes = {key: _individuals(obs._spells, key, groups[key.group]) for key in rows[0]}
+    sizes = {key: _individuals(dataset.spells, key, groups[key.group]) for key in rows[0]}
     found = {
         key: deviation(np.array([row[key][0] - row[key][1] for row in rows]), 1.0 if key.curve == EVENTS else 1 / size)
         for key, size in sizes.items()
@@ -106,7 +108,7 @@ def compare_with_replicates(
             sizes[key],
         )
     strict = envelope.p_value(max(one.scores[0] for one in tested)) if tested else 1.0
-    return Comparison(obs, bands, groups, shown, strict, unit, whole, truth is not law, not can_refit)
+    return Comparison(dataset, bands, groups, shown, strict, unit, whole, truth is not law, not can_refit)
 
 
 def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generator) -> Law:

@@ -6,25 +6,25 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.common.text import figure, label
-from workbench.observations.observations import Observations, require_filled
+from workbench.observations.dataset import Dataset, require_filled
 from workbench.validation.checks.summaries import POOLED
 
 MOST_GROUPS, MOST_COVARIATES = 12, 4
 
 
-def groups_of(obs: Observations, by: str | None, covariates: list[str]) -> tuple[dict[str, Array], list[str], Array]:
+def groups_of(dataset: Dataset, by: str | None, covariates: list[str]) -> tuple[dict[str, Array], list[str], Array]:
     """Each group's rows; the names of those that were asked for; and each row's group under the first column.
 
     Pooled curves cannot show a covariate's effect to be wrong, so without `by` the model's covariates make groups.
     """
-    size = len(obs._covariates)
+    size = len(dataset.covariates)
     groups, strata = {POOLED: np.ones(size, bool)}, np.zeros(size, int)
     if by is not None:
-        require_filled(obs._column(by))
+        require_filled(dataset.column(by))
     for name in covariates[:MOST_COVARIATES] if by is None else [by]:
-        for index, (title, members) in enumerate(_split(obs._column(name), name == by).items()):
+        for index, (title, members) in enumerate(_split(dataset.column(name), name == by).items()):
             groups[title] = np.zeros(size, bool)
-            groups[title][obs._spells.row[members]] = True
+            groups[title][dataset.spells.row[members]] = True
             if name == (covariates[0] if by is None else by):
                 strata[groups[title]] = index
     return groups, list(groups)[1:] if by is not None else [], strata

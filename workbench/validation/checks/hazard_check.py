@@ -12,7 +12,8 @@ from workbench.estimation.law import Law
 from workbench.estimation.results.fit import Fit
 from workbench.model.net.net import Net
 from workbench.model.process import Process
-from workbench.observations.observations import Observations, transition_key
+from workbench.observations.dataset import Dataset, transition_key
+from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.results.exposure import exposure
 from workbench.simulation.results.run import Run
 from workbench.validation.checks.check import Check
@@ -48,23 +49,23 @@ def check_hazards(
     elif until is not None or start is not None:
         raise InputError("until and start describe an event table. Observations and runs know their own end.")
     if isinstance(obs, Run) and isinstance(hazards, Fit):
-        return check_law(*Candidate.of(hazards._obs, hazards).over_simulation(obs.observations()))
-    candidate = Candidate.of(obs.observations() if isinstance(obs, Run) else obs, hazards)
-    if candidate.obs._spells.between_visits.any() or (candidate.fit and candidate.fit._model.frailty[0]):
+        return check_law(*Candidate.of(hazards._model.dataset, hazards).over_simulation(dataset_of(obs.observations())))
+    candidate = Candidate.of(dataset_of(obs.observations() if isinstance(obs, Run) else obs), hazards)
+    if candidate.dataset.spells.between_visits.any() or (candidate.fit and candidate.fit._model.frailty[0]):
         raise InputError(
             "This check needs a simulator's exact times, and no unseen frailty. For field data, use roundtrip."
         )
     notes = (
         [f"No hazard was given for {listed(candidate.uncovered)}, which was not tested."] if candidate.uncovered else []
     )
-    return check_law(candidate.obs, candidate.law, notes)
+    return check_law(candidate.dataset, candidate.law, notes)
 
 
-def check_law(obs: Observations, law: Law, notes: list[str] | None = None) -> Check:
-    names = {pair: arrow(obs._labels[pair[0]], obs._labels[pair[1]]) for pair in law.hazards}
-    table = _table({name: Sample.of_spells(obs._spells, law, pair) for pair, name in names.items()})
+def check_law(dataset: Dataset, law: Law, notes: list[str] | None = None) -> Check:
+    names = {pair: arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]) for pair in law.hazards}
+    table = _table({name: Sample.of_spells(dataset.spells, law, pair) for pair, name in names.items()})
     failed = [pair for pair, p_value in zip(names, table.p_value) if p_value <= LEVEL]
-    return Check._of(QUESTION, LEVEL, table, [*(diagnoses(obs, law, failed) if failed else ()), *(notes or ())])
+    return Check._of(QUESTION, LEVEL, table, [*(diagnoses(dataset, law, failed) if failed else ()), *(notes or ())])
 
 
 def _of_run(run: Run, model: Any) -> Check:

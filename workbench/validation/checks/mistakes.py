@@ -7,9 +7,9 @@ import numpy as np
 
 from workbench.common.text import arrow
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.law import Law, Pair
+from workbench.estimation.law import Law
 from workbench.hazards.families.exponential import Exponential
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
 from workbench.validation.checks.rescaling import Rescaled, Sample
@@ -17,8 +17,8 @@ from workbench.validation.checks.rescaling import Rescaled, Sample
 FITS = 0.001
 
 
-def diagnoses(obs: Observations, law: Law, failed: list[Pair]) -> Iterator[str]:
-    spells = obs._spells
+def diagnoses(dataset: Dataset, law: Law, failed: list[Pair]) -> Iterator[str]:
+    spells = dataset.spells
     unit = recording_unit((spells.zero + spells.exit)[spells.ended]) or recording_unit(spells.exit[spells.ended])
     if unit and not any(law.hazards[pair].outline.fixed_times for pair in failed):
         yield f"The events fall on multiples of {unit:g}: the simulator takes a time step, or its times were rounded."
@@ -31,11 +31,14 @@ def diagnoses(obs: Observations, law: Law, failed: list[Pair]) -> Iterator[str]:
             if all(_fits(spells, raced, pair) for pair in rivals):
                 explained.update(rivals)
                 yield (
-                    f"In {obs._labels[state]!r}, the holding times were raced as clocks. Convert them with "
+                    f"In {dataset.labels[state]!r}, the holding times were raced as clocks. Convert them with "
                     "Kernel.from_holding_times."
                 )
     for pair in (pair for pair in failed if pair not in explained):
-        name, test = arrow(obs._labels[pair[0]], obs._labels[pair[1]]), Rescaled(Sample.of_spells(spells, law, pair))
+        name, test = (
+            arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]),
+            Rescaled(Sample.of_spells(spells, law, pair)),
+        )
         if spells.entry.any() and _fits(
             spells._replace(entry=0 * spells.entry, exit=spells.exit - spells.entry), law, pair
         ):

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.estimation.law import Law, Pair
+from workbench.estimation.law import Law
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
+from workbench.observations.dataset import Pair
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.results.exposure import Exposure, jump_at, jumps_between, rise_between
 

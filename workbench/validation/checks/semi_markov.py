@@ -15,8 +15,9 @@ from workbench.estimation.families import Family
 from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.predictors.covariates import design_for
 from workbench.estimation.terms import Data, Term
+from workbench.observations.dataset import Dataset
 from workbench.observations.layouts.times import SECONDS
-from workbench.observations.observations import Observations, require_observations
+from workbench.observations.observations import Observations, dataset_of
 from workbench.validation.checks.check import Check
 
 LEVEL, EVENTS_PER_DEGREE = 0.05, 10
@@ -35,15 +36,16 @@ def check_semi_markov(obs: Observations, covariates: Sequence[str] | None = None
     Each is a score test in a Cox model that holds `covariates`, so it assumes no family. Holm's method allows for
     there being several. A test needs ten events for each degree of freedom, and exact times.
     """
+    dataset = dataset_of(obs)
     from statsmodels.stats.multitest import multipletests
 
-    exact = not require_observations(obs)._spells.between_visits.any()
+    exact = not dataset.spells.between_visits.any()
     rows = [
         row
-        for state, ends in obs._exits.items()
+        for state, ends in dataset.outcomes.items()
         for end in ends
         if exact
-        for row in _tests(obs, state, end, as_list(covariates))
+        for row in _tests(dataset, state, end, as_list(covariates))
     ]
     table = pd.DataFrame(rows, columns=["transition", "depends_on", "statistic", "df", "p_value"]).dropna()
     if not len(table):
@@ -60,18 +62,18 @@ def check_semi_markov(obs: Observations, covariates: Sequence[str] | None = None
     )
 
 
-def _tests(obs: Observations, state: int, outcome: int, covariates: Sequence[str]) -> Iterator[tuple[object, ...]]:
-    here, name = obs._spells.state == state, arrow(obs._labels[state], obs._labels[outcome])
-    hit = obs._spells.outcome[here] == outcome
+def _tests(dataset: Dataset, state: int, outcome: int, covariates: Sequence[str]) -> Iterator[tuple[object, ...]]:
+    here, name = dataset.spells.state == state, arrow(dataset.labels[state], dataset.labels[outcome])
+    hit = dataset.spells.outcome[here] == outcome
     try:
-        design = design_for(obs, covariates, here, hit, True, name)
+        design = design_for(dataset, covariates, here, hit, True, name)
     except InputError:
         for covariate in covariates:
-            obs._column(covariate)
+            dataset.column(covariate)
         return  # this transition's effects cannot be estimated, so it cannot be tested beside them
-    sets = RiskSets(Term(state, outcome, Family("cox", 1.0), design=design), Data(obs, obs._spells))
+    sets = RiskSets(Term(state, outcome, Family("cox", 1.0), design=design), Data(dataset, dataset.spells))
     slopes, known = cox_maximum(sets).point, sets.matrix
-    for what, columns in dict(_histories(obs, here, sets, slopes)).items():
+    for what, columns in dict(_histories(dataset, here, sets, slopes)).items():
         columns = columns[:, np.ptp(columns, axis=0) > 0]
         if (
             not columns.size
@@ -90,9 +92,9 @@ def _tests(obs: Observations, state: int, outcome: int, covariates: Sequence[str
         yield name, what, *chi_square(score[size:], variance)
 
 
-def _histories(obs: Observations, here: Array, sets: RiskSets, slopes: Array) -> Iterator[tuple[str, Array]]:
+def _histories(dataset: Dataset, here: Array, sets: RiskSets, slopes: Array) -> Iterator[tuple[str, Array]]:
     """Columns that are known when a stay begins, and are 0 where it has no such history."""
-    spells = obs._spells
+    spells = dataset.spells
     begins = ~(spells.follows & ~previous(spells.ended, True))
     came = carry_forward(np.where(spells.follows, previous(spells.state, -1), -1), begins)[here]
     hit = sets.hit * sets.spells.weight
@@ -109,9 +111,9 @@ def _histories(obs: Observations, here: Array, sets: RiskSets, slopes: Array) ->
         yield "individual", np.log((earlier.seen + 1) / (earlier.due + 1)).to_numpy()[:, None]
 
     # On the clock that counts from the origin, only the origin's own date is news.
-    start = (spells.zero + (0 if obs._calendar is None else obs._calendar[spells.individual]))[here]
+    start = (spells.zero + (0 if dataset.origins is None else dataset.origins[spells.individual]))[here]
     trend, span = _ranked(start, np.ones(len(start), bool)), np.ptp(start)
-    periods = [SECONDS[cycle] / SECONDS[obs.unit] for cycle in ("days", "years") if obs.unit in SECONDS]
+    periods = [SECONDS[cycle] / SECONDS[dataset.unit] for cycle in ("days", "years") if dataset.unit in SECONDS]
     phases = [
         2 * np.pi * (start / period % 1)
         for period in periods

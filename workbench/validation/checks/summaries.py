@@ -14,7 +14,7 @@ from workbench.conversion.race import race
 from workbench.estimation.curves import risk_sets
 from workbench.estimation.law import Law
 from workbench.estimation.likelihoods.stays import cell_edges
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
 from workbench.simulation.results.exposure import overlaps
@@ -43,9 +43,9 @@ class Grids(NamedTuple):
     turn: float  # of the cycle
 
     @classmethod
-    def of(cls, obs: Observations, pilot: Spells, states: list[int], unit: float, occupancy: bool) -> Grids:
+    def of(cls, dataset: Dataset, pilot: Spells, states: list[int], unit: float, occupancy: bool) -> Grids:
         """Not the field's own event times, just after which its curves would stand apart from all the others'."""
-        field = dated_when_found(obs)
+        field = dated_when_found(dataset)
 
         def grid(observed: Array, simulated: Array, size: int) -> Array:
             times = np.linspace(0, observed.max(), size // 2 + 1)[1:]
@@ -57,7 +57,7 @@ class Grids(NamedTuple):
             state: grid(field.exit[field.state == state], pilot.exit[pilot.state == state], 50) for state in states
         }
         since_origin = grid(field.zero + field.exit, pilot.zero + pilot.exit, 24) if occupancy else None
-        return cls(stays, since_origin, turn_of_cycle(obs))
+        return cls(stays, since_origin, turn_of_cycle(dataset))
 
     def times(self, key: Key) -> Array:
         return self.since_origin if key.curve == OCCUPANCY and self.since_origin is not None else self.stays[key.state]

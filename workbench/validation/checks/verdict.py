@@ -17,7 +17,7 @@ FEW_EVENTS = 20
 
 def data_verdict(found: Comparison, tolerance: float) -> Check:
     """A row for each curve of probabilities. That of a transition also answers for its running count of events."""
-    labels, rows, scores = found.obs._labels, [], {}
+    labels, rows, scores = found.dataset.labels, [], {}
     for key, band in found.bands.items():
         if key.curve == EVENTS:
             continue
@@ -40,7 +40,11 @@ def data_verdict(found: Comparison, tolerance: float) -> Check:
 
 
 def _findings(found: Comparison, scores: dict[Key, float], table: pd.DataFrame) -> list[str]:
-    rows, notes, unit = dict(zip(scores, table.itertuples())), [], f" {found.obs.unit}" if found.obs.unit else ""
+    rows, notes, unit = (
+        dict(zip(scores, table.itertuples())),
+        [],
+        f" {found.dataset.unit}" if found.dataset.unit else "",
+    )
     tested = sorted((key for key in scores if not np.isnan(rows[key].p_value)), key=lambda key: -scores[key])
     failed = [key for key in tested if rows[key].p_value <= LEVEL]
     # A state's survival fails whenever one of its exits does, and says less.
@@ -81,7 +85,7 @@ def _worst_window(band: Band) -> str:
 
 
 def _caveats(found: Comparison, table: pd.DataFrame, tolerance: float) -> list[str]:
-    notes, spells = [], found.obs._spells
+    notes, spells = [], found.dataset.spells
     tested = table[table.p_value.notna()]
     if len(tested) < len(table):
         notes.append(

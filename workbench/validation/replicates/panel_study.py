@@ -12,7 +12,7 @@ from workbench.common.errors import InputError
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.estimation.law import Law
 from workbench.hazards.families.exponential import Exponential
-from workbench.observations.observations import Observations
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import whole_intervals
 from workbench.validation.checks.summaries import (
@@ -29,13 +29,13 @@ from workbench.validation.checks.summaries import (
 from workbench.validation.replicates.study import one_each
 
 
-def visit_by_visit(obs: Observations) -> Observations:
+def visit_by_visit(dataset: Dataset) -> Dataset:
     """A spell for each interval, on the time since the origin. Unrecorded visits are put in at the usual spacing."""
-    spells = whole_intervals(obs, obs._spells)[0]
+    spells = whole_intervals(dataset, dataset.spells)[0]
     gap = float(np.median((spells.exit - spells.last_seen)[spells.between_visits]))
     quiet = (
         np.zeros(spells.size, int)
-        if obs._visits
+        if dataset.visit_to_visit
         else np.ceil((spells.last_seen - spells.entry) / gap - 1e-9).astype(int)
     )
     counts = np.maximum(quiet + spells.between_visits, 1)
@@ -48,8 +48,8 @@ def visit_by_visit(obs: Observations) -> Observations:
         parts._replace(entry=entry, exit=exit, zero=0 * entry), np.where(last & parts.ended, parts.outcome, parts.state)
     )
     # Constant hazards have no seasons, so an interval may run on past the end of a cycle.
-    options = {name: value for name, value in obs._options.items() if name not in ("period", "year_starts")}
-    return replace(obs, _spells=parts.take(parts.exit > parts.entry), _visits=True, _options=options)
+    options = {name: value for name, value in dataset.reader_arguments.items() if name not in ("period", "year_starts")}
+    return replace(dataset, spells=parts.take(parts.exit > parts.entry), visit_to_visit=True, reader_arguments=options)
 
 
 def _found(spells: Spells, states: Array) -> Spells:

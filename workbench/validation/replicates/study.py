@@ -11,8 +11,8 @@ from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.estimation.law import Law
 from workbench.estimation.terms import GROUP
+from workbench.observations.dataset import Dataset
 from workbench.observations.layouts.histories import on_clock
-from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle
 from workbench.observations.unwatched import recurring_events, unwatched_before
@@ -29,17 +29,17 @@ class Study:
     then repeated by itself, and `whole_histories` is false. `strata` gives each row's group, whose dropout is its own.
     """
 
-    def __init__(self, obs: Observations, law: Law, fitted: bool, strata: Array) -> None:
-        spells, labels = obs._spells, len(obs._labels)
+    def __init__(self, dataset: Dataset, law: Law, fitted: bool, strata: Array) -> None:
+        spells, labels = dataset.spells, len(dataset.labels)
         first_rows = carry_forward(spells.row, ~spells.follows)
         columns = [*law.risks.values(), strata, *([] if law.groups is None else [law.groups])]
         self.whole_histories = all(np.array_equal(column[spells.row], column[first_rows]) for column in columns)
-        self.resets, self.strata = obs.clock != "forward", strata
+        self.resets, self.strata = dataset.clock != "forward", strata
         follows = spells.follows & self.whole_histories
         self.unwatched = one_each(unwatched_before(spells).take(~follows))
         self.recurring = recurring_events(spells)
-        self.entrants_are_survivors = not time_scale_of(obs).is_shared
-        restarts = ~follows & ~starts_of_runs(individuals_of(obs))
+        self.entrants_are_survivors = not time_scale_of(dataset).is_shared
+        restarts = ~follows & ~starts_of_runs(individuals_of(dataset))
         self.seen_before = spells if restarts.any() else None
         if not self.whole_histories:
             spells = spells._replace(zero=0 * spells.zero)
@@ -47,7 +47,7 @@ class Study:
         self.size, self.moving = max(spells.size, self.starts.size), sorted({state for state, _ in law.hazards})
         lost = ~spells.ended & ~np.append(follows[1:], False)
         # An interval that runs on into the next cycle would keep some from being cut off where the cycle turns.
-        cut_off = np.maximum(spells.last_seen, np.minimum(spells.exit, turn_of_cycle(obs)))
+        cut_off = np.maximum(spells.last_seen, np.minimum(spells.exit, turn_of_cycle(dataset)))
         self.dropout = {
             (state, stratum): Dropout.estimate(spells._replace(exit=cut_off).take(here), lost[here])
             for state, stratum in itertools.product(np.unique(spells.state).tolist(), range(strata.max() + 1))

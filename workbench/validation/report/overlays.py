@@ -15,6 +15,7 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation.curves import risk_sets
 from workbench.estimation.curves.occupancy import flows, state_shares
+from workbench.observations.observations import dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found, turn_of_cycle
 from workbench.validation.checks.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
@@ -38,7 +39,7 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
     found = trip._comparison
     band = found.bands[key._replace(curve=INCIDENCE) if key.curve == HAZARD else key]
     shaded = band.times, np.clip(band.centre - band.half_width, 0, 1), np.clip(band.centre + band.half_width, 0, 1)
-    if found.obs._arrivals_unseen:
+    if found.dataset.is_panel:
         steps = np.append(0.0, np.repeat(band.times, 2)[1:])  # moves are dated at visits, so the model steps too
         rows = band.field, band.centre, *shaded[1:]
         seen, due, lower, upper = (np.append(row[0], np.repeat(row, 2)[:-1]) for row in rows)
@@ -54,9 +55,9 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
             _exact_occupancy(trip, times[-1]).get(key.state),
             (times, step_values(*simulated, times)),
         )
-    law, spells = trip._candidate.law, found.obs._spells
+    law, spells = trip._candidate.law, found.dataset.spells
     shown = (spells.state == key.state) & found.groups[key.group][spells.row]
-    here = completed(spells.take(shown), law, turn_of_cycle(found.obs))
+    here = completed(spells.take(shown), law, turn_of_cycle(found.dataset))
     outcomes = law.outcomes(key.state)
     row, times = outcomes.index(key.outcome) if key.curve != SURVIVAL else 0, times[times <= here.exit.max()]
     steps, values, errors = _estimate(here, outcomes, key.curve, row)
@@ -65,7 +66,7 @@ def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
         spread = np.exp(Z95 * ratio(errors, values))
         shaded = np.repeat(steps, 2)[1:], np.repeat(values / spread, 2)[:-1], np.repeat(values * spread, 2)[:-1]
         shaded = tuple(column[style.thinned(len(column), 4000)] for column in shaded)
-    run = trip.simulated._spells.in_state(key.state)
+    run = dataset_of(trip.simulated).spells.in_state(key.state)
     run = run.take(run.exit > here.entry.min())
     again = _estimate(run._replace(entry=np.maximum(run.entry, here.entry.min())), outcomes, key.curve, row)[:2]
     return Overlay(
@@ -89,8 +90,10 @@ def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tupl
 @lru_cache(maxsize=1)  # it serves every panel of the figure
 def _occupancies(trip: RoundTrip) -> list[Line]:
     """In the field and in the simulation, with a column for each state."""
-    obs = trip._comparison.obs
-    both = (flows(spells, len(obs._labels)) for spells in (dated_when_found(obs), trip.simulated._spells))
+    dataset = trip._comparison.dataset
+    both = (
+        flows(spells, len(dataset.labels)) for spells in (dated_when_found(dataset), dataset_of(trip.simulated).spells)
+    )
     return [(np.append(0.0, moves.times), state_shares(moves)) for moves in both]
 
 
@@ -101,12 +104,12 @@ def _until(line: Line, end: float) -> Line:
 @lru_cache(maxsize=1)  # it serves every panel of the figure
 def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
     """By the renewal equation, where all follow one law from the start of a stay."""
-    law, obs, times = trip._candidate.law, trip._comparison.obs, np.linspace(0, end, POINTS)
-    first = obs._spells.take(obs._spells.first)
+    law, dataset, times = trip._candidate.law, trip._comparison.dataset, np.linspace(0, end, POINTS)
+    first = dataset.spells.take(dataset.spells.first)
     if law.risks or law.frailty or first.entry.any():
         return {}
     kernels = {s: Kernel.from_hazards({o: law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards}
     start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
     with quietly():  # of digits that no figure shows
-        shares = (forward_occupancy if obs.clock == "forward" else exact_occupancy)(kernels, times, start)
+        shares = (forward_occupancy if dataset.clock == "forward" else exact_occupancy)(kernels, times, start)
     return {int(state): (times, share.to_numpy()) for state, share in shares.items()}

@@ -19,6 +19,7 @@ from workbench.common.text import as_html, jsonable
 from workbench.estimation.fitting.truncation import SAMPLED
 from workbench.model.fitted.from_fit import fill_like
 from workbench.model.net.net import Net
+from workbench.observations.observations import dataset_of
 from workbench.validation.report import plots
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def as_page(trip: RoundTrip, whole: bool, images: Mapping[str, tuple[bytes, floa
     template = jinja2.Environment(autoescape=True).from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
         whole=whole,
-        source=trip.observations._source,
+        source=dataset_of(trip.observations).source,
         passed=trip.passed,
         headline=trip._headline,
         findings=[trip.simulation._verdict, *trip.simulation.notes, trip.data._verdict, *trip.data.notes, *advice],
@@ -105,11 +106,11 @@ def methods(trip: RoundTrip) -> str:
 
 
 def provenance(trip: RoundTrip) -> dict[str, Any]:
-    obs = trip.observations
+    dataset = dataset_of(trip.observations)
     return {
         "seed": trip.seed,
-        "input": {"name": obs._source, "sha256": obs._checksum or None, "spells_sha256": obs._fingerprint},
-        "read_observations": jsonable(obs._options),
+        "input": {"name": dataset.source, "sha256": dataset.checksum or None, "spells_sha256": dataset.fingerprint},
+        "read_observations": jsonable(dataset.reader_arguments),
         "roundtrip": jsonable({**trip._fit_options, **trip._check_options}),
         "versions": {"python": platform.python_version(), **{name: _version(name) for name in PACKAGES}},
     }
@@ -149,13 +150,13 @@ def save(trip: RoundTrip, folder: PathLike) -> None:
     tables |= {"parameters": trip.fit.summary, "families": trip.fit.comparison} if trip.fit else {}
     files |= {f"{name}.csv": as_csv(table) for name, table in tables.items()}
     files["repeat.json"] = json.dumps(provenance(trip), indent=2).encode()
-    files |= saved_files(trip.fit or fill_like(Net(), trip._candidate.obs, trip._candidate.hazards, 1000))
+    files |= saved_files(trip.fit or fill_like(Net(), trip._candidate.dataset, trip._candidate.hazards, 1000))
     optional = [*(f"{kind}.{form}" for kind in CAPTIONS for form in ("png", "pdf")), "parameters.csv", "families.csv"]
     write_folder(folder, files | {"report.html": as_page(trip, True, images).encode()}, optional)
 
 
 def _curves(trip: RoundTrip) -> pd.DataFrame:
-    names = [*trip._comparison.obs._labels, "any"]
+    names = [*trip._comparison.dataset.labels, "any"]
     parts = [
         pd.DataFrame(
             {

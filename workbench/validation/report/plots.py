@@ -9,6 +9,7 @@ import numpy as np
 from workbench.common import style
 from workbench.common.text import arrow
 from workbench.estimation.curves import risk_sets
+from workbench.observations.observations import dataset_of
 from workbench.observations.spells import CENSORED
 from workbench.validation.checks.data_check import LEVEL
 from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
@@ -32,7 +33,7 @@ MOST_PANELS = 48
 
 def kinds(trip: RoundTrip) -> list[str]:
     found = {key.curve for key in trip._comparison.bands}
-    stays = [SURVIVAL, INCIDENCE] if trip.observations._arrivals_unseen else [SURVIVAL, INCIDENCE, HAZARD]
+    stays = [SURVIVAL, INCIDENCE] if dataset_of(trip.observations).is_panel else [SURVIVAL, INCIDENCE, HAZARD]
     return ["overview", *stays, *[OCCUPANCY] * (OCCUPANCY in found)]
 
 
@@ -51,7 +52,7 @@ def _overview(trip: RoundTrip) -> Any:
     curves = [kind for kind in kinds(trip)[1:] if kind != OCCUPANCY]
     states = [key.state for key in _keys(trip, SURVIVAL, [POOLED])][:12]
     figure, panels = style.panels(len(curves) * len(states), len(curves), height=3.1)
-    labels = trip._comparison.obs._labels
+    labels = trip._comparison.dataset.labels
     for ax, (state, curve) in zip(panels, ((state, curve) for state in states for curve in curves)):
         keys = [key for key in _keys(trip, curve, [POOLED]) if key.state == state]
         for index, key in enumerate(keys):
@@ -67,7 +68,7 @@ def _overview(trip: RoundTrip) -> Any:
 def _panels(trip: RoundTrip, curve: str) -> Any:
     keys = _keys(trip, curve, [POOLED, *trip._comparison.shown_groups * (curve != HAZARD)])[:MOST_PANELS]
     figure, panels = style.panels(len(keys), 3 if len(keys) < 10 else 4, height=3.0 if curve == SURVIVAL else 2.6)
-    labels, bands = trip._comparison.obs._labels, trip._comparison.bands
+    labels, bands = trip._comparison.dataset.labels, trip._comparison.bands
     for ax, key in zip(panels, keys):
         _draw(ax, overlay_of(trip, key), "black", *style.COLOURS[:2], trip._comparison.unit)
         title = labels[key.state] if key.outcome == CENSORED else arrow(labels[key.state], labels[key.outcome])
@@ -92,9 +93,9 @@ def _draw(ax: Any, overlay: Overlay, field: str, model: str, simulated: str, uni
 
 
 def _finish(ax: Any, trip: RoundTrip, key: Key, title: str) -> None:
-    obs = trip._comparison.obs
-    on_stay = key.curve != OCCUPANCY and not obs._arrivals_unseen
-    style.finish(ax, obs._axis(obs._labels[key.state] if on_stay else None), AXES[key.curve], title)
+    dataset = trip._comparison.dataset
+    on_stay = key.curve != OCCUPANCY and not dataset.is_panel
+    style.finish(ax, dataset.time_axis(dataset.labels[key.state] if on_stay else None), AXES[key.curve], title)
     highest = max(
         np.nanmax(line.get_ydata()) for line in ax.lines if len(line.get_ydata()) and "steps" in line.get_drawstyle()
     )
@@ -104,8 +105,8 @@ def _finish(ax: Any, trip: RoundTrip, key: Key, title: str) -> None:
     ax.set(xlim=(0, end * 1.02), ylim=(0, top))
     if key.curve == SURVIVAL:
         ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= end * 1.02])
-        spells = obs._spells.take(
-            (obs._spells.state == key.state) & trip._comparison.groups[key.group][obs._spells.row]
+        spells = dataset.spells.take(
+            (dataset.spells.state == key.state) & trip._comparison.groups[key.group][dataset.spells.row]
         )
         look = {"textcoords": "offset points", "va": "top", "fontsize": "small", "color": style.GREY}
         for tick, count in zip(ticks, risk_sets.at_risk(spells, np.maximum(ticks, 1e-300))):
@@ -117,10 +118,10 @@ def _legend(figure: Any, trip: RoundTrip, one_colour: str | None, kind: str) -> 
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    model, panel = one_colour or style.COLOURS[0], trip.observations._arrivals_unseen
+    model, panel = one_colour or style.COLOURS[0], dataset_of(trip.observations).is_panel
     band = "pointwise 95% band of the field" if kind == HAZARD else "95% test band, not a confidence interval"
     field = "field, as found at visits" if panel else "field"
-    if not panel and trip.observations._spells.between_visits.any():
+    if not panel and dataset_of(trip.observations).spells.between_visits.any():
         field = "field, filled in between visits"
     entries: dict[str, Any] = {
         field: Line2D([], [], color=one_colour or "black", linewidth=1.5),
