@@ -1,4 +1,4 @@
-"""`Model`: fitted parts at particular coordinates, from which hazards and relative risks follow."""
+"""`FittedModel`: fitted parts at particular coordinates, from which hazards and relative risks follow."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.law import Law
 from workbench.estimation.likelihoods.cox import TOO_TIED, RiskSets, cox_maximum
 from workbench.estimation.likelihoods.likelihood import objective, widen_instant_events
-from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data, Part, Term
+from workbench.estimation.predictors.effects import Effects
+from workbench.estimation.terms import COX, EMPIRICAL, GROUP, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.transforms.periodic import Periodic
@@ -26,7 +27,7 @@ from workbench.observations.time_scales import turn_of_cycle
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class FittedModel:
     """`point` holds the parts' coordinates end to end. Stepwise baselines come from `data`."""
 
     parts: tuple[Part, ...]
@@ -46,7 +47,7 @@ class Model:
         return zip(self.parts, map(slice, edges[:-1], edges[1:]))
 
     @cached_property
-    def effects(self) -> dict[Pair, tuple[Term, Array]]:
+    def terms_and_slopes(self) -> dict[Pair, tuple[Term, Array]]:
         """Each transition's term, with its standardised slopes."""
         return {
             term.pair: (term, term.slopes(self.point[span][part.span(index)]))
@@ -54,38 +55,53 @@ class Model:
             for index, term in enumerate(part.terms)
         }
 
-    @property
-    def covariates(self) -> list[str]:
-        return list(dict.fromkeys(name for term, _ in self.effects.values() for name in term.design.covariates))
+    @cached_property
+    def effects(self) -> dict[Pair, Effects]:
+        """What the covariates do to each transition's hazard."""
+        return {pair: Effects(term.design, slopes) for pair, (term, slopes) in self.terms_and_slopes.items()}
 
     @property
-    def frailty(self) -> tuple[str | None, float]:
-        """The grouping column and the variance."""
-        name = self.parts[0].frailty
-        return name, float(self.point[-1] ** 2) if name else 0.0
+    def covariates(self) -> list[str]:
+        return list(
+            dict.fromkeys(name for term, _ in self.terms_and_slopes.values() for name in term.design.covariates)
+        )
+
+    @property
+    def frailty_column(self) -> str | None:
+        """Of the groups that share a frailty."""
+        return self.parts[0].frailty
+
+    @property
+    def frailty_variance(self) -> float:
+        return float(self.point[-1] ** 2) if self.frailty_column else 0.0
 
     @property
     def truncation(self) -> str:
         return self.parts[0].truncation
 
+    @property
+    def whole_groups_entered(self) -> bool:
+        """A frailty group was in the study only if all of it lived until its entry."""
+        return self.truncation == GROUP
+
     def options(self) -> dict[str, Any]:
         """Arguments of `fit` that give these terms."""
-        labels, terms = self.data.dataset.labels, [term for term, _ in self.effects.values()]
+        labels, terms = self.data.dataset.labels, [term for term, _ in self.terms_and_slopes.values()]
         keys = [(labels[term.state], labels[term.outcome]) for term in terms]
         stayers = {part.terms[0].state for part in self.parts if part.stayers}
         return {
             "family": {key: term.family.name for key, term in zip(keys, terms)},
             "covariates": {key: term.design.covariates for key, term in zip(keys, terms)} if self.covariates else None,
             "incomplete": {key: True for key, term in zip(keys, terms) if term.incomplete or term.state in stayers},
-            "frailty": self.frailty[0],
-            **({"truncation": self.truncation} if self.frailty[0] else {}),
+            "frailty": self.frailty_column,
+            **({"truncation": self.truncation} if self.frailty_column else {}),
             "form": HOLDING if self.parts[0].form == HOLDING else HAZARD,
         }
 
     @cached_property
     def too_tied(self) -> dict[Pair, float]:
         """The Cox baselines that ties put noticeably too low, and the gap in survival."""
-        terms = [self.effects[part.terms[0].pair] for part in self.parts if part.form == COX]
+        terms = [self.terms_and_slopes[part.terms[0].pair] for part in self.parts if part.form == COX]
         losses = {term.pair: RiskSets(term, self.data).loss_to_ties(slopes) for term, slopes in terms}
         return {pair: loss for pair, loss in losses.items() if loss > TOO_TIED}
 
@@ -126,20 +142,22 @@ class Model:
 
     def baselines(self) -> dict[Pair, Hazard]:
         """Each hazard at covariates of zero and the reference levels."""
-        offsets = {pair: term.design.offset(slopes) for pair, (term, slopes) in self.effects.items()}
+        offsets = {pair: term.design.offset(slopes) for pair, (term, slopes) in self.terms_and_slopes.items()}
         return {pair: hazard.proportional(float(np.exp(-offsets[pair]))) for pair, hazard in self.centred.items()}
 
     def law(self, data: Data | None = None) -> Law:
         """Laid over the fitted observations, or over others whose labels begin with the same."""
-        data, (column, variance) = data or self.data, self.frailty
+        data, column, variance = data or self.data, self.frailty_column, self.frailty_variance
         return Law(self.centred, self.risks(data), variance, data.groups(column) if column else None, self.truncation)
 
     def risks(self, data: Data) -> dict[Pair, Array]:
         return {
-            pair: np.exp(data.matrix(term) @ slopes) for pair, (term, slopes) in self.effects.items() if len(slopes)
+            pair: np.exp(data.matrix(term) @ slopes)
+            for pair, (term, slopes) in self.terms_and_slopes.items()
+            if len(slopes)
         }
 
-    def refitted(self, data: Data) -> Model:
+    def refitted(self, data: Data) -> FittedModel:
         """The same terms, fitted to data much like the first."""
         point, widened = self.point.copy(), data.using(widen_instant_events(data.spells, self.data.spells))
         for part, span in self.spans():

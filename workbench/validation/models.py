@@ -12,7 +12,7 @@ import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.estimation.law import Law
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.net.traits import FRAILTY, property_name
@@ -33,12 +33,12 @@ class Candidate:
     @classmethod
     def of(cls, dataset: Dataset, model: Any) -> Candidate:
         if isinstance(model, Fit):
-            _require_alike(dataset, model._model.dataset)
+            _require_alike(dataset, model_of(model).dataset)
             return cls(
-                dataset.with_labels_first(model._model.dataset.labels),
+                dataset.with_labels_first(model_of(model).dataset.labels),
                 model.hazards,
                 model,
-                model._model.dataset.fingerprint == dataset.fingerprint,
+                model_of(model).dataset.fingerprint == dataset.fingerprint,
             )
         if not isinstance(model, Mapping) or not model:
             raise InputError(
@@ -66,29 +66,29 @@ class Candidate:
 
     @property
     def covariates(self) -> list[str]:
-        return self.fit._model.covariates if self.fit else []
+        return model_of(self.fit).covariates if self.fit else []
 
     @cached_property
     def law(self) -> Law:
         if self.fit:
-            return self.fit._model.law(self.data)
+            return model_of(self.fit).law(self.data)
         code = self.dataset.labels.index
         return Law(dict(sorted(((code(state), code(end)), hazard) for (state, end), hazard in self.hazards.items())))
 
     @property
     def stepwise(self) -> set[tuple[int, int]]:
         """The transitions whose pooled curves were made to equal these very data's."""
-        parts = self.fit._model.parts if self.fit and self.is_own_fit else ()
+        parts = model_of(self.fit).parts if self.fit and self.is_own_fit else ()
         copied = {part.terms[0].pair for part in parts if part.form in (COX, EMPIRICAL)}
-        return copied - set(self.fit._model.too_tied if self.fit else ())
+        return copied - set(model_of(self.fit).too_tied if self.fit else ())
 
     def refitted(self, spells: Spells) -> Law:
-        return self.fit._model.refitted(self.data.using(spells)).law() if self.fit and self.is_own_fit else self.law
+        return model_of(self.fit).refitted(self.data.using(spells)).law() if self.fit and self.is_own_fit else self.law
 
     def possible_truth(self, rng: np.random.Generator) -> Law:
         """A fit to other data is not the truth, only near it."""
         assert self.fit is not None
-        return self.fit.draw(rng)._model.law(self.data)
+        return model_of(self.fit.draw(rng)).law(self.data)
 
     def over_simulation(self, simulated: Dataset) -> tuple[Dataset, Law]:
         """The law of a run's spells. Each token's frailty is known there, so it is one more relative risk."""
@@ -97,8 +97,8 @@ class Candidate:
         dataset = replace(simulated.with_labels_first(self.dataset.labels), covariates=renamed)
         if self.fit is None:
             return dataset, self.law
-        model, data = self.fit._model, Data(dataset, dataset.spells)
-        frailties = table[FRAILTY].to_numpy() if model.frailty[0] else None
+        model, data = model_of(self.fit), Data(dataset, dataset.spells)
+        frailties = table[FRAILTY].to_numpy() if model.frailty_column else None
         risks = model.risks(data)
         return dataset, Law(
             model.centred,

@@ -16,7 +16,7 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.estimation.fitting.fit import fit
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.hazards.base import Hazard
 from workbench.model.fitted.from_fit import fill_from_fit, fill_like
 from workbench.model.net.net import Net
@@ -175,7 +175,7 @@ def roundtrip(
     candidate.require_complete()
     comparison = compare_with_replicates(candidate, by, checks["tolerance"], replicates, for_study)  # type: ignore[arg-type]
     simulated, law = candidate.over_simulation(_simulated(candidate, for_run))
-    used = options if model is None else {} if candidate.fit is None else candidate.fit._model.options()
+    used = options if model is None else {} if candidate.fit is None else model_of(candidate.fit).options()
     verdicts = check_law(simulated, law), data_verdict(comparison, tolerance)
     return RoundTrip(
         obs, candidate.fit, Observations(simulated), *verdicts, number, candidate, comparison, used, checks

@@ -10,7 +10,7 @@ from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError
 from workbench.estimation.families import Family
 from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.terms import Data, Term
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
@@ -40,13 +40,13 @@ def log_rank(obs: Observations, by: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["state", "outcome", "statistic", "df", "p_value"])
 
 
-def proportionality_table(model: Model) -> pd.DataFrame:
+def proportionality_table(model: FittedModel) -> pd.DataFrame:
     """The score test for adding each covariate times one minus the Kaplan-Meier curve to the Cox model."""
     dataset, rows = model.dataset, []
     _require_exact(dataset, "The test of proportionality")
     if not model.covariates:
         raise InputError("This fit has no covariates whose proportionality could be tested.")
-    for term, slopes in model.effects.values():
+    for term, slopes in model.terms_and_slopes.values():
         if not len(slopes):
             continue
         sets = RiskSets(term, model.data)

@@ -11,13 +11,13 @@ from workbench.common.errors import InputError, warn
 from workbench.estimation.families import AT_EDGE
 from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets
 from workbench.estimation.likelihoods.likelihood import likelihood
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 
 FEWEST_CLUSTERS = 30
 
 
-def with_robust_errors(model: Model, widened: Data, cluster: str) -> Model:
+def with_robust_errors(model: FittedModel, widened: Data, cluster: str) -> FittedModel:
     """A parameter at its edge of 0 has no score in any cluster, so it keeps the upper limit that the model gave it."""
     influence = _cluster_influence(model, widened, cluster)
     variances = np.diag(model.covariance)
@@ -28,11 +28,11 @@ def with_robust_errors(model: Model, widened: Data, cluster: str) -> Model:
     return replace(model, covariance=covariance, influence=influence, cluster=cluster)
 
 
-def _cluster_influence(model: Model, widened: Data, cluster: str) -> Array:
+def _cluster_influence(model: FittedModel, widened: Data, cluster: str) -> Array:
     """From the scores summed within clusters. Its square is Huber and White's covariance."""
     groups, rows = widened.groups(cluster), widened.spells.row
     count = groups.max() + 1
-    if (frailty := model.frailty[0]) and len(set(zip(widened.groups(frailty)[rows], groups[rows]))) > len(
+    if (frailty := model.frailty_column) and len(set(zip(widened.groups(frailty)[rows], groups[rows]))) > len(
         set(widened.groups(frailty)[rows])
     ):
         raise InputError(f"Each group of {frailty!r} must lie within one cluster of {cluster!r}.")

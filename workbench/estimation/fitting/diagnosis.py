@@ -11,13 +11,13 @@ from workbench.common.text import arrow
 from workbench.estimation.fitting.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.fitting.selection import Solved
 from workbench.estimation.fitting.truncation import truncation_doubts
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results.later_stays import doubts_of_first_stays
 from workbench.observations.dataset import Dataset, covariate_doubts
 
 
-def doubts(model: Model) -> Iterator[str]:
-    labels, (frailty, variance) = model.dataset.labels, model.frailty
+def doubts(model: FittedModel) -> Iterator[str]:
+    labels, frailty, variance = model.dataset.labels, model.frailty_column, model.frailty_variance
     if frailty and variance < 1e-6:
         yield f"The groups of {frailty!r} differ no more than chance, so the frailty variance is at its edge of 0."
     if frailty:
@@ -34,9 +34,9 @@ def doubts(model: Model) -> Iterator[str]:
         yield from covariate_doubts(model.dataset, name)
 
 
-def _of_cycles(model: Model) -> Iterator[str]:
+def _of_cycles(model: FittedModel) -> Iterator[str]:
     dataset, period = model.dataset, model.dataset.period
-    for term, _ in model.effects.values() if period else ():
+    for term, _ in model.terms_and_slopes.values() if period else ():
         name = arrow(*dataset.transition_of(term.pair))
         if term.incomplete:
             yield (

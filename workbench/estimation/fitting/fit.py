@@ -19,7 +19,7 @@ from workbench.estimation.fitting.profiles import with_profile_limits
 from workbench.estimation.fitting.selection import solve
 from workbench.estimation.fitting.truncation import SAMPLED, settled_truncation
 from workbench.estimation.likelihoods.likelihood import widen_instant_events
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results.fit import Fit
 from workbench.estimation.results.summary import comparison_table
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
@@ -79,7 +79,9 @@ def fit(
         of_zeros += zero_doubts(solved[-1], candidates, data)
     tops, parts = [one.maximum for one in solved], tuple(one.part for one in solved)
     covariance = block_diag(*(top.covariance for top in tops if len(top.point)), np.zeros((0, 0)))
-    model = Model(parts, np.concatenate([top.point for top in tops]), covariance, raw, one_of("tail", tail, TAILS))
+    model = FittedModel(
+        parts, np.concatenate([top.point for top in tops]), covariance, raw, one_of("tail", tail, TAILS)
+    )
     notes = plan.notes
     if (instant := int((dataset.spells.exit == 0).sum())) and len(model.point):
         unit = widened.spells.exit[dataset.spells.exit == 0][0]

@@ -15,7 +15,7 @@ from workbench.common.arrays import Z95, Array
 from workbench.estimation.fitting.maximise import Maximum, Objective, polish
 from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.likelihoods.likelihood import objective
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results.edges import Scales
 from workbench.estimation.results.summary import reported
 from workbench.estimation.terms import Data
@@ -23,7 +23,7 @@ from workbench.estimation.terms import Data
 NEAR = 4  # standard errors of the root; farther from 0 the two limits are much alike
 
 
-def with_profile_limits(summary: pd.DataFrame, model: Model, data: Data) -> pd.DataFrame:
+def with_profile_limits(summary: pd.DataFrame, model: FittedModel, data: Data) -> pd.DataFrame:
     """`data` is what the likelihood was fitted to. Under clusters that is no true likelihood, so the limits stand."""
     if model.cluster is not None:
         return summary

@@ -10,7 +10,7 @@ from workbench.common.arrays import Array
 from workbench.estimation.fitting.maximise import Maximum, polish
 from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.likelihoods.likelihood import likelihood, objective, total, widen_instant_events
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results.edges import QuadraticLikelihood, Scales
 from workbench.estimation.results.ridges import PILOT_DRAWS, is_curved, may_be_curved
 from workbench.estimation.terms import COX, EMPIRICAL, Part
@@ -26,7 +26,7 @@ class Uncertainty:
     say what is done where a plain normal draw would be off centre.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: FittedModel) -> None:
         self.model = model
         self.data = model.data.using(widen_instant_events(model.data.spells)) if len(model.point) else model.data
         self.clusters = None if model.cluster is None else model.data.groups(model.cluster)
@@ -40,7 +40,7 @@ class Uncertainty:
 
         self.on_ridges = [(part, span) for part, span in model.spans() if self._is_on_a_ridge(part, span)]
 
-    def draw(self, rng: np.random.Generator) -> Model:
+    def draw(self, rng: np.random.Generator) -> FittedModel:
         cluster_weights = self._cluster_weights(rng)
         point = self._normal_point(cluster_weights, rng)
         for part, span in self.on_ridges:

@@ -19,7 +19,7 @@ from workbench.common.text import Block, Readable, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
 from workbench.estimation.curves.comparisons import proportionality_table
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results import plots as fit_plots
 from workbench.estimation.results.draws import Uncertainty
 from workbench.estimation.results.frailty_means import frailty_nodes
@@ -47,10 +47,10 @@ class Fit(Readable):
     comparison: pd.DataFrame
     log_likelihood: float
     notes: tuple[str, ...]
-    _model: Model
+    _model: FittedModel
 
     @classmethod
-    def _of(cls, model: Model, comparison: pd.DataFrame, log_likelihood: float, notes: tuple[str, ...]) -> Fit:
+    def _of(cls, model: FittedModel, comparison: pd.DataFrame, log_likelihood: float, notes: tuple[str, ...]) -> Fit:
         labels = model.dataset.labels
         hazards = {(labels[state], labels[end]): hazard for (state, end), hazard in model.baselines().items()}
         return cls(Frozen(hazards), summary_table(model), comparison, log_likelihood, notes, model)
@@ -90,7 +90,7 @@ class Fit(Readable):
             labels[term.outcome]: self.hazards[labels[code], labels[term.outcome]].proportional(
                 term.design.risk_at(slopes, at or {})
             )
-            for term, slopes in map(self._model.effects.__getitem__, sorted(self._model.effects))
+            for term, slopes in map(self._model.terms_and_slopes.__getitem__, sorted(self._model.terms_and_slopes))
             if term.state == code
         }
         return self._model.kernels.get(code) or Kernel.from_hazards(hazards)
@@ -114,7 +114,7 @@ class Fit(Readable):
             if share:
                 warn_of_unwatched_start(self._model.dataset, state)
         solve = forward_occupancy if self._model.dataset.clock == "forward" else exact_occupancy
-        variance = self._model.frailty[1]
+        variance = self._model.frailty_variance
         if variance < 1e-6:
             return solve(kernels, times, start)
         latest = as_times(times).max(initial=0.0)
@@ -155,7 +155,8 @@ class Fit(Readable):
         labels, model = self._model.dataset.labels, self._model
         noun = "Holding times" if model.parts[0].form == HOLDING else "Hazards"
         families = ", ".join(
-            f"{labels[a]} -> {labels[b]} {model.effects[a, b][0].family.name}" for a, b in sorted(model.effects)
+            f"{labels[a]} -> {labels[b]} {model.terms_and_slopes[a, b][0].family.name}"
+            for a, b in sorted(model.terms_and_slopes)
         )
         scores = f" Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.2f}." if np.isfinite(self.aic) else ""
         blocks: list[Block] = [
@@ -169,6 +170,6 @@ class Fit(Readable):
         return [*blocks, *self.notes]
 
 
-def model_of(fit: Fit) -> Model:
+def model_of(fit: Fit) -> FittedModel:
     """Where other layers take in the user's fit. All code behind it works on the model."""
     return fit._model

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.common.arrays import ends_of_runs
 from workbench.common.errors import listed, warn
 from workbench.estimation.law import Law
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.terms import COX, EMPIRICAL
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
@@ -53,7 +53,7 @@ def warn_of_mixed_start(dataset: Dataset) -> None:
         )
 
 
-def warn_of_shortened_stays(model: Model) -> None:
+def warn_of_shortened_stays(model: FittedModel) -> None:
     """An event recorded on a day is spread over the day before it, and on the reset clock the half days add up."""
     dataset, spells = model.dataset, model.dataset.spells
     if dataset.clock == "forward" or spells.between_visits.any():

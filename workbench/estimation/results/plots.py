@@ -9,11 +9,11 @@ from workbench.common.diagram import Edge, Node, draw_graph
 from workbench.common.text import arrow, counted
 from workbench.estimation.curves.estimators import CUMULATIVE_HAZARD, Curve, state_curves
 from workbench.estimation.curves.plots import draw_step
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.observations.time_scales import turn_of_cycle
 
 
-def draw_fit(model: Model) -> Any:
+def draw_fit(model: FittedModel) -> Any:
     dataset, law = model.dataset, model.law()
     figure, panels = style.panels(len(law.hazards))
     remaining = iter(panels)
@@ -26,7 +26,7 @@ def draw_fit(model: Model) -> Any:
             draw_step(ax, times, band, 0.0, color=style.GREY, label="field, with pointwise 95% band")
             averaged = ", mean of those at risk" if law.risks or law.frailty else ""
             ax.plot(grid, fitted, color=style.COLOURS[0], label="fitted" + averaged)
-            family = model.effects[state, outcome][0].family.name
+            family = model.terms_and_slopes[state, outcome][0].family.name
             title = f"{arrow(*dataset.transition_of((state, outcome)))}: {family}"
             style.finish(ax, dataset.time_axis(dataset.labels[state]), CUMULATIVE_HAZARD, title)
             ax.set(xlim=(0, None), ylim=(0, 1.6 * value.max()))
@@ -34,9 +34,9 @@ def draw_fit(model: Model) -> Any:
     return figure
 
 
-def draw_compartments(model: Model) -> Any:
+def draw_compartments(model: FittedModel) -> Any:
     dataset, edges = model.dataset, []
-    for (state, outcome), (term, _) in model.effects.items():
+    for (state, outcome), (term, _) in model.terms_and_slopes.items():
         events = dataset.spells.weight[(dataset.spells.state == state) & (dataset.spells.outcome == outcome)].sum()
         edges.append(Edge(state, outcome, f"{term.family.name}\n{counted(events, 'event')}"))
     return draw_graph({code: Node(name, "place") for code, name in enumerate(dataset.labels)}, edges)

@@ -18,9 +18,9 @@ from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
 from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.predictors.covariates import Column, Design
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.summary import COLUMNS, COMPARED
 from workbench.estimation.terms import GROUP, HAZARD, HOLDING, MEMBER, PANEL, Data, Part, Term
 from workbench.hazards.base import Hazard
@@ -28,7 +28,7 @@ from workbench.observations.storage import decode_observations, decode_table, en
 
 
 def save_fit(fit: Fit, path: PathLike) -> None:
-    model, labels = fit._model, fit._model.dataset.labels
+    model, labels = model_of(fit), model_of(fit).dataset.labels
     parts = [
         {
             "form": p.form,
@@ -58,13 +58,13 @@ def save_fit(fit: Fit, path: PathLike) -> None:
             influence=None if model.influence is None else model.influence.ravel(),
         ),
         # A drawn fit's stepwise baselines rest on weights of their own.
-        "weights": None if model.data.spells is fit._model.dataset.spells else model.data.spells.weight,
-        "observations": encode_observations(fit._model.dataset),
+        "weights": None if model.data.spells is model_of(fit).dataset.spells else model.data.spells.weight,
+        "observations": encode_observations(model_of(fit).dataset),
     }
     write_document(path, "fit", body)
 
 
-def _checksum(model: Model, hazards: Mapping[Any, Hazard], summary: pd.DataFrame) -> str:
+def _checksum(model: FittedModel, hazards: Mapping[Any, Hazard], summary: pd.DataFrame) -> str:
     """Tells a file that was edited from one whose results a later release has corrected, which must still open."""
     numbers = [model.point, model.covariance, summary[COLUMNS[4:]].to_numpy(float)]
     content = [*(values.tolist() for values in numbers), *map(encode_hazard, hazards.values())]
@@ -99,7 +99,7 @@ def decode_fit(document: Section) -> Fit:
             np.array(section.take("influence"), float).reshape(size, -1) if "influence" in section and size else None
         )
         tail = one_of("tail", section.take("tail"), TAILS)
-        model = Model(parts, point, covariance, data, tail, influence, section.take("cluster", None, str))
+        model = FittedModel(parts, point, covariance, data, tail, influence, section.take("cluster", None, str))
         if model.cluster is not None:
             clusters = data.groups(model.cluster).max() + 1
             if influence is not None and influence.shape[1] != clusters:

@@ -9,7 +9,7 @@ from scipy import special
 from workbench.common.arrays import Z95, Array, ratio
 from workbench.estimation.families import AT_EDGE, LOGIT, SQUARE, SQUARE_ODDS, Parameter
 from workbench.estimation.fitting.selection import Solved
-from workbench.estimation.model import Model
+from workbench.estimation.model import FittedModel
 from workbench.estimation.terms import HOLDING, Part
 
 COLUMNS = ["state", "outcome", "family", "parameter", "estimate", "se", "lower", "upper"]
@@ -18,7 +18,7 @@ ALL, STEP = "any", 1e-6
 Reported = tuple[str, str, str, Parameter]
 
 
-def summary_table(model: Model) -> pd.DataFrame:
+def summary_table(model: FittedModel) -> pd.DataFrame:
     """Errors by the delta method. A parameter at its edge of 0 has an upper limit, but no standard error."""
     rows, labels = [], model.dataset.labels
     for part, span in model.spans():

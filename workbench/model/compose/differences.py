@@ -11,7 +11,7 @@ import pandas as pd
 from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, arrow, counted
 from workbench.conversion.storage import encode_hazard
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.hazards.base import Hazard
 from workbench.model.fitted.from_fit import risk_of
 from workbench.model.net.net import Net
@@ -55,8 +55,10 @@ def diff(before: Net | Fit, after: Net | Fit) -> Difference:
 
 def _catalogue(model: Net | Fit) -> dict[tuple[str, str], dict[str, Any]]:
     if isinstance(model, Fit):
-        frailty = {("frailty", name): {"variance": variance} for name, variance in [model._model.frailty] if name}
-        shared = {"clock": model._model.dataset.clock}
+        fitted = model_of(model)
+        column = fitted.frailty_column
+        frailty = {("frailty", column): {"variance": fitted.frailty_variance}} if column else {}
+        shared = {"clock": model_of(model).dataset.clock}
         return {
             ("transition", arrow(*key)): {"hazard": h, "risk": str(risk_of(model, key)), **shared}
             for key, h in model.hazards.items()

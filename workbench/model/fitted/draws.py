@@ -7,7 +7,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, warn
 from workbench.common.text import arrow
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.model.fitted.clocks import FROM_BIRTH
 from workbench.model.fitted.frailty import redraw_frailty
 from workbench.model.fitted.from_fit import risk_of
@@ -60,7 +60,7 @@ def apply_draw(net: Net, fit: Fit, draw: Fit) -> None:
         for place in rule.route.sources:
             if place in net._places:
                 readings[place] = key[0], _readings(rule, net._places[place])
-    if fit._model.frailty[0]:
+    if model_of(fit).frailty_column:
         redraw_frailty(net, fit, draw, readings)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import listed, warn
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.expressions.syntax import Node, parse
 from workbench.model.net.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
 from workbench.observations.time_scales import first_spells
@@ -32,13 +32,16 @@ TAKEN_FOR_ARRIVALS = (
 
 def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
     """H for each token, at a frailty of 1, from when its clock read 0. An event that recurs weeds nobody out."""
-    labels, total = fit._model.dataset.labels, np.zeros(len(tokens))
-    recurring = recurring_events(fit._model.dataset.spells)
-    for term, slopes in (effect for pair, effect in fit._model.effects.items() if pair not in recurring):
-        key = labels[term.state], labels[term.outcome]
+    model, total = model_of(fit), np.zeros(len(tokens))
+    recurring = recurring_events(model.dataset.spells)
+    for pair, effects in model.effects.items():
+        if pair in recurring:
+            continue
+        key = model.dataset.transition_of(pair)
         here = (states == key[0]) & (readings > 0)
-        values = term.design.values({name: tokens[property_name(name)][here] for name in term.design.covariates})
-        risks = np.exp(term.design.slopes(slopes) @ np.reshape(values, (len(slopes), here.sum())))
+        risks = effects.relative_risks(
+            {name: tokens[property_name(name)][here] for name in effects.covariates}, here.sum()
+        )
         total[here] += fit.hazards[key].cumulative_hazard(readings[here]) * risks
     return total
 
@@ -46,8 +49,8 @@ def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> 
 def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) -> None:
     """On the forward clock, one who starts in a state that is reached from another has not been in it since time 0."""
     reached = [end for state, end in fit.hazards if end != state]
-    matters = np.isin(states, reached) & (fit._model.frailty[1] * cumulative_hazards > 0.1)
-    if fit._model.dataset.clock == "forward" and matters.sum() > 0.05 * len(states):
+    matters = np.isin(states, reached) & (model_of(fit).frailty_variance * cumulative_hazards > 0.1)
+    if model_of(fit).dataset.clock == "forward" and matters.sum() > 0.05 * len(states):
         warn(
             f"Tokens that start in {listed(sorted(set(states[matters])))} are given the frailty of one who has "
             "survived there since time 0. If they arrived later they are frailer, and their hazards may be too low by "
@@ -57,9 +60,9 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) ->
 
 def warn_of_late_date(fit: Fit, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
     """On a calendar only the user knows whether those who start are new arrivals, or what is left of earlier ones."""
-    usual_entry = np.minimum(dates, np.median(first_spells(fit._model.dataset).entry))
+    usual_entry = np.minimum(dates, np.median(first_spells(model_of(fit).dataset).entry))
     since_entry = survived(fit, tokens, states, dates) - survived(fit, tokens, states, usual_entry)
-    if (fit._model.frailty[1] * since_entry > 0.1).sum() > 0.05 * len(states):
+    if (model_of(fit).frailty_variance * since_entry > 0.1).sum() > 0.05 * len(states):
         warn(TAKEN_FOR_ARRIVALS)
 
 
@@ -82,7 +85,7 @@ def _scaled_for_each(fit: Fit) -> Assignments:
 
 
 def _shape(fit: Fit) -> float:
-    return 1 / max(fit._model.frailty[1], 1e-12)
+    return 1 / max(model_of(fit).frailty_variance, 1e-12)
 
 
 def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, tuple[str, Array]]) -> None:

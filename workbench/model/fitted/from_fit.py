@@ -15,8 +15,7 @@ from workbench.common.errors import InputError, finite, unknown, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import shares_of, starting_shares, state_names
-from workbench.estimation import terms
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
 from workbench.estimation.results.starting_states import (
     shares_among,
@@ -75,22 +74,22 @@ def fill_from_fit(
     """`like` is a study to stand in for. It is copied as it was watched: on a cycle, by individual-years."""
     if not isinstance(fit, Fit):
         raise InputError(f"from_fit needs what fit returns, not a {type(fit).__name__}.")
-    dataset, frailty = fit._model.dataset if like is None else like, fit._model.frailty[0]
+    dataset, frailty = model_of(fit).dataset if like is None else like, model_of(fit).frailty_column
 
     if like is None:
         warn_of_recurrence(dataset)
-        warn_of_shortened_stays(fit._model)
+        warn_of_shortened_stays(model_of(fit))
     if individuals is None:
         population = observed(fit, dataset, individuals_of(dataset) if like is None else dataset.spells.individual)
     else:
         population = given(fit, individuals)
     size = round(population.weights.sum()) if n is None else whole("n", n)
     named_columns = [name for name in (start, elapsed) if isinstance(name, str)]
-    strata = strata_of(population, [*fit._model.covariates, *named_columns])
+    strata = strata_of(population, [*model_of(fit).covariates, *named_columns])
     rows, copies = repeated(population.weights, size, population.table.get(frailty), strata)
     table = population.table.iloc[rows].reset_index(drop=True)
     if like is None and frailty in table:
-        warn_if_lopsided(population, rows, fit._model.covariates)
+        warn_if_lopsided(population, rows, model_of(fit).covariates)
 
     elapsed = _checked_elapsed(elapsed, table, population.entries[rows] if individuals is None else None)
     as_sampled = individuals is None and elapsed.column == "entry"
@@ -102,9 +101,11 @@ def fill_from_fit(
         states = _observed_states(fit, population, rows, elapsed)
 
     tokens = _tokens(fit, table, [] if individuals is None else list(table.columns))
-    clocks = fitted_clocks(fit._model.dataset, elapsed, _ages(tokens))
+    clocks = fitted_clocks(model_of(fit).dataset, elapsed, _ages(tokens))
     if individuals is not None and not elapsed.is_given and _ages(tokens) is None:
-        warn_of_unused_ages(fit._model.dataset, [name for name in individuals if name not in fit._model.covariates])
+        warn_of_unused_ages(
+            model_of(fit).dataset, [name for name in individuals if name not in model_of(fit).covariates]
+        )
     tokens = tokens.assign(**clocks.properties)
     if start is None and not as_sampled and dataset.clock == "forward" and len(states):
         warn_if_unseen(dataset, states, clocks.readings)
@@ -115,13 +116,13 @@ def fill_from_fit(
         tokens[SURVIVED] = _survived_so_far(fit, tokens, states, clocks, as_sampled)
         if like is None:
             warn_of_unknown_pasts(fit, states, tokens[SURVIVED].to_numpy())
-        if time_scale_of(fit._model.dataset).is_shared and elapsed.column != "entry":
+        if time_scale_of(model_of(fit).dataset).is_shared and elapsed.column != "entry":
             warn_of_late_date(fit, tokens, states, clocks.readings)
         assign_frailty(net, fit, tokens)
 
     net._regrouped = individuals is not None and bool((np.diff(pd.Index(dataset.labels).get_indexer(states)) < 0).any())
     # With no tokens it is kept for `compose` to compare with those of another part. A calendar's date is in its clock.
-    for_others = 0.0 if time_scale_of(fit._model.dataset).is_shared else elapsed.for_all
+    for_others = 0.0 if time_scale_of(model_of(fit).dataset).is_shared else elapsed.for_all
     for state in dataset.labels:
         net.place(state, tokens[states == state], elapsed=clocks.elapsed[states == state] if size else for_others)
     _add_stays(net, fit.hazards, clocks.origin)
@@ -131,8 +132,8 @@ def fill_from_fit(
             risk=risk_of(fit, key),
             watched=_watched(fit, key),
             time_scale=clocks.time_scale,
-            unit=fit._model.dataset.unit,
-            time_zero=time_zero_of(fit._model.dataset),
+            unit=model_of(fit).dataset.unit,
+            time_zero=time_zero_of(model_of(fit).dataset),
         )
     return net
 
@@ -150,23 +151,20 @@ def fill_like(net: Net, dataset: Dataset, hazards: Mapping[tuple[str, str], Haza
 
 
 def risk_of(fit: Fit, key: tuple[str, str]) -> Node:
-    term, slopes = fit._model.effects[fit._model.dataset.labels.index(key[0]), fit._model.dataset.labels.index(key[1])]
-    # Reference levels are written out too, so that a level that the fit never saw can be told from them.
-    weights: list[tuple[str, str | None, float]] = [(name, level, 0.0) for name, level in term.design.references]
-    weights += [(c.covariate, c.level, slope) for c, slope in zip(term.design.columns, term.design.slopes(slopes))]
+    model = model_of(fit)
     effects = []
-    for name, level, slope in weights:
+    for name, level, slope in model.effects[model.dataset.pair_of(key)].coefficients:
         value = Node("self", (), property_name(name))
         value = value if level is None else Node("==", (value, Node("text", (), level)))
         effects.append(Node("*", (number(slope), value)))
     relative = Node("exp", (joined("+", effects),)) if effects else ONE
-    return joined("*", [relative, parse(f"self.{FRAILTY}") if fit._model.frailty[0] else ONE])
+    return joined("*", [relative, parse(f"self.{FRAILTY}") if model_of(fit).frailty_column else ONE])
 
 
 def _watched(fit: Fit, key: tuple[str, str]) -> Calendar:
     """A constant hazard has no shape to extrapolate, so it is taken to hold past the last observation."""
-    period, steps = fit._model.dataset.period, {0.0: 1.0}
-    for start, end in unwatched_spans(fit._model.dataset, key[0]):
+    period, steps = model_of(fit).dataset.period, {0.0: 1.0}
+    for start, end in unwatched_spans(model_of(fit).dataset, key[0]):
         if end < np.inf or not isinstance(fit.hazards[key], Exponential):
             steps |= {start: 0.0, end: 1.0}
     within = {age: seen for age, seen in steps.items() if age < (period or np.inf)}
@@ -200,7 +198,7 @@ def _checked_elapsed(elapsed: Any, table: pd.DataFrame, entries: Array | None) -
 
 def _observed_states(fit: Fit, population: Population, rows: Array, elapsed: Elapsed) -> Array:
     """Where the user names no start. `rows` are those of the population that are copied."""
-    dataset, own = fit._model.dataset, population.states[rows]
+    dataset, own = model_of(fit).dataset, population.states[rows]
     are_the_users = population.states[0] is None
     warn_of_mixed_start(dataset)
     if not are_the_users and (elapsed.column is not None or not entered_elsewhere(dataset)):
@@ -213,7 +211,7 @@ def _observed_states(fit: Fit, population: Population, rows: Array, elapsed: Ela
     else:
         states = in_shares(shares_among(dataset, seen), own, (population.entries + first_spells(dataset).zero)[rows])
     if (states != own).sum() > len(rows) / 20:
-        warn_if_pooled(dataset, seen, fit._model.covariates)
+        warn_if_pooled(dataset, seen, model_of(fit).covariates)
     return states
 
 
@@ -230,11 +228,11 @@ def _starting_states(start: Any, table: pd.DataFrame, labels: list[str]) -> Arra
 
 def _tokens(fit: Fit, table: pd.DataFrame, own_columns: list[str]) -> pd.DataFrame:
     """The covariates as properties, with the other columns of the user's own table."""
-    tokens = table[[name for name in own_columns if name not in fit._model.covariates]].copy()
-    for term, _ in fit._model.effects.values():
-        term.design.values(table)  # refuses a missing value, or a level that the fit never saw
-        for name in term.design.covariates:
-            categorical = name in dict(term.design.references)
+    tokens = table[[name for name in own_columns if name not in model_of(fit).covariates]].copy()
+    for effects in model_of(fit).effects.values():
+        effects.require_known(table)
+        for name in effects.covariates:
+            categorical = effects.is_categorical(name)
             tokens[property_name(name)] = (
                 table[name].map(label).astype(object) if categorical else table[name].astype(float)
             )
@@ -252,20 +250,20 @@ def _ages(tokens: pd.DataFrame) -> Array | None:
 
 def _add_groups(tokens: pd.DataFrame, fit: Fit, table: pd.DataFrame, copies: Array) -> None:
     """Each copy of a group is a new one. Without the frailty's column, each token is a group."""
-    column, groups = str(fit._model.frailty[0]), np.arange(len(table))
+    column, groups = str(model_of(fit).frailty_column), np.arange(len(table))
     if column in table:
         require_filled(table[column])
         groups = pd.factorize(table[column])[0] * (copies.max(initial=0) + 1) + copies
     tokens[GROUP] = groups
-    if column not in fit._model.covariates and (column not in tokens or copies.any()):
+    if column not in model_of(fit).covariates and (column not in tokens or copies.any()):
         tokens[property_name(column)] = groups  # so that a run can be fitted with the same arguments
 
 
 def _survived_so_far(fit: Fit, tokens: pd.DataFrame, states: Array, clocks: Clocks, as_sampled: bool) -> Array:
     """The cumulative hazard that bears on each token's frailty."""
     own = survived(fit, tokens, states, clocks.readings)
-    if as_sampled and fit._model.truncation == terms.GROUP:  # the study's own groups, all of which lived to enter
+    if as_sampled and model_of(fit).whole_groups_entered:  # the study's own groups, all of which lived to enter
         return np.bincount(tokens[GROUP], own)[tokens[GROUP]]
-    if time_scale_of(fit._model.dataset).is_shared:  # a later date is not a longer life
+    if time_scale_of(model_of(fit).dataset).is_shared:  # a later date is not a longer life
         return np.zeros(len(tokens))
     return own

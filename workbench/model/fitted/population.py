@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.model.net.traits import property_name
 from workbench.observations import words
 from workbench.observations.dataset import Dataset
@@ -29,7 +29,7 @@ class Population(NamedTuple):
 def observed(fit: Fit, dataset: Dataset, individuals: Array) -> Population:
     """`individuals` gives each spell's. A covariate has the first value that was recorded."""
     spells, is_first = dataset.spells, starts_of_runs(individuals)
-    names = [*fit._model.covariates, *filter(None, fit._model.frailty[:1])]
+    names = [*model_of(fit).covariates, *filter(None, [model_of(fit).frailty_column])]
     columns = pd.DataFrame({name: dataset.column(name).to_numpy() for name in names}, index=range(spells.size))
     grouped = columns.groupby(individuals, sort=False)
 
@@ -38,7 +38,7 @@ def observed(fit: Fit, dataset: Dataset, individuals: Array) -> Population:
             f"{listed(varying)} changes between an individual's spells. Each token keeps its first value, unless a "
             "transition sets another."
         )
-    for name in fit._model.covariates:
+    for name in model_of(fit).covariates:
         if name not in varying:
             _warn_if_acquired(name, columns[name], dataset, is_first)
 
@@ -108,10 +108,10 @@ def given(fit: Fit, individuals: pd.DataFrame) -> Population:
         raise InputError(
             "individuals must be a DataFrame with a row for each individual and a column for each covariate."
         )
-    for name in fit._model.covariates:
+    for name in model_of(fit).covariates:
         if name not in individuals:
             raise unknown("column of individuals for the covariate", name, individuals.columns)
-    _warn_of_head_counts(individuals.drop(columns=list(fit._model.covariates)))
+    _warn_of_head_counts(individuals.drop(columns=list(model_of(fit).covariates)))
     size = len(individuals)
     return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size))
 

@@ -14,6 +14,7 @@ from workbench.estimation.curves.comparisons import log_rank
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fitting.fit import fit
 from workbench.estimation.law import Law
+from workbench.estimation.results.fit import model_of
 from workbench.observations.observations import Observations
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.rescaling import Rescaled, Sample
@@ -71,8 +72,8 @@ def _better_families(
     candidate: Candidate, options: Mapping[str, Any], table: pd.DataFrame
 ) -> tuple[dict[str, Any], list[str]]:
     assert candidate.fit is not None
-    labels, model = candidate.dataset.labels, candidate.fit._model
-    now = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in model.effects.items()}
+    labels, model = candidate.dataset.labels, model_of(candidate.fit)
+    now = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in model.terms_and_slopes.items()}
     states = set(table.state[~table.passed]) & {state for state, _ in now} or {state for state, _ in now}
     doubtful = set(table.loc[table.p_value < DOUBTFUL, ["state", "outcome"]].itertuples(index=False, name=None))
     wider = {
@@ -91,7 +92,7 @@ def _better_families(
             "No other family fits clearly better. Times may be heaped on a few values, or stays may depend on their "
             f"history. family={last_resort!r} follows the data's own curves."
         ] * (not candidate.stepwise)
-    chosen = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in best._model.effects.items()}
+    chosen = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in best._model.terms_and_slopes.items()}
     flags = " ".join(f'--family "{state} -> {outcome}={name}"' for (state, outcome), name in chosen.items())
     return {**rest, "family": chosen}, [
         f"Try family={chosen}, whose AIC is lower by {candidate.fit.aic - best.aic:.0f}. In Python that is "

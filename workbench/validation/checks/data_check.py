@@ -12,6 +12,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.progress import progress_bar
 from workbench.estimation.law import Law
+from workbench.estimation.results.fit import model_of
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.validation.checks.envelope import Envelope, deviation
@@ -117,7 +118,7 @@ def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generato
     Where that matters, find by trial the parameters whose rounded replicates give back the fit.
     """
     assert candidate.fit is not None
-    fitted = truth = candidate.fit._model
+    fitted = truth = model_of(candidate.fit)
     errors = np.sqrt(np.diag(fitted.covariance))
     for _ in range(3):
         replicates = study.replicates(truth.law(candidate.data), TRIALS, rng)

@@ -9,7 +9,7 @@ import pandas as pd
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
 from workbench.estimation.law import Law
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.model.net.net import Net
 from workbench.model.process import Process
 from workbench.observations.dataset import Dataset, transition_key
@@ -49,9 +49,11 @@ def check_hazards(
     elif until is not None or start is not None:
         raise InputError("until and start describe an event table. Observations and runs know their own end.")
     if isinstance(obs, Run) and isinstance(hazards, Fit):
-        return check_law(*Candidate.of(hazards._model.dataset, hazards).over_simulation(dataset_of(obs.observations())))
+        return check_law(
+            *Candidate.of(model_of(hazards).dataset, hazards).over_simulation(dataset_of(obs.observations()))
+        )
     candidate = Candidate.of(dataset_of(obs.observations() if isinstance(obs, Run) else obs), hazards)
-    if candidate.dataset.spells.between_visits.any() or (candidate.fit and candidate.fit._model.frailty[0]):
+    if candidate.dataset.spells.between_visits.any() or (candidate.fit and model_of(candidate.fit).frailty_column):
         raise InputError(
             "This check needs a simulator's exact times, and no unseen frailty. For field data, use roundtrip."
         )
