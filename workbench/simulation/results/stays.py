@@ -5,12 +5,12 @@ import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, ends_of_runs, starts_of_runs
 from workbench.model.net.blueprint import NOWHERE, Blueprint
-from workbench.model.net.rules import TRANSITION
 from workbench.model.net.traits import property_name
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation.origins import for_each_token, lifelong_origin
+from workbench.simulation.renewals import clocks_left_running, rivals_by_place
 from workbench.simulation.results.trace import Trace
 
 
@@ -55,14 +55,10 @@ def stays_of(trace: Trace, end: float) -> Observations:
 def _renewals(plan: Blueprint) -> Array:
     """By rule and place: whether a firing that stays there restarts every clock of the place, and so ends the stay."""
     renews = np.zeros((len(plan.steps) + 1, len(plan.places) + 1), dtype=bool)
-    rivals: dict[int, set[int]] = {}
-    for index, step in enumerate(plan.steps):
-        for place in step.routes if step.rule.verb == TRANSITION else ():
-            rivals.setdefault(place, set()).add(index)
-    for place, indices in rivals.items():
-        for index in indices:
-            step = plan.steps[index]
-            renews[index, place] = indices <= {index, *step.restarts} or all(plan.steps[i].clock for i in indices)
+    for place, rivals in rivals_by_place(plan).items():
+        all_have_stated_origins = all(plan.steps[index].clock is not None for index in rivals)
+        for index in rivals:
+            renews[index, place] = all_have_stated_origins or not clocks_left_running(plan, index, rivals)
     return renews
 
 
