@@ -6,15 +6,17 @@ import importlib
 import math
 import pkgutil
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array, Seed, as_numbers, generator
 from workbench.common.errors import InputError, finite, positive, whole
+from workbench.hazards.numerics.chain_rule import Differentiable
 from workbench.hazards.numerics.inversion import LADDER, invert
 from workbench.hazards.numerics.table import AGE_ERROR, USUAL, WIDE, Span, Table, raised, tabulate
 
@@ -144,8 +146,18 @@ class Hazard:
         return invert(self, h)
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> Hazard:
-        """The member at unconstrained, unit-free coordinates. At zeros its typical time is about `unit`."""
+    def _from_free(cls, coordinates: Array, unit: float) -> Hazard:
+        """The member at coordinates that are free of bounds and of units. At zeros its typical time is about `unit`."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """The log hazard of `_from_free(coordinates, 1)`, as a formula that brings its own derivatives."""
+        raise NotImplementedError
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """Its cumulative hazard. A family without these two is differentiated by differences in its coordinates."""
         raise NotImplementedError
 
     @property
@@ -278,6 +290,35 @@ def kinds() -> dict[str, type[Hazard]]:
     """Every family by name. A new file in this folder is found without being listed anywhere."""
     _import_families()
     return KINDS
+
+
+HazardFormula = Callable[[Differentiable, Array], Differentiable]  # of the coordinates and the log of the time
+
+
+class Parametrisation(NamedTuple):
+    """What a fit needs of a family."""
+
+    parameters: tuple[str, ...]
+    signed: tuple[str, ...]  # those that may be negative
+    member: Callable[[Array, float], Hazard]  # at coordinates, and for a unit of time
+    takes_factors: bool  # a multiple of a member is a member
+    log_hazard: HazardFormula | None
+    cumulative_hazard: HazardFormula | None
+
+
+def parametrisation(kind: type[Hazard]) -> Parametrisation | None:
+    """None for a class that does not itself say how to be fitted. What it inherits may be another family's."""
+    own = vars(kind)
+    if "_from_free" not in own or not is_dataclass(kind):
+        return None
+    return Parametrisation(
+        parameters=tuple(field.name for field in fields(kind)),
+        signed=kind._signed,
+        member=kind._from_free,
+        takes_factors=kind._times is not Hazard._times,
+        log_hazard=kind._fitted_log_hazard if "_fitted_log_hazard" in own else None,
+        cumulative_hazard=kind._fitted_cumulative if "_fitted_cumulative" in own else None,
+    )
 
 
 def require_hazard(what: str, value: Any) -> Hazard:

@@ -8,6 +8,8 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import finite
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import exp
 
 
 @dataclass(frozen=True)
@@ -36,5 +38,16 @@ class Exponential(Hazard, kind="exponential"):
         return math.inf if self.rate else 0.0
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> Exponential:
-        return cls(math.exp(free[0]) / unit)
+    def _from_free(cls, coordinates: Array, unit: float) -> Exponential:
+        (log_rate,) = coordinates
+        return cls(math.exp(log_rate) / unit)
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        (log_rate,) = coordinates
+        return log_rate + np.zeros(log_time.shape)
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        (log_rate,) = coordinates
+        return exp(log_rate) * np.exp(log_time)

@@ -8,8 +8,11 @@ from scipy import special
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable, chain
+from workbench.hazards.numerics.functions import exp, log_gamma
 
 TAIL_TERMS = 24
+SHAPE_STEP = 2e-4  # in the log of the shape
 
 
 @dataclass(frozen=True)
@@ -71,5 +74,48 @@ class Gamma(Hazard, kind="gamma"):
         return (x + 1 - self.shape + fraction) / x
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> Gamma:
-        return cls(math.exp(free[0]), unit * math.exp(free[1] - free[0]))
+    def _from_free(cls, coordinates: Array, unit: float) -> Gamma:
+        log_shape, log_mean = coordinates
+        return cls(math.exp(log_shape), unit * math.exp(log_mean - log_shape))
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """h(t) = x ** shape exp(-x) / (Gamma(shape) t S(t)), where x = t / scale"""
+        log_shape, log_mean = coordinates
+        shape = exp(log_shape)
+        log_x = log_shape - log_mean + log_time
+        log_density = shape * log_x - exp(log_x) - log_gamma(shape) - log_time
+        return log_density + Gamma._fitted_cumulative(coordinates, log_time)
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """H has no closed derivative in the shape, so that one is by differences. With r = t h(t), the others are
+
+        dH / dlog t = r        dr / dlog t = r (shape - x + r)
+        dr / dlog shape = r [shape (log x + 1 - digamma(shape)) - x + dH / dlog shape],  at a fixed mean
+        """
+        log_shape, log_mean = coordinates
+        shape = math.exp(log_shape.value)
+        log_relative_time = log_time - log_mean
+        relative_time = np.exp(log_relative_time.value)
+
+        def cumulative_at(shape: float) -> Array:
+            return Gamma(shape, 1 / shape).cumulative_hazard(relative_time)
+
+        cumulative = cumulative_at(shape)
+        if not coordinates.gradient:
+            return Differentiable(cumulative)
+
+        above = cumulative_at(shape * math.exp(SHAPE_STEP))
+        below = cumulative_at(shape * math.exp(-SHAPE_STEP))
+        by_shape = (above - below) / (2 * SHAPE_STEP)
+
+        x = shape * relative_time
+        log_x = log_shape.value + log_relative_time.value
+        r = np.exp(shape * log_x - x - special.gammaln(shape) + cumulative)
+        second = {
+            (0, 0): (above - 2 * cumulative + below) / SHAPE_STEP**2,
+            (0, 1): r * (shape * (log_x + 1 - special.digamma(shape)) - x + by_shape),
+            (1, 1): r * (shape - x + r),
+        }
+        return chain(cumulative, [log_shape, log_relative_time], [by_shape, r], second)

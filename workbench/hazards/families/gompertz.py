@@ -7,6 +7,8 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import cumulative_from_log, log_mean_exp, sinh
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,21 @@ class Gompertz(Hazard, kind="gompertz"):
         return math.inf if self.shape >= 0 else -self.rate / self.shape
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> Gompertz:
-        slope = math.sinh(free[0])
-        return cls(slope / unit, math.exp(free[1] - slope) / unit)
+    def _from_free(cls, coordinates: Array, unit: float) -> Gompertz:
+        ageing, log_hazard_at_unit = coordinates
+        shape = math.sinh(ageing)
+        return cls(shape / unit, math.exp(log_hazard_at_unit - shape) / unit)
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """h(t) = h(1) exp(shape (t - 1))"""
+        ageing, log_hazard_at_unit = coordinates
+        return log_hazard_at_unit + sinh(ageing) * np.expm1(log_time)
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """H(t) = rate t [exp(shape t) - 1] / (shape t)"""
+        ageing, log_hazard_at_unit = coordinates
+        shape = sinh(ageing)
+        log_rate = log_hazard_at_unit - shape
+        return cumulative_from_log(log_rate + log_time + log_mean_exp(shape * np.exp(log_time)))

@@ -8,6 +8,8 @@ from scipy import special
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import exp, log_one_plus_exp
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,24 @@ class LogLogistic(Hazard, kind="loglogistic"):
         return self.scale * np.exp((h + np.log(-np.expm1(-h))) / self.shape)
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> LogLogistic:
-        shape = math.exp(free[0])
-        return cls(shape, unit * math.exp(-(free[1] + 0.5) / shape))
+    def _from_free(cls, coordinates: Array, unit: float) -> LogLogistic:
+        log_shape, location = coordinates
+        shape = math.exp(log_shape)
+        return cls(shape, unit * math.exp(-(location + 0.5) / shape))
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """h(t) = (shape / t) odds / (1 + odds)"""
+        log_shape, _ = coordinates
+        return log_shape - log_time - log_one_plus_exp(-_log_odds(coordinates, log_time))
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """H(t) = log(1 + odds)"""
+        return log_one_plus_exp(_log_odds(coordinates, log_time))
+
+
+def _log_odds(coordinates: Differentiable, log_time: Array) -> Differentiable:
+    """Of having fired: the odds are (t / scale) ** shape."""
+    log_shape, location = coordinates
+    return exp(log_shape) * log_time + (location + 0.5)

@@ -8,6 +8,8 @@ from scipy import special
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import exp, normal_cumulative_hazard
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,26 @@ class LogNormal(Hazard, kind="lognormal"):
         return np.exp(self.mu - self.sigma * special.ndtri_exp(-h))
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> LogNormal:
-        sigma = math.exp(free[0])
-        return cls(math.log(unit) + sigma * (free[1] - 0.5), sigma)
+    def _from_free(cls, coordinates: Array, unit: float) -> LogNormal:
+        log_sigma, location = coordinates
+        sigma = math.exp(log_sigma)
+        return cls(math.log(unit) + sigma * (location - 0.5), sigma)
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """h(t) = phi(z) / (sigma t S(t))"""
+        log_sigma, _ = coordinates
+        z = _standardised(coordinates, log_time)
+        log_density = z**2 * -0.5 - log_sigma - (log_time + math.log(2 * math.pi) / 2)
+        return log_density + normal_cumulative_hazard(z)
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """S(t) = 1 - Phi(z)"""
+        return normal_cumulative_hazard(_standardised(coordinates, log_time))
+
+
+def _standardised(coordinates: Differentiable, log_time: Array) -> Differentiable:
+    """z = (log t - mu) / sigma"""
+    log_sigma, location = coordinates
+    return exp(-log_sigma) * log_time - (location - 0.5)

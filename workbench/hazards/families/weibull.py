@@ -7,6 +7,8 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import cumulative_from_log, exp
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,20 @@ class Weibull(Hazard, kind="weibull"):
         return Weibull(self.shape, math.exp(log_scale)) if abs(log_scale) < 600 else super()._times(factor)
 
     @classmethod
-    def _from_free(cls, free: Array, unit: float) -> Weibull:
-        # The second coordinate is the log cumulative hazard at `unit`, in which the likelihood is nearly quadratic.
-        shape = math.exp(free[0])
-        return cls(shape, unit * math.exp(-free[1] / shape))
+    def _from_free(cls, coordinates: Array, unit: float) -> Weibull:
+        # The likelihood is more nearly quadratic in the log cumulative hazard at `unit` than in the log scale.
+        log_shape, log_cumulative = coordinates
+        shape = math.exp(log_shape)
+        return cls(shape, unit * math.exp(-log_cumulative / shape))
+
+    @staticmethod
+    def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """h(t) = H(1) shape t ** (shape - 1)"""
+        log_shape, log_cumulative = coordinates
+        return log_cumulative + log_shape + (exp(log_shape) - 1) * log_time
+
+    @staticmethod
+    def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
+        """H(t) = H(1) t ** shape"""
+        log_shape, log_cumulative = coordinates
+        return cumulative_from_log(log_cumulative + exp(log_shape) * log_time)
