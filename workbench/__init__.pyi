@@ -3,14 +3,14 @@ from .common.errors import DataWarning as DataWarning
 from .common.errors import InputError as InputError
 from .conversion.kernel import Kernel as Kernel
 from .conversion.renewal import exact_occupancy as exact_occupancy
-from .estimation.curves.comparisons import log_rank as log_rank
 from .estimation.curves.estimators import aalen_johansen as aalen_johansen
 from .estimation.curves.estimators import kaplan_meier as kaplan_meier
 from .estimation.curves.estimators import nelson_aalen as nelson_aalen
 from .estimation.curves.occupancy import occupancy as occupancy
 from .estimation.curves.smoothing import smoothed_hazard as smoothed_hazard
-from .estimation.fitting.fit import fit as fit
+from .estimation.fit import fit as fit
 from .estimation.results.fit import Fit as Fit
+from .estimation.results.score_tests import log_rank as log_rank
 from .hazards.adapters import from_lifelines as from_lifelines
 from .hazards.adapters import from_scipy as from_scipy
 from .hazards.base import Hazard as Hazard

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 from workbench.hazards.base import Hazard, require_hazard

@@ -15,7 +15,7 @@ from workbench.common.errors import InputError, finite, listed, one_of, quietly,
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
-from workbench.estimation.fitting.fit import fit
+from workbench.estimation.fit import fit
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.hazards.base import Hazard
 from workbench.model.fitted.from_fit import fill_from_fit, fill_like

@@ -5,7 +5,7 @@ import numpy as np
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.common.errors import positive
 from workbench.estimation.curves.estimators import SMOOTH_HAZARD, Curve, Curves, grouped
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.rounding import recording_unit

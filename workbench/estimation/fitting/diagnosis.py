@@ -11,8 +11,8 @@ from workbench.common.text import arrow
 from workbench.estimation.fitting.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.fitting.selection import Solved
 from workbench.estimation.fitting.truncation import truncation_doubts
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results.later_stays import doubts_of_first_stays
+from workbench.estimation.results.model import FittedModel
 from workbench.observations.dataset import Dataset, covariate_doubts
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.fitting.maximise import Maximum, Objective, maximise
-from workbench.estimation.likelihoods.cox import RiskSets, cox_maximum
 from workbench.estimation.likelihoods.likelihood import objective
+from workbench.estimation.likelihoods.partial import RiskSets, cox_maximum
 from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
 from workbench.observations.spells import Spells
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.common.errors import InputError, one_of
 from workbench.common.text import counted
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.terms import GROUP, MEMBER, Data
 from workbench.observations.time_scales import first_spells, time_scale_of
 from workbench.observations.unwatched import recurring_events, unwatched_before

@@ -18,14 +18,14 @@ from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
-from workbench.estimation.curves.comparisons import proportionality_table
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results import plots as fit_plots
-from workbench.estimation.results.draws import Uncertainty
 from workbench.estimation.results.frailty_means import frailty_nodes
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.results.model import FittedModel
+from workbench.estimation.results.score_tests import proportionality_table
 from workbench.estimation.results.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
 from workbench.estimation.results.summary import summary_table
+from workbench.estimation.results.uncertainty.draws import Uncertainty
 from workbench.estimation.results.watched import warn_of_unwatched_start
 from workbench.estimation.terms import HOLDING
 from workbench.hazards.base import Hazard

@@ -6,8 +6,8 @@ import numpy as np
 
 from workbench.common.arrays import ends_of_runs
 from workbench.common.errors import listed, warn
-from workbench.estimation.law import Law
-from workbench.estimation.model import FittedModel
+from workbench.estimation.individual_hazards import Law
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.terms import COX, EMPIRICAL
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit

@@ -18,9 +18,9 @@ from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
 from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.families import FLEXIBLE, STEPWISE, Family, parametric_names
-from workbench.estimation.model import FittedModel
 from workbench.estimation.predictors.covariates import Column, Design
 from workbench.estimation.results.fit import Fit, model_of
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.summary import COLUMNS, COMPARED
 from workbench.estimation.terms import GROUP, HAZARD, HOLDING, MEMBER, PANEL, Data, Part, Term
 from workbench.hazards.base import Hazard

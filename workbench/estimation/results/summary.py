@@ -9,7 +9,7 @@ from scipy import special
 from workbench.common.arrays import Z95, Array, ratio
 from workbench.estimation.families import AT_EDGE, LOGIT, SQUARE, SQUARE_ODDS, Parameter
 from workbench.estimation.fitting.selection import Solved
-from workbench.estimation.model import FittedModel
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.terms import HOLDING, Part
 
 COLUMNS = ["state", "outcome", "family", "parameter", "estimate", "se", "lower", "upper"]

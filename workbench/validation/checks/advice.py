@@ -10,11 +10,11 @@ import pandas as pd
 
 from workbench.common.errors import InputError, quietly
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.curves.comparisons import log_rank
 from workbench.estimation.families import FLEXIBLE
-from workbench.estimation.fitting.fit import fit
-from workbench.estimation.law import Law
+from workbench.estimation.fit import fit
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.results.fit import model_of
+from workbench.estimation.results.score_tests import log_rank
 from workbench.observations.observations import Observations
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.rescaling import Rescaled, Sample

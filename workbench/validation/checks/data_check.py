@@ -11,16 +11,25 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.progress import progress_bar
-from workbench.estimation.law import Law
+from workbench.estimation.designs.stays import Study
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.results.fit import model_of
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.validation.checks.envelope import Envelope, deviation
-from workbench.validation.checks.groups import groups_of
-from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Grids, Key, compare
 from workbench.validation.models import Candidate
+from workbench.validation.replicates.groups import groups_of
 from workbench.validation.replicates.panel_study import PanelStudy, visit_by_visit
-from workbench.validation.replicates.study import Study
+from workbench.validation.replicates.summaries import (
+    EVENTS,
+    INCIDENCE,
+    OCCUPANCY,
+    POOLED,
+    SURVIVAL,
+    Grids,
+    Key,
+    compare,
+)
 
 LEVEL, REPLICATES = 0.05, 199
 TRIALS = 9

@@ -8,7 +8,7 @@ import pandas as pd
 
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.model.net.net import Net
 from workbench.model.process import Process

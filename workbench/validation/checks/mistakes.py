@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.common.text import arrow
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.rounding import recording_unit

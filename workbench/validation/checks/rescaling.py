@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Pair

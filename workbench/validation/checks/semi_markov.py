@@ -10,10 +10,10 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, previous
 from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
-from workbench.estimation.curves.comparisons import chi_square
 from workbench.estimation.families import Family
-from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets, cox_maximum
 from workbench.estimation.predictors.covariates import design_for
+from workbench.estimation.results.score_tests import chi_square
 from workbench.estimation.terms import Data, Term
 from workbench.observations.dataset import Dataset
 from workbench.observations.layouts.times import SECONDS

@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.common.text import arrow, counted, figure
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.data_check import LEVEL, Band, Comparison
-from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.replicates.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
 
 QUESTION = "Does the simulation look like the field data?"
 BLUNT = 0.2  # a study that would miss a gap in probability of this size cannot tell much

@@ -10,12 +10,13 @@ import numpy as np
 from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
 from workbench.conversion.markov import exponentials, generators_of
-from workbench.estimation.law import Law
+from workbench.estimation.designs.stays import one_each
+from workbench.estimation.individual_hazards import Law
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import whole_intervals
-from workbench.validation.checks.summaries import (
+from workbench.validation.replicates.summaries import (
     OCCUPANCY,
     POOLED,
     Grids,
@@ -26,7 +27,6 @@ from workbench.validation.checks.summaries import (
     stay_curves,
     stay_keys,
 )
-from workbench.validation.replicates.study import one_each
 
 
 def visit_by_visit(dataset: Dataset) -> Dataset:

@@ -18,7 +18,7 @@ from workbench.estimation.curves.occupancy import flows, state_shares
 from workbench.observations.observations import dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found, turn_of_cycle
-from workbench.validation.checks.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
+from workbench.validation.replicates.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
 
 if TYPE_CHECKING:
     from workbench.validation.roundtrip import RoundTrip

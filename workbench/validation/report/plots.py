@@ -12,7 +12,7 @@ from workbench.estimation.curves import risk_sets
 from workbench.observations.observations import dataset_of
 from workbench.observations.spells import CENSORED
 from workbench.validation.checks.data_check import LEVEL
-from workbench.validation.checks.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.replicates.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
 from workbench.validation.report.overlays import (
     HAZARD,
     Overlay,

@@ -10,9 +10,9 @@ from workbench.common.arrays import Array
 from workbench.estimation.fitting.maximise import Maximum, polish
 from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.likelihoods.likelihood import likelihood, objective, total, widen_instant_events
-from workbench.estimation.model import FittedModel
-from workbench.estimation.results.edges import QuadraticLikelihood, Scales
-from workbench.estimation.results.ridges import PILOT_DRAWS, is_curved, may_be_curved
+from workbench.estimation.results.model import FittedModel
+from workbench.estimation.results.uncertainty.edges import QuadraticLikelihood, Scales
+from workbench.estimation.results.uncertainty.ridges import PILOT_DRAWS, is_curved, may_be_curved
 from workbench.estimation.terms import COX, EMPIRICAL, Part
 from workbench.observations.time_scales import individuals_of
 

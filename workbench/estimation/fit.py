@@ -11,17 +11,17 @@ from scipy.linalg import block_diag
 
 from workbench.common.errors import InputError, one_of, warn
 from workbench.estimation.curves.empirical import TAILS
-from workbench.estimation.fitting.clusters import with_robust_errors
 from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import doubts, require_maximum
 from workbench.estimation.fitting.plan import Plan, by_transition
-from workbench.estimation.fitting.profiles import with_profile_limits
 from workbench.estimation.fitting.selection import solve
 from workbench.estimation.fitting.truncation import SAMPLED, settled_truncation
 from workbench.estimation.likelihoods.likelihood import widen_instant_events
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.summary import comparison_table
+from workbench.estimation.results.uncertainty.clusters import with_robust_errors
+from workbench.estimation.results.uncertainty.profiles import with_profile_limits
 from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
 from workbench.observations.observations import Observations, dataset_of
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.common.errors import InputError
-from workbench.estimation.law import Law
+from workbench.estimation.designs.watching import Dropout, Rounding, Visits
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.terms import GROUP
 from workbench.observations.dataset import Dataset
 from workbench.observations.layouts.histories import on_clock
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import individuals_of, time_scale_of, turn_of_cycle
 from workbench.observations.unwatched import recurring_events, unwatched_before
-from workbench.validation.replicates.watching import Dropout, Rounding, Visits
 
 BATCH_SPELLS, MOST_INDIVIDUALS = 400_000, 20_000_000
 MOST_GROWTH = 20  # a replicate is cut off at this many times the study's spells; such a model fails anyway

@@ -7,7 +7,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.common.text import figure, label
 from workbench.observations.dataset import Dataset, require_filled
-from workbench.validation.checks.summaries import POOLED
+from workbench.validation.replicates.summaries import POOLED
 
 MOST_GROUPS, MOST_COVARIATES = 12, 4
 

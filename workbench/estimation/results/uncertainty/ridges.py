@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.fitting.maximise import Objective
-from workbench.estimation.results.edges import Scales
+from workbench.estimation.results.uncertainty.edges import Scales
 from workbench.estimation.terms import HOLDING, Part
 
 PILOT_DRAWS = 24

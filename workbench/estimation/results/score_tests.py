@@ -9,8 +9,8 @@ from scipy import special
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError
 from workbench.estimation.families import Family
-from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets, cox_maximum
-from workbench.estimation.model import FittedModel
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets, cox_maximum
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.terms import Data, Term
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of

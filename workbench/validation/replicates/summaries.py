@@ -12,13 +12,13 @@ from workbench.common.arrays import Array, ratio, scattered, step_values
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.conversion.race import race
 from workbench.estimation.curves import risk_sets
-from workbench.estimation.law import Law
+from workbench.estimation.designs.stays import one_each
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.likelihoods.stays import cell_edges
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
 from workbench.simulation.results.exposure import overlaps
-from workbench.validation.replicates.study import one_each
 
 SURVIVAL, INCIDENCE, EVENTS, OCCUPANCY = "survival", "incidence", "events", "occupancy"
 POOLED = "all"

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, ratio
 from workbench.estimation.curves.risk_sets import risk_table
-from workbench.estimation.law import Law
+from workbench.estimation.individual_hazards import Law
 from workbench.hazards.families.piecewise import CERTAIN
 from workbench.observations.layouts.histories import on_clock
 from workbench.observations.rounding import recording_unit

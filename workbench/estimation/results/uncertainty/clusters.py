@@ -9,9 +9,9 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
 from workbench.estimation.families import AT_EDGE
-from workbench.estimation.likelihoods.cox import PartialLikelihood, RiskSets
 from workbench.estimation.likelihoods.likelihood import likelihood
-from workbench.estimation.model import FittedModel
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.terms import COX, EMPIRICAL, Data
 
 FEWEST_CLUSTERS = 30

@@ -14,9 +14,9 @@ from workbench.conversion.kernel import Kernel
 from workbench.estimation.curves.empirical import empirical_hazards
 from workbench.estimation.fitting.maximise import Maximum, polish
 from workbench.estimation.fitting.selection import event_count
-from workbench.estimation.law import Law
-from workbench.estimation.likelihoods.cox import TOO_TIED, RiskSets, cox_maximum
+from workbench.estimation.individual_hazards import Law
 from workbench.estimation.likelihoods.likelihood import objective, widen_instant_events
+from workbench.estimation.likelihoods.partial import TOO_TIED, RiskSets, cox_maximum
 from workbench.estimation.predictors.effects import Effects
 from workbench.estimation.terms import COX, EMPIRICAL, GROUP, HAZARD, HOLDING, Data, Part, Term
 from workbench.hazards.base import Hazard

@@ -15,9 +15,9 @@ from workbench.common.arrays import Z95, Array
 from workbench.estimation.fitting.maximise import Maximum, Objective, polish
 from workbench.estimation.fitting.selection import event_count
 from workbench.estimation.likelihoods.likelihood import objective
-from workbench.estimation.model import FittedModel
-from workbench.estimation.results.edges import Scales
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.summary import reported
+from workbench.estimation.results.uncertainty.edges import Scales
 from workbench.estimation.terms import Data
 
 NEAR = 4  # standard errors of the root; farther from 0 the two limits are much alike

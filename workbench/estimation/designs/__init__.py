@@ -1,0 +1,1 @@
+"""The field study, repeated on a model."""
