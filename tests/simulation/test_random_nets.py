@@ -11,7 +11,7 @@ import workbench as wb
 from studies.oracle import RuleBroken
 from studies.random_nets import random_net
 from studies.samplers import KINDS, LEVEL, QUICK_NETS, evidence_of, p_values
-from workbench.model.state import State
+from workbench.model.state import RunningState
 from workbench.simulation.reference import clocks, samplers
 
 
@@ -39,24 +39,29 @@ def frozen_between_events(_):
 FAULTS = {
     "the old hazard is kept": ("first_reaction", samplers.FirstReaction, "change", forgets_a_change),
     "clocks restart": ("anderson", clocks.Clocks, "update", restarts_at_a_change),
-    "relative times": ("first_reaction", clocks.Ticking, "age", lambda _: lambda self, time: time + 0 * self.origin),
+    "relative times": (
+        "first_reaction",
+        clocks.RunningClock,
+        "age",
+        lambda _: lambda self, time: time + 0 * self.origin,
+    ),
     "wrong remaining hazard": (
         "next_reaction",
-        clocks.Ticking,
-        "spent",
-        lambda _: lambda c, _, end: c.factor * c.level(end),
+        clocks.RunningClock,
+        "integrated_hazard",
+        lambda _: lambda c, _, end: c.factor * c.cumulative_hazard(end),
     ),
     "chosen by cumulative hazard": (
         "direct",
-        clocks.Ticking,
+        clocks.RunningClock,
         "rate",
-        lambda _: lambda c, t: c.factor * c.level(t) + 1e-9,
+        lambda _: lambda c, t: c.factor * c.cumulative_hazard(t) + 1e-9,
     ),
-    "hazards frozen between events": ("direct", clocks.Ticking, "is_constant", frozen_between_events),
+    "hazards frozen between events": ("direct", clocks.RunningClock, "is_constant", frozen_between_events),
     "a count's dependants missed": (
         "anderson",
-        State,
-        "_touch",
+        RunningState,
+        "_note_change",
         lambda f: lambda s, key: str(key).startswith("('shared'") or f(s, key),
     ),
 }

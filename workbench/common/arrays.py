@@ -1,14 +1,15 @@
 """Array types, and the few array helpers that several layers use."""
 
 import contextlib
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from workbench.common.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+FloatOrArray = TypeVar("FloatOrArray", float, Array)  # a function that is given one returns the same
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 Z95 = 1.959963984540054
@@ -51,6 +52,11 @@ def ratio(top: Any, bottom: Any) -> Array:
     """`top / bottom`, and 0 where `bottom` is 0."""
     top, bottom = np.broadcast_arrays(top, bottom)
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
+
+
+def where(condition: ArrayLike, if_true: ArrayLike, if_false: FloatOrArray) -> FloatOrArray:
+    """As `np.where`, but numbers give a number, and not an array with no axes."""
+    return cast(FloatOrArray, np.where(condition, if_true, if_false)[()])
 
 
 def log_sum(logs: Array) -> Array:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
 
 from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, counted
 from workbench.hazards.base import Hazard
-from workbench.model.state import FIRING, Cause, State, checked_cause
+from workbench.model.state import FIRING, Cause, RunningState, State, checked_cause
+
+Key = TypeVar("Key", bound=Hashable)
 
 
 class Process(Readable):
@@ -26,21 +30,23 @@ class Process(Readable):
     {'hungry': False, 'meals': 1}
     """
 
-    def __init__(self, substates: Mapping[Hashable, Any] | None = None) -> None:
+    def __init__(self, substates: Mapping[Key, object] | None = None) -> None:
         if not isinstance(substates, Mapping | None):
             raise InputError(f"Give the substates as a dictionary, not {substates!r}.")
-        self._substates = dict(substates or {})
+        self._substates: dict[Hashable, object] = dict(substates.items()) if substates else {}
         self._causes: dict[Hashable, Cause] = {}
 
-    def cause(self, name: Hashable, enabling: Callable[[State], Hazard | None], firing: Callable[[State], Any]) -> None:
+    def cause(
+        self, name: Hashable, enabling: Callable[[State], Hazard | None], firing: Callable[[State], object]
+    ) -> None:
         """Add a cause. `enabling` returns its hazard, or None while it is disabled; `firing` changes the state.
 
         If an enabled cause returns another hazard, it keeps its enabling time and the new one holds from then on.
         Called from a firing function, this adds the cause to that run alone.
         """
         running = FIRING.get()
-        if running is not None and running._owner is self:
-            running.cause(name, enabling, firing)
+        if running is not None and running.process is self:
+            running.for_user.cause(name, enabling, firing)
         elif name in self._causes:
             raise InputError(f"There is already a cause {name!r}.")
         else:
@@ -48,3 +54,8 @@ class Process(Readable):
 
     def _blocks(self) -> list[Block]:
         return [f"A process of {counted(len(self._substates), 'substate')} and {counted(len(self._causes), 'cause')}."]
+
+
+def starting_state(process: Process, rng: np.random.Generator) -> RunningState:
+    """For one run. Nothing that happens in it changes the process."""
+    return RunningState(process._substates, process._causes, rng, process)

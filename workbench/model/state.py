@@ -1,210 +1,300 @@
-"""The state of a running process. It notes what each function reads, and so knows what a change affects."""
+"""The state of a running process. It notes what each function reads, and so knows what a change affects.
+
+A user's functions are handed a `State`. The samplers work on the `RunningState` behind it.
+"""
 
 from __future__ import annotations
 
 import contextvars
 import copy
-import heapq
-import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, MutableMapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Mapping, MutableMapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from workbench.common.errors import InputError
 from workbench.expressions.instants import TOGETHER
 from workbench.hazards.base import Hazard
+from workbench.model.agenda import Agenda
 from workbench.model.calendar import Calendar
 
-ABSENT, KEYS = object(), object()  # the value of a substate that does not exist; what iterating over the state reads
-UNCHANGING = (int, float, str, bytes, tuple, frozenset, type(None), np.generic, Hazard)
-FIRING: contextvars.ContextVar[State | None] = contextvars.ContextVar("firing", default=None)
+ABSENT = object()  # the value of a substate that does not exist
+KEYS = object()  # what a function reads when it iterates over the state, or takes its length
+UNCHANGING = (int, float, str, bytes, tuple, frozenset, type(None), np.generic, Hazard)  # cannot be changed in place
+
+# The state whose firing function is being called, if any.
+FIRING: contextvars.ContextVar[RunningState | None] = contextvars.ContextVar("firing", default=None)
+
+# After a change, causes are brought up to date in the order of their ranks. Those of the first two ranks are watchers:
+# they have no clock, and keep up the derived substates that later ranks read.
+RANKS = TALLY_RANK, FACTOR_RANK, CLOCK_RANK = range(3)
+
+OrderedSet: TypeAlias = dict[Hashable, None]  # the order of a plain set varies, and a seed would not repeat a run
 
 
 class Clock(NamedTuple):
-    """All that an enabled cause can say of its clock. A bare hazard stands for `Clock(hazard)`."""
+    """All that an enabled cause can declare of its clock. A bare hazard stands for `Clock(hazard)`."""
 
     hazard: Hazard
     factor: float = 1.0
     origin: float | None = None  # the time from which age counts, if not that of enabling
     elapsed: float = 0.0  # its age at that time
     pace: Calendar | None = None
-    resumes: bool = False
+    resumes: bool = False  # it keeps its age while it is disabled
     lapses: bool = False  # past the end of a bounded hazard it never fires, where others fire at once
     calendar: Calendar | None = None
     has_fired: bool = False  # since its stated origin, so a fixed time of 0 is behind it
 
 
 class Cause(NamedTuple):
-    """Below rank 2 it is a watcher, which has no clock and keeps derived substates up to date, lowest rank first."""
+    """`enabling` returns a hazard, a `Clock` or None, and `firing` changes the state."""
 
-    enabling: Callable[[Any], Any]
-    firing: Callable[[Any], Any] | None = None
-    rank: int = 2
+    enabling: Callable[[State], object]
+    firing: Callable[[State], object] | None = None
+    rank: int = CLOCK_RANK
 
 
-def checked_cause(name: Hashable, enabling: Any, firing: Any) -> Cause:
+def checked_cause(name: Hashable, enabling: object, firing: object) -> Cause:
     if not callable(enabling) or not callable(firing):
         raise InputError(f"Cause {name!r} needs two functions of the state, as enabling and firing.")
     return Cause(enabling, firing)
 
 
-class State(MutableMapping[Any, Any]):
-    """Dictionaries serve as ordered sets here, so that a seed repeats a run."""
+class State(MutableMapping[Hashable, Any]):
+    """What the functions of a cause are handed. It acts as a dictionary of the substates."""
 
-    def __init__(
-        self, substates: dict[Any, Any], causes: dict[Any, Cause], rng: np.random.Generator, owner: Any = None
-    ) -> None:
-        self._values, self._causes, self._rng, self._owner = copy.deepcopy(substates), dict(causes), rng, owner
-        self._now = 0.0
-        self._readers: dict[Any, dict[Any, None]] = {}
-        self._reads: dict[Any, dict[Any, None]] = {}
-        self._reading: dict[Any, None] | None = None
-        self._may_write = True
-        self._written: dict[Any, None] = {}
-        self._stale: list[dict[Any, None]] = [{}, {}, dict.fromkeys(causes)]
-        self._restarted: set[Any] = set()
-        self._wakes: list[tuple[float, int, Any]] = []
-        self._wake_of: dict[Any, float] = {}
-        self._wake, self._serial = math.inf, itertools.count()
+    def __init__(self, running: RunningState) -> None:
+        self._running = running
 
     @property
     def time(self) -> float:
         """The time of this firing."""
-        if not self._may_write:
+        if not self._running.may_write:
             raise InputError("An enabling function cannot read the time, which changes between events. Use s.after(t).")
-        return self._now
+        return self._running.now
 
     @property
     def random(self) -> np.random.Generator:
         """The run's generator, for a firing with a random result."""
-        self._require_firing("draw random numbers")
-        return self._rng
+        self._running.require_firing("draw random numbers")
+        return self._running.rng
 
     def after(self, time: float) -> bool:
         """Whether `time` has come. An enabling function that asks is called again at that moment."""
-        has_come = self._now * TOGETHER >= time
-        if not has_come and time < self._wake:
-            self._wake = time
-        return has_come
+        return self._running.has_come(time)
 
-    def cause(self, name: Hashable, enabling: Callable[[State], Any], firing: Callable[[State], Any]) -> None:
+    def cause(self, name: Hashable, enabling: Callable[[State], object], firing: Callable[[State], object]) -> None:
         """Add a cause to this run, or give one new functions."""
-        self._add(name, checked_cause(name, enabling, firing))
+        self._running.add_cause(name, checked_cause(name, enabling, firing))
 
     def drop(self, name: Hashable) -> None:
         """Remove a cause from this run, if it is there."""
-        self._require_firing("drop a cause")
-        if cause := self._causes.pop(name, None):
-            self._stale[cause.rank][name] = None
-            self._restarted.update([name] * (cause.rank == 2))
+        self._running.drop_cause(name)
 
-    def __getitem__(self, key: Any) -> Any:
-        if self._reading is not None:
-            self._reading[key] = None
-            return self._values[key]
-        value = self._values[key]
-        if not isinstance(value, UNCHANGING):  # a list or an array may be changed in place
-            self._touch(key)
-        return value
+    def __getitem__(self, key: Hashable) -> Any:
+        return self._running[key]
 
-    def __setitem__(self, key: Any, value: Any) -> None:
-        self._require_firing("change a substate")
-        old, self._values[key] = self._values.get(key, ABSENT), value
-        if type(old) is not type(value) or not isinstance(value, int | float | str) or old != value:
-            self._touch(key)
-        if old is ABSENT:
-            self._touch(KEYS)
+    def __setitem__(self, key: Hashable, value: object) -> None:
+        self._running[key] = value
 
-    def __delitem__(self, key: Any) -> None:
-        self._require_firing("remove a substate")
-        del self._values[key]
-        self._touch(key)
-        self._touch(KEYS)
+    def __delitem__(self, key: Hashable) -> None:
+        del self._running[key]
 
-    def __iter__(self) -> Iterator[Any]:
-        len(self)
-        return iter(self._values)
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._running)
 
     def __len__(self) -> int:
-        if self._reading is not None:
-            self._reading[KEYS] = None
-        return len(self._values)
+        return len(self._running)
 
-    def _require_firing(self, what: str) -> None:
-        if not self._may_write:
-            raise InputError(f"An enabling function cannot {what}. Only a firing function can.")
 
-    def _add(self, name: Hashable, cause: Cause) -> None:
-        self._require_firing("add a cause")
-        self._causes[name] = cause
-        self._stale[cause.rank][name] = None
+class RunningState(MutableMapping[Hashable, Any]):
+    """The substates and causes of one run, and which enabling function depends on which substate.
 
-    def _touch(self, key: Any) -> None:
-        self._written[key] = None
-        for name in self._readers.get(key, ()):
-            if name in self._causes:
-                self._stale[self._causes[name].rank][name] = None
+    Indexing it is noted as a read or a write. `substates` holds the same values, and looking there is not noted.
+    """
 
-    def _restart(self, name: Any) -> None:
-        if name in self._causes:
+    def __init__(
+        self,
+        substates: dict[Hashable, object],
+        causes: Mapping[Hashable, Cause],
+        rng: np.random.Generator,
+        process: object = None,
+    ) -> None:
+        self.substates = copy.deepcopy(substates)
+        self.causes = dict(causes)
+        self.rng = rng
+        self.process = process  # of which this is a run
+        self.for_user = State(self)
+        self.now = 0.0
+        self.may_write = True
+        self.written: OrderedSet = {}  # the substates that the last firing may have changed
+
+        self._readers_of: dict[Hashable, OrderedSet] = {}  # by substate, the causes that read it
+        self._read_by: dict[Hashable, OrderedSet] = {}  # by cause, the substates that it read
+        self._thresholds = Agenda()  # by cause, the next time for which it waits
+        self._outdated: list[OrderedSet] = [{} for _ in RANKS]  # the causes to ask again
+        self._outdated[CLOCK_RANK] = dict.fromkeys(causes)
+        self._restarted: set[Hashable] = set()
+
+        # Of the enabling function that is being called:
+        self._reads: OrderedSet | None = None
+        self._threshold = math.inf
+
+    # Substates
+
+    def __getitem__(self, key: Hashable) -> Any:
+        if self._reads is not None:
+            self._reads[key] = None
+            return self.substates[key]
+        value = self.substates[key]
+        if not isinstance(value, UNCHANGING):  # a firing may change a list or an array in place
+            self._note_change(key)
+        return value
+
+    def __setitem__(self, key: Hashable, value: object) -> None:
+        self.require_firing("change a substate")
+        old = self.substates.get(key, ABSENT)
+        self.substates[key] = value
+        is_unchanged = type(old) is type(value) and isinstance(value, int | float | str) and old == value
+        if not is_unchanged:
+            self._note_change(key)
+        if old is ABSENT:
+            self._note_change(KEYS)
+
+    def __delitem__(self, key: Hashable) -> None:
+        self.require_firing("remove a substate")
+        del self.substates[key]
+        self._note_change(key)
+        self._note_change(KEYS)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        self._note_read_of_keys()
+        return iter(self.substates)
+
+    def __len__(self) -> int:
+        self._note_read_of_keys()
+        return len(self.substates)
+
+    def require_firing(self, action: str) -> None:
+        if not self.may_write:
+            raise InputError(f"An enabling function cannot {action}. Only a firing function can.")
+
+    def _note_read_of_keys(self) -> None:
+        if self._reads is not None:
+            self._reads[KEYS] = None
+
+    def _note_change(self, key: Hashable) -> None:
+        self.written[key] = None
+        for name in self._readers_of.get(key, ()):
+            if name in self.causes:
+                self._outdated[self.causes[name].rank][name] = None
+
+    # Causes
+
+    def add_cause(self, name: Hashable, cause: Cause) -> None:
+        self.require_firing("add a cause")
+        self.causes[name] = cause
+        self._outdated[cause.rank][name] = None
+
+    def drop_cause(self, name: Hashable) -> None:
+        self.require_firing("drop a cause")
+        cause = self.causes.pop(name, None)
+        if cause is None:
+            return
+        self._outdated[cause.rank][name] = None
+        if cause.rank == CLOCK_RANK:
             self._restarted.add(name)
-            self._stale[2][name] = None
 
-    def _fire(self, name: Any) -> None:
-        self._written = {}
-        self._restart(name)
-        firing, mark = self._causes[name].firing, FIRING.set(self)
+    def restart(self, name: Hashable) -> None:
+        if name in self.causes:
+            self._restarted.add(name)
+            self._outdated[CLOCK_RANK][name] = None
+
+    def fire(self, name: Hashable) -> None:
+        self.written = {}
+        self.restart(name)
+        firing = self.causes[name].firing
+        assert firing is not None
+        outer = FIRING.set(self)
         try:
-            assert firing is not None
-            firing(self)
+            firing(self.for_user)
         finally:
-            FIRING.reset(mark)
+            FIRING.reset(outer)
 
-    def _next_wake(self) -> float:
-        while self._wakes and self._wake_of.get(self._wakes[0][2]) != self._wakes[0][0]:
-            heapq.heappop(self._wakes)
-        return self._wakes[0][0] if self._wakes else math.inf
+    # Time
 
-    def _advance(self, time: float) -> None:
-        self._now = time
-        while self._next_wake() <= time * TOGETHER:
-            name = heapq.heappop(self._wakes)[2]
-            del self._wake_of[name]
-            self._stale[self._causes[name].rank][name] = None
+    def has_come(self, time: float) -> bool:
+        """If it has not, it is a threshold at which the enabling function that asked is called again."""
+        has_come = self.now * TOGETHER >= time
+        if not has_come and time < self._threshold:
+            self._threshold = time
+        return has_come
 
-    def _settle(self) -> Iterator[tuple[Any, Clock | None, bool]]:
-        """Each cause that may have changed, with its clock and whether that restarts."""
-        for rank in range(3):
-            stale, self._stale[rank] = self._stale[rank], {}
-            for name in stale:
-                clock = self._evaluate(name)
-                if rank < 2:
-                    continue
-                if not isinstance(clock, Clock | Hazard | None):
-                    raise InputError(f"The enabling function of {name!r} must return a hazard or None, not {clock!r}.")
-                yield name, Clock(clock) if isinstance(clock, Hazard) else clock, name in self._restarted
+    def next_threshold(self) -> float:
+        return self._thresholds.first_time()
+
+    def advance_to(self, time: float) -> None:
+        self.now = time
+        while self.next_threshold() <= time * TOGETHER:
+            name = self._thresholds.take_first()
+            self._outdated[self.causes[name].rank][name] = None
+
+    # Clocks
+
+    def outdated_clocks(self) -> Iterator[tuple[Hashable, Clock | None, bool]]:
+        """Ask each cause that a change may have affected. Gives its name, its clock, and whether that restarts."""
+        for rank in RANKS:
+            outdated = self._outdated[rank]
+            self._outdated[rank] = {}
+            for name in outdated:
+                answer = self._ask(name)
+                if rank == CLOCK_RANK:
+                    yield name, _as_clock(name, answer), name in self._restarted
         self._restarted.clear()
 
-    def _evaluate(self, name: Any) -> Any:
-        for key in self._reads.pop(name, ()):
-            del self._readers[key][name]
-            if not self._readers[key]:
-                del self._readers[key]
-        known, cause = self._wake_of.pop(name, None), self._causes.get(name)
+    def _ask(self, name: Hashable) -> object:
+        """Call a cause's enabling function, and note afresh what it depends on."""
+        self._forget_reads(name)
+        cause = self.causes.get(name)
         if cause is None:
+            self._thresholds.cancel(name)
             return None
-        self._reading = self._reads[name] = reads = dict[Any, None]()
-        self._wake, self._may_write = math.inf, cause.rank < 2
+
+        reads: OrderedSet = {}
+        self._reads = self._read_by[name] = reads
+        self._threshold = math.inf
+        self.may_write = cause.rank != CLOCK_RANK
         try:
-            result = cause.enabling(self)
+            answer = cause.enabling(self.for_user)
         finally:
-            self._reading, self._may_write = None, True
+            self._reads = None
+            self.may_write = True
+
         for key in reads:
-            self._readers.setdefault(key, {})[name] = None
-        if self._wake < math.inf:
-            self._wake_of[name] = self._wake
-            if known != self._wake:
-                heapq.heappush(self._wakes, (self._wake, next(self._serial), name))
-        return result
+            self._readers_of.setdefault(key, {})[name] = None
+        if self._threshold < math.inf:
+            self._thresholds.enter(name, self._threshold)
+        else:
+            self._thresholds.cancel(name)
+        return answer
+
+    def _forget_reads(self, name: Hashable) -> None:
+        for key in self._read_by.pop(name, ()):
+            readers = self._readers_of[key]
+            del readers[name]
+            if not readers:
+                del self._readers_of[key]
+
+    @property
+    def _causes(self) -> dict[Hashable, Cause]:
+        """`causes`, as the tests of the examples name it."""
+        return self.causes
+
+
+def _as_clock(name: Hashable, answer: object) -> Clock | None:
+    if answer is None or isinstance(answer, Clock):
+        return answer
+    if isinstance(answer, Hazard):
+        return Clock(answer)
+    raise InputError(f"The enabling function of {name!r} must return a hazard or None, not {answer!r}.")

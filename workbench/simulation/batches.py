@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,71 +18,95 @@ from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.net import Net, checked_parameters
 from workbench.model.process import Process
 from workbench.simulation.limits import HALT, Limits, heed_halt
-from workbench.simulation.results.run import Run
-from workbench.simulation.simulate import AUTO, prepared, run_once
+from workbench.simulation.results.run import Run, counts_of
+from workbench.simulation.simulate import AUTO, StopCondition, prepared, run_once
+from workbench.simulation.streams import PARAMETERS, stream
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    model: Any
-    values: dict[str, Any]
+    """A model with one setting of its parameters."""
+
+    model: Net | Process | Callable[..., Net | Process]
+    parameters: dict[str, object]
     uncertainty: Fit | None
-    stop: Any
+    stop: StopCondition
     sampler: str
 
-    def built(self, fit: Fit | None) -> Any:
-        if callable(self.model):
-            return self.model(*filter(None, [fit]), **self.values)
-        if not isinstance(self.model, Net):
-            return self.model
-        net = self.model.copy()
-        net.parameters |= checked_parameters(self.values)
-        if fit and self.uncertainty:
-            apply_draw(net, self.uncertainty, fit)
-        return net
+    def prepared_with(self, drawn: Fit | None) -> Blueprint | Process:
+        """`drawn` is a draw from the uncertain fit."""
+        return prepared(self._built(drawn), self.stop, self.sampler)
 
     @cached_property
-    def fixed(self) -> Blueprint | Process:
-        return prepared(self.built(None), self.stop, self.sampler)
+    def without_uncertainty(self) -> Blueprint | Process:
+        return self.prepared_with(None)
 
     def for_run(self, key: int) -> Blueprint | Process:
         if self.uncertainty is None:
-            return self.fixed
-        return prepared(self.built(self.uncertainty.draw(np.random.default_rng([key, 4]))), self.stop, self.sampler)
+            return self.without_uncertainty
+        return self.prepared_with(self.uncertainty.draw(stream(key, PARAMETERS)))
+
+    def _built(self, drawn: Fit | None) -> Net | Process:
+        if callable(self.model):
+            if drawn is None:
+                return self.model(**self.parameters)
+            return self.model(drawn, **self.parameters)
+        if not isinstance(self.model, Net):
+            return self.model
+        net = self.model.copy()
+        net.parameters |= checked_parameters(self.parameters)
+        if drawn is not None and self.uncertainty is not None:
+            apply_draw(net, self.uncertainty, drawn)
+        return net
+
+
+class BatchResult(NamedTuple):
+    places: list[Hashable]
+    counts: Array  # a row for each run and time, and a column for each place
+    summaries: list[object]
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
+    """Run number `i` has the key `key + i`, whichever batch it falls in."""
+
     scenario: Scenario
     runs: range
     times: Array
     bounds: Limits
     key: int
-    summary: Callable[[Run], Any] | None
+    summary: Callable[[Run], object] | None
     halt: threading.Event | None = None
 
-    def run(self) -> tuple[list[Any], Array, list[Any]]:
-        """The names of the places, a row of counts for each run and time, and the summaries."""
-        from workbench.simulation.engine.driver import count_compiled
-
-        HALT.event, scenario = self.halt, self.scenario
+    def run(self) -> BatchResult:
+        HALT.event = self.halt
+        scenario = self.scenario
         keys = np.uint64(self.key) + np.arange(self.runs.start, self.runs.stop, dtype=np.uint64)
-        lean = scenario.sampler == AUTO and self.summary is None
-        if lean and not scenario.uncertainty and isinstance(plan := scenario.fixed, Blueprint) and not plan.assigned:
-            return plan.places, count_compiled(plan, self.bounds, keys, self.times), []
-        tables, summaries = [], []
+        needs_no_log = scenario.sampler == AUTO and self.summary is None
+
+        # Where every run starts alike, the engine makes them all in one call.
+        if needs_no_log and scenario.uncertainty is None:
+            plan = scenario.without_uncertainty
+            if isinstance(plan, Blueprint) and not plan.assigned:
+                return BatchResult(list(plan.places), self._count_on_engine(plan, keys), [])
+
+        tables = []
+        summaries = []
         for key in keys.tolist():
             heed_halt()
             model = scenario.for_run(key)
-            if lean and isinstance(model, Blueprint):
-                tables.append(
-                    pd.DataFrame(
-                        count_compiled(model, self.bounds, np.array([key], np.uint64), self.times), columns=model.places
-                    )
-                )
+            if needs_no_log and isinstance(model, Blueprint):
+                counts = self._count_on_engine(model, np.array([key], np.uint64))
+                tables.append(pd.DataFrame(counts, columns=model.places))
                 continue
             run = run_once(model, scenario.stop, scenario.sampler, self.bounds, key)
-            tables.append(run._counts(self.times))
-            summaries += [self.summary(run)] if self.summary else []
-        table = pd.concat(tables).fillna(0)
-        return list(table.columns), table.to_numpy(), summaries
+            tables.append(counts_of(run, self.times))
+            if self.summary:
+                summaries.append(self.summary(run))
+        table = pd.concat(tables).fillna(0)  # runs of a process may differ in their substates
+        return BatchResult(list(table.columns), table.to_numpy(), summaries)
+
+    def _count_on_engine(self, plan: Blueprint, keys: Array) -> Array:
+        from workbench.simulation.engine.driver import count_compiled
+
+        return count_compiled(plan, self.bounds, keys, self.times)

@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import concurrent.futures
-import contextlib
 import itertools
 import math
-import os
-import pickle
-import threading
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,21 +14,27 @@ from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array, Seed, as_times
 from workbench.common.errors import InputError, finite, unknown, whole
-from workbench.common.progress import progress_bar
 from workbench.common.text import Block, Readable, counted
 from workbench.estimation.results.fit import Fit
 from workbench.model.fitted.draws import warn_of_what_is_not_drawn
 from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.net import Net
 from workbench.model.process import Process
-from workbench.simulation.batches import Batch, Scenario
+from workbench.simulation.batches import Batch, BatchResult, Scenario
 from workbench.simulation.extrapolation import warn_of_extrapolation
 from workbench.simulation.results import plots
 from workbench.simulation.results.run import Run
-from workbench.simulation.simulate import checked_limits, new_key, prepared, warn_of_doubts
+from workbench.simulation.simulate import StopCondition, checked_limits, warn_of_doubts
+from workbench.simulation.streams import new_key
+from workbench.simulation.workers import DaskClient, Executor, available_cores, run_batches
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas.api.typing import DataFrameGroupBy
 
 MOST_COUNTS = 1_000_000_000
 BATCHES_PER_WORKER = 16
+FEWEST_ON_AN_EXECUTOR = 8  # the workers that one is taken to have, since it does not say
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,34 +56,41 @@ class Ensemble(Readable):
         """Over the runs, at each time."""
         return self._over_runs().quantile(finite("q", q, 0, 1))
 
-    def plot(self, ax: Any = None, places: Sequence[Any] | None = None, level: float = 0.9) -> Any:
+    def plot(self, ax: Axes | None = None, places: Sequence[Hashable] | None = None, level: float = 0.9) -> Axes:
         """Draw each mean with the band that holds `level` of the runs at each time, and return the axes."""
-        tables = {
-            "mean": self.mean(),
-            "lower": self.quantile((1 - finite("level", level, 0, 1)) / 2),
-            "upper": self.quantile((1 + level) / 2),
-        }
-        swept, series = list(tables["mean"].index.names[:-1]), []
-        for place in plots.chosen(tables["mean"], places):
-            table = pd.DataFrame({name: own[place] for name, own in tables.items()})
-            for values, part in (
-                table.groupby(level=swept if len(swept) > 1 else 0, sort=False) if swept else [((), table)]
-            ):
-                names = [str(place), *(f"{name} = {value:g}" for name, value in zip(swept, np.atleast_1d(values)))]
-                series.append((", ".join(names), part.droplevel(swept) if swept else part))
+        level = finite("level", level, 0, 1)
+        mean = self.mean()
+        lower = self.quantile((1 - level) / 2)
+        upper = self.quantile((1 + level) / 2)
+        series: list[tuple[str, pd.DataFrame]] = []
+        for place in plots.places_to_show(mean, places):
+            band = pd.DataFrame({"mean": mean[place], "lower": lower[place], "upper": upper[place]})
+            series += _by_scenario(str(place), band)
         return plots.draw_bands(series, level, ax)
 
-    def _over_runs(self) -> Any:
+    def _over_runs(self) -> DataFrameGroupBy:
         levels = [name for name in self.counts.index.names if name != "run"]
         return self.counts.groupby(level=levels if len(levels) > 1 else "time", sort=False)
 
     def _blocks(self) -> list[Block]:
-        runs, mean = len(self.counts.index.unique("run")), self.mean()
-        last = mean[mean.index.get_level_values("time") == mean.index.get_level_values("time").max()]
+        runs = len(self.counts.index.unique("run"))
+        mean = self.mean()
+        times = mean.index.get_level_values("time")
         return [
             f"An ensemble of {counted(runs, 'run')}. Mean counts at the last time:",
-            last.reset_index(allow_duplicates=True),
+            mean[times == times.max()].reset_index(allow_duplicates=True),
         ]
+
+
+def _by_scenario(place: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A table by time for each combination of the swept parameters, with its label."""
+    swept = list(table.index.names[:-1])
+    if not swept:
+        yield place, table
+        return
+    for values, rows in table.groupby(level=swept if len(swept) > 1 else 0, sort=False):
+        settings = [f"{name} = {value:g}" for name, value in zip(swept, np.atleast_1d(values))]
+        yield ", ".join([place, *settings]), rows.droplevel(swept)
 
 
 def ensemble(
@@ -90,14 +98,14 @@ def ensemble(
     runs: int = 100,
     times: ArrayLike | None = None,
     seed: Seed = None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, object] | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: Executor | DaskClient | None = None,
     *,
-    summary: Callable[[Run], Any] | None = None,
+    summary: Callable[[Run], object] | None = None,
     uncertainty: Fit | None = None,
     sampler: str = "auto",
-    stop: Any = None,
+    stop: StopCondition = None,
     max_events: int | None = None,
     max_tokens: int | None = None,
 ) -> Ensemble:
@@ -114,110 +122,98 @@ def ensemble(
 
     A run that ends by `stop` or `max_events` keeps its last counts at later times.
     """
-    asked = np.unique(as_times(math.inf if times is None else times))
-    if not len(asked) or asked[0] < 0:
+    kept_times = np.unique(as_times(math.inf if times is None else times))
+    if not len(kept_times) or kept_times[0] < 0:
         raise InputError("Give at least one time, and none before 0.")
     runs = whole("runs", runs, 1)
     key = new_key(seed)
-    cores = _cores() if workers is None else whole("workers", workers, 1)
-    bounds, swept, settings = checked_limits(float(asked[-1]), max_events, max_tokens), *_sweep(parameters)
-    scenarios = [Scenario(model, values, uncertainty, stop, sampler) for values in settings]
-    _vet(scenarios[0], runs * len(asked) * len(scenarios), bounds.until)
-    pieces = min(runs, math.ceil(BATCHES_PER_WORKER * (cores if executor is None else max(cores, 8)) / len(scenarios)))
-    edges = np.linspace(0, runs, pieces + 1).astype(int).tolist()
-    batches = [
-        Batch(scenario, range(*span), asked, bounds, key, summary)
-        for scenario in scenarios
-        for span in itertools.pairwise(edges)
-    ]
-    results = _execute(batches, cores, executor)
+    threads = available_cores() if workers is None else whole("workers", workers, 1)
+    bounds = checked_limits(float(kept_times[-1]), max_events, max_tokens)
 
-    names = list(dict.fromkeys(name for own, _, _ in results for name in own))
-    blocks = [
-        block if own == names else pd.DataFrame(block, columns=own).reindex(columns=names, fill_value=0).to_numpy()
-        for own, block, _ in results
-    ]
-    levels = [*swept.values(), range(runs)]
-    index = pd.MultiIndex.from_product([*levels, asked], names=[*swept, "run", "time"])
-    counts = pd.DataFrame(np.concatenate(blocks), index, pd.Index(names, tupleize_cols=False), copy=False)
+    sweep = _sweep(parameters)
+    scenarios = [Scenario(model, setting, uncertainty, stop, sampler) for setting in sweep.settings]
+    _check_scenario(scenarios[0], rows=len(scenarios) * runs * len(kept_times), until=bounds.until)
+
+    pool_size = threads if executor is None else max(threads, FEWEST_ON_AN_EXECUTOR)
+    shares = _shares_of_runs(runs, most=math.ceil(BATCHES_PER_WORKER * pool_size / len(scenarios)))
+    batches = [Batch(scenario, share, kept_times, bounds, key, summary) for scenario in scenarios for share in shares]
+    results = run_batches(batches, threads, executor)
+
+    counts = _table_of_counts(results, sweep, runs, kept_times)
     if summary is None:
         return Ensemble(counts)
-    values = [value for *_, own in results for value in own]
-    by_run = pd.MultiIndex.from_product(levels, names=[*swept, "run"]) if swept else pd.RangeIndex(runs, name="run")
-    return Ensemble(
-        counts,
-        pd.DataFrame(values, by_run) if all(isinstance(v, Mapping) for v in values) else pd.Series(values, by_run),
-    )
+    return Ensemble(counts, _table_of_summaries(results, sweep, runs))
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Sweep(NamedTuple):
+    swept: dict[str, list[object]]  # the values of each parameter that was given a list
+    settings: list[dict[str, object]]  # all the parameters, for each combination of those
 
 
-def _sweep(parameters: Any) -> tuple[dict[str, list[Any]], list[dict[str, Any]]]:
-    if not isinstance(parameters, Mapping | None):
+def _sweep(parameters: object) -> Sweep:
+    if parameters is None:
+        parameters = {}
+    if not isinstance(parameters, Mapping):
         raise InputError(f"Give parameters as a dictionary from each name to a value or a list, not {parameters!r}.")
-    swept = {name: list(dict.fromkeys(values)) for name, values in (parameters or {}).items() if np.ndim(values)}
-    if not all(swept.values()) or {"run", "time"} & swept.keys():
+    swept = {name: list(dict.fromkeys(values)) for name, values in parameters.items() if np.ndim(values) > 0}
+    if not all(swept.values()) or "run" in swept or "time" in swept:
         raise InputError("A swept parameter needs at least one value, and a name other than 'run' or 'time'.")
-    return swept, [{**(parameters or {}), **dict(zip(swept, values))} for values in itertools.product(*swept.values())]
+    combinations = itertools.product(*swept.values())
+    return Sweep(swept, [{**parameters, **dict(zip(swept, values))} for values in combinations])
 
 
-def _vet(scenario: Scenario, rows: int, until: float) -> None:
+def _check_scenario(scenario: Scenario, rows: int, until: float) -> None:
     """Report faults of the model once, here, and not from each worker."""
-    if not isinstance(scenario.uncertainty, Fit | None):
-        raise InputError(f"uncertainty must be a fit, not a {type(scenario.uncertainty).__name__}.")
-    if isinstance(scenario.model, Process) and (scenario.values or scenario.uncertainty):
+    model = scenario.model
+    fit = scenario.uncertainty
+    if not isinstance(fit, Fit | None):
+        raise InputError(f"uncertainty must be a fit, not a {type(fit).__name__}.")
+    if isinstance(model, Process) and (scenario.parameters or fit):
         raise InputError("A process has no parameters to vary. Pass a function that builds it from them.")
-    if isinstance(scenario.model, Net):
-        for name in scenario.values.keys() - scenario.model.parameters.keys():
-            raise unknown("parameter", name, scenario.model.parameters)
-        if scenario.uncertainty:
-            warn_of_what_is_not_drawn(scenario.model, scenario.uncertainty)
-    plan = prepared(scenario.built(scenario.uncertainty), scenario.stop, scenario.sampler)
-    if isinstance(plan, Blueprint):
-        if rows * len(plan.places) > MOST_COUNTS:
-            raise InputError(
-                f"That would keep {rows * len(plan.places):,} counts; the limit is {MOST_COUNTS:,}. Ask for fewer "
-                "times or runs."
-            )
-        warn_of_doubts(plan)
-        warn_of_extrapolation(plan, until)
+    if isinstance(model, Net):
+        for name in scenario.parameters:
+            if name not in model.parameters:
+                raise unknown("parameter", name, model.parameters)
+        if fit:
+            warn_of_what_is_not_drawn(model, fit)
 
-
-def _execute(batches: list[Batch], cores: int, executor: Any) -> list[tuple[list[Any], Array, list[Any]]]:
-    halt = threading.Event()
-    with contextlib.ExitStack() as stack:
-        if executor is None:
-            executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(cores))
-            batches = [replace(batch, halt=halt) for batch in batches]
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
-        elif not hasattr(executor, "submit"):
-            raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
-        elif isinstance(executor, concurrent.futures.ProcessPoolExecutor):
-            _require_picklable(batches[0])
-        bar = stack.enter_context(progress_bar(sum(len(batch.runs) for batch in batches), "Runs"))
-        futures: list[Any] = []
-        try:
-            futures += (executor.submit(Batch.run, batch) for batch in batches)
-            for batch, future in zip(batches, futures):
-                while not concurrent.futures.wait([future], timeout=0.2).done:  # short waits let Ctrl-C through
-                    bar.update(0)
-                future.result()
-                bar.update(len(batch.runs))
-            return [future.result() for future in futures]
-        finally:
-            halt.set()
-            for future in futures:
-                future.cancel()
-
-
-def _require_picklable(batch: Batch) -> None:
-    try:
-        pickle.dumps(batch)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
+    plan = scenario.prepared_with(fit)
+    if not isinstance(plan, Blueprint):
+        return
+    cells = rows * len(plan.places)
+    if cells > MOST_COUNTS:
         raise InputError(
-            f"A process pool can take only functions that are defined at the top of a module ({error}). Give a Dask "
-            "client as executor (the extra [cluster]), which can take any, or leave executor out."
-        ) from None
+            f"That would keep {cells:,} counts; the limit is {MOST_COUNTS:,}. Ask for fewer times or runs."
+        )
+    warn_of_doubts(plan)
+    warn_of_extrapolation(plan, until)
+
+
+def _shares_of_runs(runs: int, most: int) -> list[range]:
+    """The numbers of the runs, split evenly into at most so many shares."""
+    edges = np.linspace(0, runs, min(runs, most) + 1).astype(int).tolist()
+    return [range(first, end) for first, end in itertools.pairwise(edges)]
+
+
+def _table_of_counts(results: list[BatchResult], sweep: Sweep, runs: int, times: Array) -> pd.DataFrame:
+    places = list(dict.fromkeys(place for result in results for place in result.places))
+    blocks = []
+    for result in results:
+        if result.places == places:
+            blocks.append(result.counts)
+        else:  # a place that these runs lack counts 0
+            table = pd.DataFrame(result.counts, columns=result.places)
+            blocks.append(table.reindex(columns=places, fill_value=0).to_numpy())
+    index = pd.MultiIndex.from_product([*sweep.swept.values(), range(runs), times], names=[*sweep.swept, "run", "time"])
+    return pd.DataFrame(np.concatenate(blocks), index, pd.Index(places, tupleize_cols=False), copy=False)
+
+
+def _table_of_summaries(results: list[BatchResult], sweep: Sweep, runs: int) -> pd.Series | pd.DataFrame:
+    summaries = [summary for result in results for summary in result.summaries]
+    if sweep.swept:
+        index = pd.MultiIndex.from_product([*sweep.swept.values(), range(runs)], names=[*sweep.swept, "run"])
+    else:
+        index = pd.RangeIndex(runs, name="run")
+    if all(isinstance(summary, Mapping) for summary in summaries):
+        return pd.DataFrame(summaries, index)
+    return pd.Series(summaries, index)

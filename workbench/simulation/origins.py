@@ -13,11 +13,15 @@ from workbench.model.net.traits import CLOCK_ORIGIN
 from workbench.model.net.vocabulary import BORN
 
 
-class _PropertyTable(NamedTuple):
+class _PropertyScope(NamedTuple):
+    """What a formula may look at. `me` is an array of rows."""
+
     properties: Array  # a row for each token
 
     def look(self, leaf: Node, me: Array, other: None) -> Array:
-        return self.properties[me, leaf.value] if leaf.op == "self" else np.full(len(me), np.nan)
+        if leaf.op == "self":
+            return self.properties[me, leaf.value]
+        return np.full(len(me), np.nan)
 
 
 def for_each_token(expression: Node, properties: Array) -> Array:
@@ -25,21 +29,26 @@ def for_each_token(expression: Node, properties: Array) -> Array:
     if expression.has("timed"):
         return np.full(len(properties), np.nan)
     with np.errstate(all="ignore"):
-        values = as_function(expression)(_PropertyTable(properties), np.arange(len(properties)), None)
+        values = as_function(expression)(_PropertyScope(properties), np.arange(len(properties)), None)
     return np.broadcast_to(values, len(properties))
 
 
 def lifelong_origin(plan: Blueprint) -> Node | None:
     """The clock that all transitions share, if it runs on through every stay from birth or from before the run."""
     clocks = {step.clock for step in plan.steps if step.rule.verb == TRANSITION}
-    clock = clocks.pop() if len(clocks) == 1 else None
+    if len(clocks) != 1:
+        return None
+    clock = clocks.pop()
     if clock is None:
         return None
+
     fixed_at_birth = {BORN, plan.words.properties.get(CLOCK_ORIGIN)}
-    lifelong = (
-        node.op == "max"
-        or (node.op == "self" and node.value in fixed_at_birth)
-        or (node.op == "constant" and node.value <= 0)
-        for node in clock.walk()
-    )
-    return clock if all(lifelong) else None
+
+    def is_lifelong(node: Node) -> bool:
+        if node.op == "self":
+            return node.value in fixed_at_birth
+        if node.op == "constant":
+            return node.value <= 0
+        return node.op == "max"
+
+    return clock if all(map(is_lifelong, clock.walk())) else None

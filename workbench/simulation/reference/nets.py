@@ -1,184 +1,284 @@
-"""A `Net` as a process: a substate for each count and each token, and a cause for each clock."""
+"""A `Net` as a process: a substate for each count and each token, and a cause for each clock.
+
+Firings change these substates:
+
+    ("count", place)         how many tokens are there
+    ("token", id)            a `Token`
+
+Watchers derive these from them, so that a clock is asked again only when what it depends on has changed:
+
+    ("tally", number, keys)  the total and the count of one group of a tally
+    ("open", rule)           whether its gate holds
+    ("shared", rule)         the size of the factor that all its tokens share
+    ("sign", rule)           the sign of that factor, or NaN if it is not finite
+"""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 from workbench.expressions.formulas import Formula, as_function
 from workbench.expressions.syntax import Node
 from workbench.model.net.blueprint import NOWHERE, Blueprint
 from workbench.model.net.rules import CONTACT, REACTION
-from workbench.model.state import Cause, Clock, State
+from workbench.model.state import FACTOR_RANK, TALLY_RANK, Cause, Clock, RunningState, State
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
 from workbench.simulation.reference.totals import RunningTotal
+from workbench.simulation.streams import FIRINGS, stream
 
-Name = tuple[int, int, int]  # of a cause: its rule, its token, and a contact's sender
+
+class ClockName(NamedTuple):
+    """The name of a cause in a net. A reaction's clock has no token, and only a contact's has a sender."""
+
+    rule: int
+    token: int = NOWHERE
+    sender: int = NOWHERE
+
+
+class Token(NamedTuple):
+    place: int
+    properties: tuple[float, ...]
+
+
+class Edge(NamedTuple):
+    """What a contact's clock takes from its edge and its sender."""
+
+    weight: float
+    origin: float  # when the sender arrived
+    elapsed: float  # the sender's age then
 
 
 class NetState:
-    """With `shared_apart`, factors that all tokens share are kept in `shared` and left out of the clocks."""
+    """With `shared_apart`, factors that all tokens share are kept in `shared_factors` and left out of the clocks."""
 
     def __init__(self, plan: Blueprint, key: int, shared_apart: bool = False) -> None:
-        self.plan, self.random, self._apart = plan, np.random.default_rng([key, 2]), shared_apart
-        self.state = State({("count", place): float(n) for place, n in enumerate(plan.counts)}, {}, self.random)
-        self.members: list[list[int]] = [[] for _ in plan.places]
-        self.shared: list[list[tuple[float, float]]] = [[] for _ in plan.steps]
-        self.starting = True
-        self._position: dict[int, int] = {}
-        self._formulas: dict[int, Formula] = {}
-        self._shares: dict[int, list[tuple[Any, float]]] = {}  # what each token adds to tallies
-        self._totals: dict[Any, RunningTotal] = defaultdict(RunningTotal)
-        self._spent: dict[Name, float] = {}  # the origin from which each clock that fires once has last fired
-        self._head_starts: dict[Name, float] = {}  # `elapsed`, which a clock that resumes keeps until it restarts
-        self._rules_at, self._tallies_at = defaultdict(list), defaultdict(list)
-        for index, step in enumerate(plan.steps):
-            self.state._add(("rule", index), Cause(partial(self._watch_rule, index), rank=1))
-            for place in step.by or step.routes:
-                self._rules_at[place].append(index)
-            if step.rule.verb == REACTION:
-                self._add_cause((index, NOWHERE, NOWHERE))
-        for index, tally in enumerate(plan.tallies):
-            for place in tally.places:
-                self._tallies_at[place].append(index)
-        start = plan.tokens(key)
-        self._elapsed = dict(zip(start.ids.tolist(), start.elapsed.tolist()))
-        for token, place, properties in zip(start.ids.tolist(), start.places.tolist(), start.properties.tolist()):
-            self.place_token(token, place, properties)
+        self.plan = plan
+        self.random = stream(key, FIRINGS)
+        counts: dict[Hashable, object] = {("count", place): float(count) for place, count in enumerate(plan.counts)}
+        self.state = RunningState(counts, {}, self.random)
+        self.is_starting = True  # until the first firing
+        self.members: list[list[int]] = [[] for _ in plan.places]  # the tokens in each place
+        self.positions: dict[int, int] = {}  # of each token among the members of its place
+        self.shared_factors: list[list[tuple[float, float]]] = [[] for _ in plan.steps]  # each from a time on
 
-    def value(self, node: Node, me: int = NOWHERE, other: int = NOWHERE) -> float:
-        if node.op == "constant":
-            return node.value
-        if id(node) not in self._formulas:
-            self._formulas[id(node)] = as_function(node)
-        return float(self._formulas[id(node)](self, me, other))
+        self._shared_apart = shared_apart
+        self._unborn = Token(NOWHERE, tuple(plan.defaults.tolist()))
+        self._formulas: dict[int, Formula] = {}  # by the id of the expression
+        self._totals: dict[Hashable, RunningTotal] = defaultdict(RunningTotal)  # by the substate of a tally
+        self._contributions: dict[int, list[tuple[Hashable, float]]] = {}  # of each token to those totals
+        self._fired_from: dict[ClockName, float] = {}  # the origin from which a clock that fires once last fired
+        self._head_starts: dict[ClockName, float] = {}  # `elapsed`, which a clock that resumes keeps until it restarts
+
+        self._rules_at: dict[int, list[int]] = defaultdict(list)  # by place, those that give a token there clocks
+        for rule, step in enumerate(plan.steps):
+            self.state.add_cause(("rule", rule), Cause(partial(self._update_rule, rule), rank=FACTOR_RANK))
+            for place in step.by or step.routes:
+                self._rules_at[place].append(rule)
+            if step.rule.verb == REACTION:
+                self._add_clock(ClockName(rule))
+
+        self._tallies_at: dict[int, list[int]] = defaultdict(list)
+        for number, tally in enumerate(plan.tallies):
+            for place in tally.places:
+                self._tallies_at[place].append(number)
+
+        start = plan.tokens(key)
+        self._starting_ages = dict(zip(start.ids.tolist(), start.elapsed.tolist()))
+        for token, place, properties in zip(start.ids.tolist(), start.places.tolist(), start.properties.tolist()):
+            self.set_token(token, Token(place, tuple(properties)))
+
+    # Expressions. A formula calls back `look`, `after` and `random`.
+
+    def value(self, expression: Node, me: int = NOWHERE, other: int = NOWHERE) -> float:
+        if expression.op == "constant":
+            return expression.value
+        if id(expression) not in self._formulas:
+            self._formulas[id(expression)] = as_function(expression)
+        return float(self._formulas[id(expression)](self, me, other))
 
     def look(self, leaf: Node, me: int, other: int) -> float:
         op, _, index = leaf
-        if op in ("place", "time"):
-            return self.state["count", index] if op == "place" else self.state._now
-        if op.startswith(("self", "other")):
-            place, properties = self.state["token", me if op[0] == "s" else other]
-            return float(place == index) if op.endswith("at") else properties[index]
+        if op == "place":
+            return self.state["count", index]
+        if op == "time":
+            return self.state.now
+        if op in ("self", "other"):
+            return self.state["token", me if op == "self" else other].properties[index]
+        if op in ("self.at", "other.at"):
+            return float(self.state["token", me if op == "self.at" else other].place == index)
+
         keys = tuple(self.value(key, me) for key in self.plan.tallies[index].own_keys)
-        return self.state.get(("tally", index, keys), (0.0, 0.0))[op.endswith("count")]
+        total, count = self.state.get(("tally", index, keys), (0.0, 0.0))
+        return count if op.endswith("count") else total
 
     def after(self, time: float) -> bool:
-        return self.state.after(time)
+        return self.state.has_come(time)
 
-    def token(self, token: int) -> tuple[int, tuple[float, ...]]:
-        return self.state._values.get(("token", token), (NOWHERE, tuple(self.plan.defaults.tolist())))
+    # Tokens
 
-    def place_token(self, token: int, place: int, properties: Any = None) -> None:
-        """Move a token, or make or remove one, and keep its causes in step. Counts are the caller's to change."""
-        old, known = self.token(token)
-        self.state["token", token] = place, known if properties is None else tuple(properties)
-        if old == place:
+    def token(self, token: int) -> Token:
+        """Looking here is not noted as a read."""
+        found = self.state.substates.get(("token", token))
+        return found if isinstance(found, Token) else self._unborn
+
+    def set_token(self, token: int, new: Token) -> None:
+        """Change, move, make or remove a token, and keep its clocks in step. Counts are the caller's to change."""
+        source = self.token(token).place
+        target = new.place
+        self.state["token", token] = new
+        if source == target:
             return
-        if old != NOWHERE:
-            last, gap = self.members[old].pop(), self._position.pop(token)
-            if last != token:
-                self.members[old][gap], self._position[last] = last, gap
-        if place != NOWHERE:
-            self._position[token] = len(self.members[place])
-            self.members[place].append(token)
-        for index in self._rules_at[old]:
-            if index not in self._rules_at[place]:
-                self._leave(index, token)
-        for index in self._rules_at[place]:
-            if index not in self._rules_at[old]:
-                self.enter(index, token)
-        if self._tallies_at[place]:
-            self.state._add(("tallies", token), Cause(partial(self._watch_token, token), rank=0))
 
-    def enter(self, index: int, token: int) -> None:
-        if self.starting and self.plan.steps[index].rule.memory == "resume":
-            self._head_starts[index, token, NOWHERE] = self._elapsed[token]
-        if not self.plan.steps[index].by:
-            return self._add_cause((index, token, NOWHERE))
-        since = self.state._now, self._elapsed[token] if self.starting else 0.0
-        for receiver, weight in self._edges(index, token):
-            self._add_cause((index, receiver, token), weight, since)
+        self._move_member(token, source, target)
+        for rule in self._rules_at[source]:
+            if rule not in self._rules_at[target]:
+                self._drop_clocks(rule, token)
+        for rule in self._rules_at[target]:
+            if rule not in self._rules_at[source]:
+                self.add_clocks(rule, token)
+        if self._tallies_at[target]:
+            self.state.add_cause(("tallies", token), Cause(partial(self._update_tallies, token), rank=TALLY_RANK))
 
-    def restart(self, name: Name) -> None:
-        self.state._restart(name)
+    def _move_member(self, token: int, source: int, target: int) -> None:
+        if source != NOWHERE:
+            gap = self.positions.pop(token)
+            last = self.members[source].pop()
+            if last != token:  # the last member fills the gap
+                self.members[source][gap] = last
+                self.positions[last] = gap
+        if target != NOWHERE:
+            self.positions[token] = len(self.members[target])
+            self.members[target].append(token)
+
+    # Clocks
+
+    def add_clocks(self, rule: int, token: int) -> None:
+        """A transition gives a token one clock. A contact gives it one for each edge along which it sends."""
+        step = self.plan.steps[rule]
+        if self.is_starting and step.rule.memory == "resume":
+            self._head_starts[ClockName(rule, token)] = self._starting_ages[token]
+        if not step.by:
+            self._add_clock(ClockName(rule, token))
+            return
+        elapsed = self._starting_ages[token] if self.is_starting else 0.0
+        for receiver, weight in self._receivers(rule, token):
+            self._add_clock(ClockName(rule, receiver, token), Edge(weight, self.state.now, elapsed))
+
+    def restart(self, name: ClockName) -> None:
+        self.state.restart(name)
         self._head_starts.pop(name, None)
 
-    def mark_fired(self, name: Name) -> None:
+    def mark_fired(self, name: ClockName) -> None:
         self.restart(name)
-        step = self.plan.steps[name[0]]
+        step = self.plan.steps[name.rule]
         if step.clock is not None and step.fires_once:
-            self._spent[name] = self.value(step.clock, name[1])
+            self._fired_from[name] = self.value(step.clock, name.token)
 
-    def _leave(self, index: int, token: int) -> None:
-        step = self.plan.steps[index]
+    def _add_clock(self, name: ClockName, edge: Edge | None = None) -> None:
+        self.state.add_cause(name, Cause(partial(self._declared_clock, name, edge)))
+
+    def _drop_clocks(self, rule: int, token: int) -> None:
+        step = self.plan.steps[rule]
         if step.by:
-            for receiver, _ in self._edges(index, token):
-                self.state.drop((index, receiver, token))
+            for receiver, _ in self._receivers(rule, token):
+                self.state.drop_cause(ClockName(rule, receiver, token))
         elif step.rule.memory != "resume":
-            self.state.drop((index, token, NOWHERE))
+            self.state.drop_cause(ClockName(rule, token))
 
-    def _edges(self, index: int, sender: int) -> list[tuple[int, float]]:
-        graph = self.plan.steps[index].rule.graph
+    def _receivers(self, rule: int, sender: int) -> list[tuple[int, float]]:
+        """Each with the weight of its edge."""
+        graph = self.plan.steps[rule].rule.graph
         if graph is None or sender >= graph.nodes:
             return []
-        span = slice(graph.first[sender], graph.first[sender + 1])
-        receivers = graph.receivers[span].tolist()
-        return list(zip(receivers, [1.0] * len(receivers) if graph.weights is None else graph.weights[span].tolist()))
+        edges = slice(graph.first[sender], graph.first[sender + 1])
+        receivers = graph.receivers[edges].tolist()
+        if graph.weights is None:
+            return [(receiver, 1.0) for receiver in receivers]
+        return list(zip(receivers, graph.weights[edges].tolist()))
 
-    def _add_cause(self, name: Name, weight: float = 1.0, since: tuple[float, float] | None = None) -> None:
-        self.state._add(name, Cause(partial(self._enabling, name, weight, since)))
-
-    def _enabling(self, name: Name, weight: float, since: tuple[float, float] | None, s: State) -> Clock | None:
-        (index, me, other), step = name, self.plan.steps[name[0]]
-        if (
-            (step.routes and s["token", me][0] not in step.routes)
-            or not s["open", index]
-            or self.value(step.guard, me, other) == 0
-        ):
+    def _declared_clock(self, name: ClockName, edge: Edge | None, _: State) -> Clock | None:
+        """The enabling function of every clock."""
+        if not self._is_enabled(name):
             return None
-        own = self.value(step.own, me, other)
-        if not 0 <= own * s["sign", index] < math.inf:
-            raise fault(limits.BAD_FACTOR, step.name, s._now, own * self.value(step.shared))
-        factor = abs(own) * weight * (1.0 if self._apart else s["shared", index])
-        at_the_start = self.starting and not s._now
-        origin, elapsed = since or (
-            None,
-            self._elapsed.get(me, 0.0) if at_the_start else self._head_starts.get(name, 0.0),
-        )
-        if step.clock is not None:
-            origin, elapsed = self.value(step.clock, me), 0.0
-            if not math.isfinite(origin):
-                raise fault(limits.BAD_CLOCK, step.name, s._now, origin)
-        rule, resumes = step.rule, step.rule.memory == "resume"
-        has_fired = name in self._spent and self._spent[name] == origin
+        rule = self.plan.steps[name.rule].rule
+        factor = self._factor(name, weight=edge.weight if edge else 1.0)
+        origin, elapsed = self._origin_and_age(name, edge)
+        resumes = rule.memory == "resume"
+        has_fired = name in self._fired_from and self._fired_from[name] == origin
         lapses = rule.verb == CONTACT or has_fired
         return Clock(rule.hazard, factor, origin, elapsed, rule.pace, resumes, lapses, rule.calendar, has_fired)
 
-    def _watch_rule(self, index: int, s: State) -> None:
-        step = self.plan.steps[index]
-        shared = self.value(step.shared)
-        s["open", index] = self.value(step.gate) != 0
-        s["sign", index] = (-1.0 if shared < 0 else 1.0) if math.isfinite(shared) else math.nan
-        s["shared", index] = size = abs(shared) if math.isfinite(shared) else 0.0
-        if self._apart and (not self.shared[index] or self.shared[index][-1][1] != size):
-            self.shared[index].append((s._now, size))
+    def _is_enabled(self, name: ClockName) -> bool:
+        step = self.plan.steps[name.rule]
+        if step.routes and self.state["token", name.token].place not in step.routes:
+            return False
+        return self.state["open", name.rule] and self.value(step.guard, name.token, name.sender) != 0
 
-    def _watch_token(self, token: int, s: State) -> None:
-        shares = []
-        for index in self._tallies_at[s["token", token][0]]:
-            tally = self.plan.tallies[index]
-            keys = tuple(self.value(key, other=token) for key in tally.keys)
-            if (value := self.value(tally.value, other=token)) != 0 and not math.isnan(sum(keys)):
-                shares.append((("tally", index, keys), value))
-        if shares != (old := self._shares.get(token, [])):
-            self._shares[token] = shares
-            for sign, (cell, value) in [(-1, share) for share in old] + [(1, share) for share in shares]:
-                running = self._totals[cell]
+    def _factor(self, name: ClockName, weight: float) -> float:
+        step = self.plan.steps[name.rule]
+        own = self.value(step.own, name.token, name.sender)
+        if not 0 <= own * self.state["sign", name.rule] < math.inf:
+            raise fault(limits.BAD_FACTOR, step.name, self.state.now, own * self.value(step.shared))
+        shared = 1.0 if self._shared_apart else self.state["shared", name.rule]
+        return abs(own) * weight * shared
+
+    def _origin_and_age(self, name: ClockName, edge: Edge | None) -> tuple[float | None, float]:
+        """A time, or None for that of enabling, and the clock's age then."""
+        step = self.plan.steps[name.rule]
+        if step.clock is not None:
+            origin = self.value(step.clock, name.token)
+            if not math.isfinite(origin):
+                raise fault(limits.BAD_CLOCK, step.name, self.state.now, origin)
+            return origin, 0.0
+        if edge is not None:
+            return edge.origin, edge.elapsed
+        if self.is_starting and self.state.now == 0:
+            return None, self._starting_ages.get(name.token, 0.0)
+        return None, self._head_starts.get(name, 0.0)
+
+    # Watchers
+
+    def _update_rule(self, rule: int, _: State) -> None:
+        step = self.plan.steps[rule]
+        shared = self.value(step.shared)
+        if math.isfinite(shared):
+            sign = -1.0 if shared < 0 else 1.0
+            size = abs(shared)
+        else:  # a fault only if a clock of the rule is enabled
+            sign = math.nan
+            size = 0.0
+        self.state["open", rule] = self.value(step.gate) != 0
+        self.state["sign", rule] = sign
+        self.state["shared", rule] = size
+
+        history = self.shared_factors[rule]
+        if self._shared_apart and (not history or history[-1][1] != size):
+            history.append((self.state.now, size))
+
+    def _update_tallies(self, token: int, _: State) -> None:
+        old = self._contributions.get(token, [])
+        new = self._contributions_of(token)
+        if new == old:
+            return
+        self._contributions[token] = new
+        for sign, contributions in ((-1, old), (1, new)):
+            for substate, value in contributions:
+                running = self._totals[substate]
                 running.change(value, sign)
-                s[cell] = running.total, float(running.count)
+                self.state[substate] = (running.total, float(running.count))
+
+    def _contributions_of(self, token: int) -> list[tuple[Hashable, float]]:
+        contributions: list[tuple[Hashable, float]] = []
+        for number in self._tallies_at[self.state["token", token].place]:
+            tally = self.plan.tallies[number]
+            keys = tuple(self.value(key, other=token) for key in tally.keys)
+            value = self.value(tally.value, other=token)
+            is_in_a_group = not math.isnan(sum(keys))
+            if value != 0 and is_in_a_group:
+                contributions.append((("tally", number, keys), value))
+        return contributions

@@ -2,51 +2,61 @@
 
 from __future__ import annotations
 
+import math
 import numbers
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.model.process import Process
-from workbench.model.state import Clock, State
-from workbench.simulation.reference.clocks import Ticking
-from workbench.simulation.results.watch import Watch
+from workbench.model.process import Process, starting_state
+from workbench.simulation.reference.risk_log import RiskLog
+from workbench.simulation.streams import FIRINGS, stream
+
+
+class History(NamedTuple):
+    """The values that one substate took, each from its time on."""
+
+    times: list[float]
+    values: list[float]
 
 
 class RunningProcess:
-    """Firings draw from a stream of their own, so that a path can be followed again under another model."""
-
     abrupt_steps = 0
 
     def __init__(self, process: Process, key: int) -> None:
-        self.state = State(process._substates, process._causes, np.random.default_rng([key, 2]), process)
-        self.watch = Watch()
-        self.times: list[float] = []
-        self.names: list[Any] = []
-        self.history: dict[Any, tuple[list[float], list[float]]] = {}  # of each substate that is a number
-        self._note(self.state._values, -np.inf)
+        self.key = key
+        self.state = starting_state(process, stream(key, FIRINGS))
+        self.risk_log = RiskLog()
+        self.times: list[float] = []  # of the firings
+        self.names: list[Hashable] = []  # of the causes that fired
+        self.histories: dict[Hashable, History] = {}  # of each substate that has ever been a number
+        self._record(self.state.substates, -math.inf)
 
-    def fire(self, name: Any) -> None:
-        self.watch.fired(name, self.state._now)
-        if name in self.state._causes:
-            self.state._fire(name)
-        self.times.append(self.state._now)
+    def fire(self, name: Hashable) -> None:
+        now = self.state.now
+        self.risk_log.note_firing(name, now)
+        if name in self.state.causes:  # it may be missing, where a path is followed again under another process
+            self.state.fire(name)
+        self.times.append(now)
         self.names.append(name)
-        self._note(self.state._written, self.state._now)
+        self._record(self.state.written, now)
 
-    def observe(self, name: Any, clock: Ticking | None, said: Clock | None, fresh: bool) -> None:
-        self.watch.changed(name, clock, said, fresh, self.state._now)
-
-    def title(self, name: Any) -> Any:
+    def title(self, name: Hashable) -> Hashable:
         return name
 
     def population(self) -> int:
-        return len(self.state._causes)
+        return len(self.state.causes)
 
-    def _note(self, keys: Any, time: float) -> None:
+    def _record(self, keys: Iterable[Hashable], time: float) -> None:
         for key in keys:
-            value = self.state._values.get(key)
-            if (numeric := isinstance(value, numbers.Real | np.bool_)) or key in self.history:
-                times, values = self.history.setdefault(key, ([], []))
-                times.append(time)
-                values.append(float(value) if numeric else 0.0)  # type: ignore[arg-type]
+            value = self.state.substates.get(key)
+            if isinstance(value, numbers.Real | np.bool_):
+                number = float(value)
+            elif key in self.histories:  # it was removed, or is a number no longer
+                number = 0.0
+            else:
+                continue
+            history = self.histories.setdefault(key, History([], []))
+            history.times.append(time)
+            history.values.append(number)

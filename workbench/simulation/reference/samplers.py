@@ -1,20 +1,33 @@
-"""The paper's samplers. Each is exact, and each answers one question: which clock fires next, and when?"""
+"""The paper's samplers. Each is exact, and each answers one question: which clock fires next, and when?
+
+All rest on one fact: the hazard that a clock integrates before it fires is a unit exponential.
+"""
 
 from __future__ import annotations
 
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.expressions.instants import TOGETHER
-from workbench.simulation.reference.clocks import Ticking
+from workbench.hazards.base import Hazard
+from workbench.model.calendar import Calendar
+from workbench.simulation.reference.clocks import FOREVER, TINY, RunningClock
 
-Soonest = tuple[float, list[Any]]
+ClockKind: TypeAlias = tuple[Hazard, Calendar | None]  # a hazard and a pace
+
+VAST_FACTOR = 1e6  # above it, a clock's wait may be lost in the rounding of the time
+VAST_INTEGRAL = 1e6  # far above any unit exponential; it keeps infinity from the root finder
+
+
+class NextFiring(NamedTuple):
+    time: float
+    causes: list[Hashable]  # all that are due then. Only fixed times give several
 
 
 class Sampler:
@@ -27,13 +40,19 @@ class Sampler:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
 
-    def change(self, name: Any, clock: Ticking | None, now: float) -> None:
+    def change(self, name: Hashable, clock: RunningClock[float] | None, now: float) -> None:
         """From `now` on the cause has this clock, or none."""
         raise NotImplementedError
 
-    def soonest(self, now: float) -> Soonest:
-        """The time of the next firing, and every cause that is due then. Only fixed times give several."""
+    def next_firing(self, now: float) -> NextFiring:
         raise NotImplementedError
+
+
+class LikeClocks(NamedTuple):
+    """Those of one kind, as arrays."""
+
+    names: list[Hashable]
+    clocks: RunningClock[Array]
 
 
 class FirstReaction(Sampler):
@@ -41,32 +60,37 @@ class FirstReaction(Sampler):
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        self._kinds: dict[Any, dict[Any, complex]] = {}  # origin and factor as one number make arrays quickly
-        self._kind_of: dict[Any, Any] = {}
+        # A clock's origin and factor are kept as one complex number, from which arrays are made quickly.
+        self._by_kind: dict[ClockKind, dict[Hashable, complex]] = {}
+        self._kind_of: dict[Hashable, ClockKind] = {}
 
-    def change(self, name: Any, clock: Ticking | None, now: float) -> None:
-        if (kind := self._kind_of.pop(name, None)) is not None:
-            del self._kinds[kind][name]
-            if not self._kinds[kind]:
-                del self._kinds[kind]
+    def change(self, name: Hashable, clock: RunningClock[float] | None, now: float) -> None:
+        old_kind = self._kind_of.pop(name, None)
+        if old_kind is not None:
+            del self._by_kind[old_kind][name]
+            if not self._by_kind[old_kind]:
+                del self._by_kind[old_kind]
         if clock is not None:
-            self._kind_of[name] = kind = clock.hazard, clock.pace
-            self._kinds.setdefault(kind, {})[name] = complex(clock.origin, clock.factor)
+            kind = self._kind_of[name] = (clock.hazard, clock.pace)
+            self._by_kind.setdefault(kind, {})[name] = complex(clock.origin, clock.factor)
 
-    def soonest(self, now: float) -> Soonest:
-        return self._first(list(self._batches()), now)
+    def next_firing(self, now: float) -> NextFiring:
+        return self._race(self._groups(), now)
 
-    def _batches(self) -> Iterator[tuple[list[Any], Ticking]]:
-        for (hazard, pace), members in self._kinds.items():
-            pairs = np.fromiter(members.values(), complex, len(members))
-            yield list(members), Ticking(hazard, pace, pairs.real, pairs.imag)
+    def _groups(self) -> list[LikeClocks]:
+        groups = []
+        for (hazard, pace), members in self._by_kind.items():
+            packed = np.fromiter(members.values(), complex, len(members))
+            groups.append(LikeClocks(list(members), RunningClock(hazard, pace, packed.real, packed.imag)))
+        return groups
 
-    def _first(self, batches: list[tuple[list[Any], Ticking]], now: float) -> Soonest:
-        times = [clocks.due(now, self.rng.standard_exponential(len(names))) for names, clocks in batches]
-        least = min((float(own.min()) for own in times), default=math.inf)
-        return least, [
-            names[i] for (names, _), own in zip(batches, times) for i in np.flatnonzero(own <= least * TOGETHER)
-        ]
+    def _race(self, groups: list[LikeClocks], now: float) -> NextFiring:
+        drawn = [clocks.firing_time(now, self.rng.standard_exponential(len(names))) for names, clocks in groups]
+        first = min((float(times.min()) for times in drawn), default=math.inf)
+        winners: list[Hashable] = []
+        for group, times in zip(groups, drawn):
+            winners += [group.names[index] for index in np.flatnonzero(times <= first * TOGETHER)]
+        return NextFiring(first, winners)
 
 
 class Direct(FirstReaction):
@@ -76,53 +100,88 @@ class Direct(FirstReaction):
     hazard, so it is drawn by itself.
     """
 
-    def soonest(self, now: float) -> Soonest:
-        batches = list(self._batches())
-        abrupt = self._first([batch for batch in batches if batch[1].hazard.outline.is_abrupt], now)
-        smooth = [batch for batch in batches if not batch[1].hazard.outline.is_abrupt]
-        kinds = [clocks for _, clocks in smooth]
-        time = self._time(kinds, now, self.rng.standard_exponential()) if smooth else math.inf
-        if time >= abrupt[0]:
-            return abrupt
-        shares = np.cumsum(self._rates(kinds, now, time))
-        names = [name for own, _ in smooth for name in own]
-        return time, [names[np.searchsorted(shares, self.rng.random() * shares[-1], side="right")]]
+    def next_firing(self, now: float) -> NextFiring:
+        groups = self._groups()
+        abrupt = [group for group in groups if group.clocks.hazard.outline.is_abrupt]
+        smooth = [group for group in groups if not group.clocks.hazard.outline.is_abrupt]
+        first_abrupt = self._race(abrupt, now)
+        if not smooth:
+            return first_abrupt
 
-    @staticmethod
-    def _time(kinds: list[Ticking], now: float, amount: float) -> float:
-        if all(clocks.is_constant and clocks.origin.max() <= now for clocks in kinds):
-            return now + float(np.divide(amount, sum(clocks.rate(now).sum() for clocks in kinds)))
-        from scipy.optimize import brentq
+        kinds = [group.clocks for group in smooth]
+        time = _time_of_summed_hazard(kinds, now, self.rng.standard_exponential())
+        if time >= first_abrupt.time:
+            return first_abrupt
 
-        levels = [clocks.level(now) for clocks in kinds]
+        names = [name for group in smooth for name in group.names]
+        return NextFiring(time, [names[weighted_choice(_shares_of_hazard(kinds, now, time), self.rng)]])
 
-        def excess(wait: float) -> float:
-            return min(sum(c.factor @ (c.level(now + wait) - level) for c, level in zip(kinds, levels)), 1e6) - amount
 
-        # No clock can have spent more than the whole amount, nor all of them less than an equal part of it.
-        count = sum(len(level) for level in levels)
-        low, high = (
-            min(float(clocks.due(now, part).min()) for clocks in kinds) - now for part in (amount / count, amount)
+def weighted_choice(weights: Array | list[float], rng: np.random.Generator) -> int:
+    """A position, drawn with a chance in proportion to its weight."""
+    sums = np.cumsum(weights)
+    return int(np.searchsorted(sums, rng.random() * sums[-1], side="right"))
+
+
+def _time_of_summed_hazard(kinds: list[RunningClock[Array]], now: float, target: float) -> float:
+    """The time t at which the sum over all clocks of `factor * (H(age at t) - H(age now))` reaches `target`."""
+    if all(clocks.is_constant and clocks.origin.max() <= now for clocks in kinds):
+        total_rate = sum(clocks.rate(now).sum() for clocks in kinds)
+        return now + float(np.divide(target, total_rate))
+
+    so_far = [clocks.cumulative_hazard(now) for clocks in kinds]
+
+    def excess(wait: float) -> float:
+        integrals = (
+            clocks.factor @ (clocks.cumulative_hazard(now + wait) - start) for clocks, start in zip(kinds, so_far)
         )
-        if high == math.inf:
-            high = max(low, 1e-300)
-            while high < 1e300 and excess(high) < 0:
-                low, high = high, high * 1e3
-            if high >= 1e300:
-                return math.inf
-        if excess(low) >= 0 or excess(high) <= 0:
-            return now + (low if excess(low) >= 0 else high)
-        return now + brentq(excess, low, high, xtol=1e-300 + 1e-16 * now, rtol=1e-12, maxiter=2000)
+        return min(sum(integrals), VAST_INTEGRAL) - target
 
-    @staticmethod
-    def _rates(kinds: list[Ticking], now: float, time: float) -> Array:
-        rates = np.concatenate([clocks.rate(time) for clocks in kinds])
-        if 0 < rates.sum() < math.inf:
-            return rates
-        # Rounding has put the time on an infinite hazard, or on the edge of a span with none.
-        return np.concatenate(
-            [clocks.spent(max(now, time * (1 - 1e-11)), time * (1 + 1e-11) + 1e-300) for clocks in kinds]
-        )
+    def wait_until_one_reaches(integral: float) -> float:
+        return min(float(clocks.firing_time(now, integral).min()) for clocks in kinds) - now
+
+    # At the root, some clock has integrated at least an equal part of the target, and none more than all of it.
+    count = sum(len(clocks.origin) for clocks in kinds)
+    shortest = wait_until_one_reaches(target / count)
+    longest = wait_until_one_reaches(target)
+    return now + _root(excess, shortest, longest, tolerance=TINY + 1e-16 * now)
+
+
+def _root(rising: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    """Where a rising function passes 0. If `high` is infinite it may never do so, and the root is then infinite."""
+    from scipy.optimize import brentq
+
+    if high == math.inf:
+        high = max(low, TINY)
+        while high < FOREVER and rising(high) < 0:
+            low = high
+            high *= 1e3
+        if high >= FOREVER:
+            return math.inf
+    if rising(low) >= 0:
+        return low
+    if rising(high) <= 0:
+        return high
+    return brentq(rising, low, high, xtol=tolerance, rtol=1e-12, maxiter=2000)
+
+
+def _shares_of_hazard(kinds: list[RunningClock[Array]], now: float, time: float) -> Array:
+    """Each clock's, up to a common factor."""
+    rates = np.concatenate([clocks.rate(time) for clocks in kinds])
+    if 0 < rates.sum() < math.inf:
+        return rates
+    # Rounding has put the time on an infinite hazard, or on the edge of a span with none. Integrate across it.
+    just_before = max(now, time * (1 - 1e-11))
+    just_after = time * (1 + 1e-11) + TINY
+    return np.concatenate([clocks.integrated_hazard(just_before, just_after) for clocks in kinds])
+
+
+class PutativeFiring(NamedTuple):
+    """When a cause will fire, if nothing changes."""
+
+    time: float
+    serial: int  # orders equal times
+    name: Hashable
 
 
 class Queued(Sampler):
@@ -130,24 +189,29 @@ class Queued(Sampler):
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        self._entries: dict[Any, tuple[float, int, Any]] = {}
-        self._heap: list[tuple[float, int, Any]] = []
+        self._putative: dict[Hashable, PutativeFiring] = {}
+        self._heap: list[PutativeFiring] = []  # it also holds those that have been replaced
         self._serial = itertools.count()
 
-    def soonest(self, now: float) -> Soonest:
-        due: list[tuple[float, int, Any]] = []
-        while self._heap and (not due or self._heap[0][0] <= due[0][0] * TOGETHER < math.inf):
-            if self._entries.get((entry := heapq.heappop(self._heap))[2]) is entry:
-                due.append(entry)
-        for entry in due:
-            heapq.heappush(self._heap, entry)
-        return (due[0][0] if due else math.inf), [name for *_, name in due]
+    def next_firing(self, now: float) -> NextFiring:
+        due: list[PutativeFiring] = []
+        while self._heap:
+            if due and not self._heap[0].time <= due[0].time * TOGETHER < math.inf:
+                break
+            firing = heapq.heappop(self._heap)
+            if self._putative.get(firing.name) is firing:
+                due.append(firing)
 
-    def _schedule(self, name: Any, time: float) -> None:
-        self._entries[name] = entry = float(time), next(self._serial), name
-        heapq.heappush(self._heap, entry)
-        if len(self._heap) > 4 * len(self._entries) + 100:
-            self._heap = sorted(self._entries.values())
+        for firing in due:  # the caller may do something sooner
+            heapq.heappush(self._heap, firing)
+        return NextFiring(due[0].time if due else math.inf, [firing.name for firing in due])
+
+    def _schedule(self, name: Hashable, time: float) -> None:
+        firing = self._putative[name] = PutativeFiring(float(time), next(self._serial), name)
+        heapq.heappush(self._heap, firing)
+        is_mostly_replaced = len(self._heap) > 4 * len(self._putative) + 100
+        if is_mostly_replaced:
+            self._heap = sorted(self._putative.values())
 
 
 class NextReaction(Queued):
@@ -155,21 +219,31 @@ class NextReaction(Queued):
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        self._clocks: dict[Any, Ticking] = {}
+        self._clocks: dict[Hashable, RunningClock[float]] = {}
 
-    def change(self, name: Any, clock: Ticking | None, now: float) -> None:
-        old, entry = self._clocks.pop(name, None), self._entries.pop(name, None)
+    def change(self, name: Hashable, clock: RunningClock[float] | None, now: float) -> None:
+        old = self._clocks.pop(name, None)
+        putative = self._putative.pop(name, None)
         if clock is None:
             return
+
         # A fixed time does not tell what was drawn, nor does a wait that a vast factor has lost in rounding.
-        if old is None or entry is None or old.hazard.outline.is_abrupt or old.factor > 1e6:
-            amount = self.rng.standard_exponential()
-        elif entry[0] < math.inf:
-            amount = old.spent(now, entry[0])
+        if old is None or putative is None or old.hazard.outline.is_abrupt or old.factor > VAST_FACTOR:
+            remaining = self.rng.standard_exponential()
+        elif putative.time < math.inf:
+            remaining = old.integrated_hazard(now, putative.time)
         else:  # all that is known is that it outlasted the whole of an incomplete hazard
-            amount = old.spent(now, 1e300) + self.rng.standard_exponential()
+            remaining = old.integrated_hazard(now, FOREVER) + self.rng.standard_exponential()
         self._clocks[name] = clock
-        self._schedule(name, clock.due(now, amount))
+        self._schedule(name, clock.firing_time(now, remaining))
+
+
+class InternalTime(NamedTuple):
+    """At the time `since`, the clock had this much hazard `remaining` to integrate before it fires."""
+
+    clock: RunningClock[float]
+    since: float
+    remaining: float
 
 
 class Anderson(Queued):
@@ -177,16 +251,20 @@ class Anderson(Queued):
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        self._internal: dict[Any, tuple[Ticking, float, float]] = {}  # the clock, since when, and the time left then
+        self._internal: dict[Hashable, InternalTime] = {}
 
-    def change(self, name: Any, clock: Ticking | None, now: float) -> None:
-        known = self._internal.pop(name, None)
-        self._entries.pop(name, None)
+    def change(self, name: Hashable, clock: RunningClock[float] | None, now: float) -> None:
+        old = self._internal.pop(name, None)
+        self._putative.pop(name, None)
         if clock is None:
             return
-        left = max(known[2] - known[0].spent(known[1], now), 1e-300) if known else self.rng.standard_exponential()
-        self._internal[name] = clock, now, left
-        self._schedule(name, clock.due(now, left))
+
+        if old is None:
+            remaining = self.rng.standard_exponential()
+        else:
+            remaining = max(old.remaining - old.clock.integrated_hazard(old.since, now), TINY)
+        self._internal[name] = InternalTime(clock, now, remaining)
+        self._schedule(name, clock.firing_time(now, remaining))
 
 
 SAMPLERS = {"first_reaction": FirstReaction, "next_reaction": NextReaction, "anderson": Anderson, "direct": Direct}

@@ -9,22 +9,30 @@ class RunningTotal:
 
     def __init__(self) -> None:
         self.count = 0
-        self._finite = Fraction(0)
-        self._above = self._below = 0  # how many values are infinite each way; NaN counts as both
+        self._finite_sum = Fraction(0)
+        # NaN counts as one of each, since inf - inf is NaN.
+        self._plus_infinities = 0
+        self._minus_infinities = 0
 
     def change(self, value: float, sign: int) -> None:
         """Add a value with a `sign` of 1, or take it out with -1."""
         self.count += sign
         if math.isfinite(value):
-            self._finite += sign * Fraction(value)
-        else:
-            self._above += sign * (not value < 0)
-            self._below += sign * (not value > 0)
+            self._finite_sum += sign * Fraction(value)
+            return
+        if value != -math.inf:
+            self._plus_infinities += sign
+        if value != math.inf:
+            self._minus_infinities += sign
 
     @property
     def total(self) -> float:
-        infinite = (math.inf if self._above else 0.0) - (math.inf if self._below else 0.0)
         try:
-            return float(self._finite) + infinite
+            total = float(self._finite_sum)
         except OverflowError:
-            return (math.inf if self._finite > 0 else -math.inf) + infinite
+            total = math.inf if self._finite_sum > 0 else -math.inf
+        if self._plus_infinities:
+            total += math.inf
+        if self._minus_infinities:
+            total -= math.inf
+        return total

@@ -1,20 +1,26 @@
-"""The hazard integrated over each clock's time at risk."""
+"""The hazard integrated over each clock's time at risk, and from it the likelihood of a path.
+
+A clock fires at the rate `multiplier(t) * factor * pace(t) * h(age)`. Its own `factor` is constant within a piece of
+its time at risk. The multiplier is a step function: the factor that its transition's tokens share, times the calendar.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.expressions.instants import NUDGE
 from workbench.hazards.base import Hazard
-from workbench.simulation.reference.clocks import paced
-from workbench.simulation.results.watch import Piece
+from workbench.model.calendar import Calendar, seasons_until
+from workbench.simulation.reference.clocks import TINY, paced
+from workbench.simulation.reference.risk_log import RiskPiece
 
-CHUNK = 2_000_000
+MOST_OVERLAPS = 2_000_000  # worked on at once
+BEFORE_AGE_ZERO = -1.0
 
 
 class Exposure(NamedTuple):
@@ -30,124 +36,175 @@ class Exposure(NamedTuple):
     passed: Array  # the part of `integral` that is jumps
 
 
-def exposure(pieces: Sequence[Piece], shared: Sequence[tuple[float, float]], most_work: float = math.inf) -> Exposure:
+def log_likelihood(pieces: Exposure) -> float:
+    """The sum over firings of log(rate), less the sum over all pieces of the integrated hazard.
+
+    A firing at a fixed time has the chance 1 - exp(-jump) in place of a rate.
+    """
+    with np.errstate(divide="ignore"):
+        at_ends = np.where(pieces.jump > 0, np.log(-np.expm1(-pieces.jump)), pieces.log_rate)
+    return float(at_ends[pieces.fired].sum() - pieces.integral.sum())
+
+
+def exposure(
+    pieces: Sequence[RiskPiece], shared: Sequence[tuple[float, float]], most_work: float = math.inf
+) -> Exposure:
     """Of one transition, whose hazard is also multiplied by the step function `shared`.
 
     It is exact unless pieces times steps exceed `most_work`; then runs of steps are replaced by their means.
     """
-    kinds: dict[Any, list[Piece]] = {}
+    by_kind: dict[tuple[Hazard, Calendar | None, Calendar | None], list[RiskPiece]] = {}
     for piece in pieces:
-        kinds.setdefault((piece.clock.hazard, piece.clock.pace, piece.said.calendar), []).append(piece)
+        by_kind.setdefault((piece.clock.hazard, piece.clock.pace, piece.declared.calendar), []).append(piece)
     with np.errstate(all="ignore"):
-        parts = [_of_one_kind(own, shared, most_work) for own in kinds.values()]
-    empty = [np.zeros(0, kind) for kind in (int, float, float, bool, float, float, float, float)]
-    return Exposure(*map(np.concatenate, zip(empty, *parts)))
+        parts = [_of_one_kind(alike, shared, most_work) for alike in by_kind.values()]
+    empty = [np.zeros(0, dtype) for dtype in (int, float, float, bool, float, float, float, float)]
+    return Exposure._make(np.concatenate(columns) for columns in zip(empty, *parts))
 
 
-def _of_one_kind(pieces: list[Piece], shared: Sequence[tuple[float, float]], most_work: float) -> Exposure:
-    table = [(p.spell, p.start, p.stop, p.clock.origin, p.clock.factor, p.fired, p.said.lapses) for p in pieces]
+def _of_one_kind(pieces: list[RiskPiece], shared: Sequence[tuple[float, float]], most_work: float) -> Exposure:
+    """Of pieces that have one hazard, pace and calendar."""
+    clock = pieces[0].clock
+    hazard = clock.hazard
+    multiplier = _Multiplier(shared, pieces[0].declared.calendar)
+    table = [(p.spell, p.start, p.stop, p.clock.origin, p.clock.factor, p.fired, p.declared.lapses) for p in pieces]
     spell, start, stop, origin, factor, fired, lapses = np.transpose(table)
-    clock, hazard = pieces[0].clock, pieces[0].clock.hazard
-    times, values = _multiplier(shared, pieces[0].said.calendar, stop.max())
-    work = (np.searchsorted(times, stop) - np.searchsorted(times, start)).sum()
-    stride = len(times) if clock.is_constant and (origin <= start).all() else max(int(work / most_work), 1)
-    integral, passed = np.zeros((2, len(pieces)))
-    for rows, step, low, high in overlaps(start, stop, times[::stride]):
-        mean = values[step] if stride == 1 else _mean_between(times, values, low, high)
-        rate, ages = mean * factor[rows], [paced(clock.pace, end) - origin[rows] for end in (low, high)]
-        starts = np.where((ages[0] == 0) & (low == start[rows]), -1.0, ages[0])  # a fixed time of 0 is still ahead
-        rise = rise_between(hazard, starts, ages[1], origin[rows], lapses[rows] > 0)
-        integral += np.bincount(rows, np.where(rate > 0, rate * rise, 0.0), len(pieces))
-        passed += np.bincount(rows, rate * jumps_between(hazard, starts, ages[1], origin[rows]), len(pieces))
+
+    # The pieces are cut at every `stride`-th change of the multiplier. With a constant hazard, its mean is exact.
+    changes, values = multiplier.steps(until=stop.max())
+    if clock.is_constant and (origin <= start).all():
+        stride = len(changes)
+    else:
+        work = (np.searchsorted(changes, stop) - np.searchsorted(changes, start)).sum()
+        stride = max(int(work / most_work), 1)
+
+    # integral = the sum over the cut parts of multiplier * factor * (H(age at its end) - H(age at its start))
+    integral = np.zeros(len(pieces))
+    passed = np.zeros(len(pieces))
+    for rows, step, low, high in overlaps(start, stop, changes[::stride]):
+        mean = values[step] if stride == 1 else _mean_between(changes, values, low, high)
+        scale = mean * factor[rows]
+        first_age = paced(clock.pace, low) - origin[rows]
+        last_age = paced(clock.pace, high) - origin[rows]
+        is_new = (first_age == 0) & (low == start[rows])  # so a fixed time of 0 is still ahead
+        first_age = np.where(is_new, BEFORE_AGE_ZERO, first_age)
+        rise = rise_between(hazard, first_age, last_age, origin[rows], lapses[rows] > 0)
+        jumps = jumps_between(hazard, first_age, last_age, origin[rows])
+        integral += np.bincount(rows, np.where(scale > 0, scale * rise, 0.0), len(pieces))
+        passed += np.bincount(rows, scale * jumps, len(pieces))
+
     # A firing comes before the change that it causes, but after that of a calendar at the same instant.
-    before = _multiplier_at(shared, pieces[0].said.calendar, stop, start == stop) * factor
-    entry, exit = paced(clock.pace, start) - origin, paced(clock.pace, stop) - origin
-    speed = 1.0 if clock.pace is None else _multiplier_at([], clock.pace, stop, start == stop)
-    jump = np.where(before > 0, before * jump_at(hazard, exit, origin), 0.0)
-    return Exposure(
-        spell.astype(int),
-        entry,
-        exit,
-        fired > 0,
-        integral,
-        np.log(before * speed) + hazard.log_hazard(exit),
-        jump,
-        passed,
-    )
+    final_scale = multiplier.at(stop, just_after=start == stop) * factor
+    speed = 1.0 if clock.pace is None else _factors_at(clock.pace, stop)
+    entry = paced(clock.pace, start) - origin
+    exit = paced(clock.pace, stop) - origin
+    log_rate = np.log(final_scale * speed) + hazard.log_hazard(exit)
+    jump = np.where(final_scale > 0, final_scale * jump_at(hazard, exit, origin), 0.0)
+    return Exposure(spell.astype(int), entry, exit, fired > 0, integral, log_rate, jump, passed)
 
 
-def _mean_between(times: Array, values: Array, low: Array, high: Array) -> Array:
-    """Of the step function that takes `values` from `times`."""
-    sums = np.append(0.0, np.cumsum(values[:-1] * np.diff(times)))
+# The cumulative hazard, H, between ages that rounding may have put on the wrong side of a fixed time
 
-    def running(at: Array) -> Array:
-        step = np.searchsorted(times, at, side="right") - 1
-        return sums[step] + values[step] * (at - times[step])
 
-    area = running(high) - running(low)
+def _rounding(ages: Array, origin: float | Array) -> Array:
+    """How far off an age may be, as the difference of two times."""
+    return NUDGE * (np.abs(ages) + np.abs(origin))
+
+
+def rise_between(hazard: Hazard, low: Array, high: Array, origin: float | Array, lapses: bool | Array) -> Array:
+    """Of H from just after the age `low` to just before `high`. It is infinite for a clock that waits while overdue."""
+    rounding = _rounding(high, origin) if hazard.outline.is_abrupt else 0.0
+    at_low = hazard.cumulative_hazard(low + rounding)
+    at_high = hazard.cumulative_hazard(np.maximum(high - rounding, low + rounding))
+    with np.errstate(invalid="ignore"):
+        is_instant = high - low <= 2 * rounding
+        if_overdue = np.where(lapses | is_instant, 0.0, np.inf)
+        return np.where(np.isinf(at_low), if_overdue, at_high - at_low)
+
+
+def jumps_between(hazard: Hazard, low: Array, high: Array, origin: float | Array) -> Array:
+    """The finite jumps within that rise."""
+    rounding = _rounding(high, origin)
+    fixed_times = hazard.outline.fixed_times
+    total = np.zeros(len(low))
+    for fixed_time, jump in zip(fixed_times, jump_at(hazard, np.array(fixed_times), 0.0)):
+        is_within = (low + rounding < fixed_time) & (fixed_time < high - rounding)
+        total += np.where(is_within & (jump < np.inf), jump, 0.0)
+    return total
+
+
+def jump_at(hazard: Hazard, ages: Array, origin: float | Array) -> Array:
+    """Of H. Infinite for a clock that is overdue."""
+    if not hazard.outline.is_abrupt:
+        return np.zeros(len(ages))
+    rounding = _rounding(ages, origin) + TINY
+    before = hazard.cumulative_hazard(ages - rounding)
+    after = hazard.cumulative_hazard(ages + rounding)
+    with np.errstate(invalid="ignore"):
+        distances = np.abs(ages[:, None] - np.array(hazard.outline.fixed_times))
+        is_fixed_time = (distances <= rounding[:, None]).any(axis=1)
+        return np.where(np.isinf(after), np.inf, np.where(is_fixed_time, after - before, 0.0))
+
+
+# Step functions of time
+
+
+class _Multiplier(NamedTuple):
+    """The product of a step function, given as each value with its start, and a calendar."""
+
+    shared: Sequence[tuple[float, float]]
+    calendar: Calendar | None
+
+    def steps(self, until: float) -> tuple[Array, Array]:
+        """The times at which it changes, and its value from each."""
+        starts = [0.0, *(time for time, _ in self.shared)]
+        if self.calendar:
+            starts.extend(seasons_until(self.calendar, until)[0])
+        changes = np.unique(starts)
+        return changes, self.at(changes, just_after=np.ones(len(changes), bool))
+
+    def at(self, times: Array, just_after: Array) -> Array:
+        """Where the shared factor changes at that very time, its earlier value is taken unless that is 0."""
+        starts, values = np.transpose(self.shared or [(0.0, 1.0)])
+        after = np.searchsorted(starts, times, side="right") - 1
+        before = np.maximum(np.searchsorted(starts, times) - 1, 0)
+        shared = values[np.where(just_after | (values[before] == 0), after, before)]
+        return shared if self.calendar is None else shared * _factors_at(self.calendar, times)
+
+
+def _factors_at(calendar: Calendar, times: Array) -> Array:
+    starts, factors = seasons_until(calendar, times.max())
+    return factors[np.searchsorted(starts, times, side="right") - 1]
+
+
+def _mean_between(starts: Array, values: Array, low: Array, high: Array) -> Array:
+    """Of the step function that takes `values` from `starts`."""
+    areas = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
+
+    def area_to(times: Array) -> Array:
+        step = np.searchsorted(starts, times, side="right") - 1
+        return areas[step] + values[step] * (times - starts[step])
+
+    area = area_to(high) - area_to(low)
     # After a vast value, a difference of running sums is all rounding, so those spans are summed afresh.
-    swamped = np.flatnonzero(area < 1e-6 * running(high))
+    swamped = np.flatnonzero(area < 1e-6 * area_to(high))
     area[swamped] = 0.0
-    for rows, step, start, stop in overlaps(low[swamped], high[swamped], times):
+    for rows, step, start, stop in overlaps(low[swamped], high[swamped], starts):
         area[swamped] += np.bincount(rows, values[step] * (stop - start), len(swamped))
     return ratio(area, high - low)
 
 
-def rise_between(hazard: Hazard, low: Array, high: Array, origin: Any, lapses: Any) -> Array:
-    """Of the cumulative hazard from just after `low` to just before `high`."""
-    slack = NUDGE * (np.abs(high) + np.abs(origin)) if hazard.outline.is_abrupt else 0.0
-    start, end = hazard.cumulative_hazard(low + slack), hazard.cumulative_hazard(np.maximum(high - slack, low + slack))
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isinf(start), np.where(lapses | (high - low <= 2 * slack), 0.0, np.inf), end - start)
-
-
-def jumps_between(hazard: Hazard, low: Array, high: Array, origin: Any) -> Array:
-    """The finite jumps within that rise."""
-    slack, total = NUDGE * (np.abs(high) + np.abs(origin)), np.zeros(len(low))
-    for atom, jump in zip(hazard.outline.fixed_times, jump_at(hazard, np.array(hazard.outline.fixed_times), 0.0)):
-        total += np.where((low + slack < atom) & (atom < high - slack) & (jump < np.inf), jump, 0.0)
-    return total
-
-
-def jump_at(hazard: Hazard, ages: Array, origin: Any) -> Array:
-    """Infinite for a clock that is overdue."""
-    if not hazard.outline.is_abrupt:
-        return np.zeros(len(ages))
-    slack = NUDGE * (np.abs(ages) + np.abs(origin)) + 1e-300
-    before, after = hazard.cumulative_hazard(ages - slack), hazard.cumulative_hazard(ages + slack)
-    with np.errstate(invalid="ignore"):
-        fixed = (np.abs(ages[:, None] - np.array(hazard.outline.fixed_times)) <= slack[:, None]).any(axis=1)
-        return np.where(np.isinf(after), np.inf, np.where(fixed, after - before, 0.0))
-
-
-def _multiplier(shared: Sequence[tuple[float, float]], calendar: Any, end: float) -> tuple[Array, Array]:
-    """The product of a step function and a calendar, as a step function."""
-    times = np.unique([0.0, *(time for time, _ in shared), *(calendar._changes(end)[0] if calendar else ())])
-    return times, _multiplier_at(shared, calendar, times, np.ones(len(times), bool))
-
-
-def _multiplier_at(shared: Sequence[tuple[float, float]], calendar: Any, at: Array, after: Array) -> Array:
-    times, values = np.transpose(shared or [(0.0, 1.0)])
-    late, early = np.searchsorted(times, at, side="right") - 1, np.maximum(np.searchsorted(times, at) - 1, 0)
-    found = values[np.where(after | (values[early] == 0), late, early)]
-    if calendar is None:
-        return found
-    starts, factors = calendar._changes(at.max())
-    return found * factors[np.searchsorted(starts, at, side="right") - 1]
-
-
 def overlaps(start: Array, stop: Array, cuts: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Each piece cut at `cuts`, in chunks that memory can hold: its row, the step, and the two ends."""
-    first = np.searchsorted(cuts, start, side="right") - 1
-    counts, edges = np.maximum(np.searchsorted(cuts, stop) - first, 0), np.append(cuts, np.inf)
-    for chunk in np.split(np.arange(len(start)), np.flatnonzero(np.diff(np.cumsum(counts) // CHUNK)) + 1):
-        source, later = copies_of(counts[chunk])
-        rows = chunk[source]
-        step = first[rows] + later
-        yield rows, step, np.maximum(start[rows], edges[step]), np.minimum(stop[rows], edges[step + 1])
+    """Spans cut into parts at `cuts`, in chunks that memory can hold.
 
-
-def log_likelihood(found: Exposure) -> float:
-    with np.errstate(divide="ignore"):
-        at_firings = np.where(found.jump > 0, np.log(-np.expm1(-found.jump)), found.log_rate)[found.fired]
-    return float(at_firings.sum() - found.integral.sum())
+    For each part it gives the row of its span, the number of the last cut at or before it, and its two ends.
+    """
+    first_cut = np.searchsorted(cuts, start, side="right") - 1
+    parts = np.maximum(np.searchsorted(cuts, stop) - first_cut, 0)
+    edges = np.append(cuts, np.inf)
+    chunk_starts = np.flatnonzero(np.diff(np.cumsum(parts) // MOST_OVERLAPS)) + 1
+    for chunk in np.split(np.arange(len(start)), chunk_starts):
+        span, part = copies_of(parts[chunk])
+        rows = chunk[span]
+        cut = first_cut[rows] + part
+        yield rows, cut, np.maximum(start[rows], edges[cut]), np.minimum(stop[rows], edges[cut + 1])

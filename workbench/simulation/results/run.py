@@ -1,11 +1,12 @@
-"""`Run`: one simulated path."""
+"""`Run`: one simulated path. Other modules reach behind it with `counts_of`, `risks_of` and `trace_of`."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,20 +23,27 @@ from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
 from workbench.observations.spells import CENSORED, Spells
 from workbench.simulation import limits
+from workbench.simulation.reference.nets import ClockName
 from workbench.simulation.reference.processes import RunningProcess
+from workbench.simulation.reference.risk_log import RiskPiece
 from workbench.simulation.results import plots
 from workbench.simulation.results.exposure import exposure, log_likelihood
 from workbench.simulation.results.replay import Risks, replay_net, replay_process, risks_of_process
 from workbench.simulation.results.stays import property_table, stays_of
 from workbench.simulation.results.trace import PARTNER, Trace
 
-WHY = {
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+WHY_STOPPED = {
     limits.TIME: "the time was up",
     limits.CONDITION: "the stop condition held",
     limits.EVENTS: "it reached max_events",
     limits.ABSORBED: "nothing more could fire",
     limits.FAULT: "of an error",
 }
+PLOTTED_TIMES = 1000
+LARGEST_WHOLE = 1e15  # a larger substate is shown as a float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,45 +67,46 @@ class Run(Readable):
     def counts(self, times: ArrayLike) -> pd.DataFrame:
         """The tokens in each place, or a process's numeric substates, at each time and after whatever happens at it."""
         asked = as_times(times)
-        if (asked < 0).any() or (self.stopped != limits.ABSORBED and (asked > self.end * (1 + 1e-12)).any()):
+        known_until = math.inf if self.stopped == limits.ABSORBED else self.end * (1 + 1e-12)
+        if (asked < 0).any() or (asked > known_until).any():
             raise InputError(
-                f"The run is known from time 0 to {self.end:g}, where it stopped because {WHY[self.stopped]}."
+                f"The run is known from time 0 to {self.end:g}, where it stopped because {WHY_STOPPED[self.stopped]}."
             )
-        distinct, slot = np.unique(asked, return_inverse=True)
-        return self._counts(distinct).iloc[slot].set_axis(pd.Index(asked, name="time"))
+        ascending, rows = np.unique(asked, return_inverse=True)
+        return self._counts(ascending).iloc[rows].set_axis(pd.Index(asked, name="time"))
 
     def observations(self) -> Observations:
         """Each token's stays in places, censored at the end. Where there are no tokens to follow, the risk spells."""
         table = self.risk_spells()
-        codes, names = pd.factorize(table.transition.map(str))
-        entry, exit = table.entry.to_numpy(), table.exit.to_numpy()
-        spells = Spells.unrelated(codes, np.where(table.event, len(names), CENSORED), entry.clip(0), exit)
-        watched = (exit > spells.entry) | (exit == 0) & spells.ended
-        return Observations(Dataset(spells.take(watched), (*names, "fired"), spells.row, table[["start"]]))
+        # Each transition is a state of its own, from which the one way out is "fired".
+        state, transitions = pd.factorize(table.transition.map(str))
+        outcome = np.where(table.event, len(transitions), CENSORED)
+        spells = Spells.unrelated(state, outcome, table.entry.to_numpy().clip(0), table.exit.to_numpy())
+        fired_at_once = (spells.exit == 0) & spells.ended
+        at_risk = (spells.exit > spells.entry) | fired_at_once
+        return Observations(Dataset(spells.take(at_risk), (*transitions, "fired"), spells.row, table[["start"]]))
 
     def risk_spells(self) -> pd.DataFrame:
         """Each span in which a clock was enabled, from `start` to `stop`, when its age ran from `entry` to `exit`.
 
         `event` says whether it fired. One that was disabled, or still running at the end, is censored.
         """
-        rows: dict[int, list[Any]] = {}
-        for name, pieces in self._risks.pieces.items():
+        rows = {}
+        for transition, pieces in self._risks.pieces.items():
+            by_spell: dict[int, list[RiskPiece]] = {}
             for piece in pieces:
-                first = [
-                    name,
-                    self._token_of(piece.name),
-                    piece.start,
-                    0.0,
-                    float(piece.clock.age(piece.start)),
-                    0.0,
-                    False,
-                ]
-                row = rows.setdefault(piece.spell, first)
-                row[3], row[5], row[6] = piece.stop, float(piece.clock.age(piece.stop)), piece.fired
+                by_spell.setdefault(piece.spell, []).append(piece)
+            for spell, own_pieces in by_spell.items():
+                first = own_pieces[0]
+                last = own_pieces[-1]
+                token = first.name.token if isinstance(first.name, ClockName) else NOWHERE
+                entry = float(first.clock.age(first.start))
+                exit = float(last.clock.age(last.stop))
+                rows[spell] = [transition, token, first.start, last.stop, entry, exit, last.fired]
+
         columns = ["transition", "token", "start", "stop", "entry", "exit", "event"]
-        return pd.DataFrame([rows[spell] for spell in sorted(rows)], columns=columns).astype(
-            {"event": bool, "entry": float, "exit": float}
-        )
+        table = pd.DataFrame([rows[spell] for spell in sorted(rows)], columns=columns)
+        return table.astype({"event": bool, "entry": float, "exit": float})
 
     def log_likelihood(self, model: Net | Process | None = None) -> float:
         """Of this path, under the model that made it or one that differs in its hazards, factors or parameters.
@@ -108,34 +117,31 @@ class Run(Readable):
         risks = self._risks_under(model)
         if risks.impossible:
             return -math.inf
-        return risks.log_choices + sum(
-            log_likelihood(exposure(pieces, risks.shared[name])) for name, pieces in risks.pieces.items()
-        )
+        exposures = (exposure(pieces, risks.shared[name]) for name, pieces in risks.pieces.items())
+        return risks.log_choices + sum(map(log_likelihood, exposures))
 
-    def plot(self, ax: Any = None, places: list[Any] | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, places: Sequence[Hashable] | None = None) -> Axes:
         """Draw the counts over time, of all places or those named, and return the axes."""
-        return plots.draw_counts(self.counts(np.linspace(0, self.end, 1000)), places, ax)
+        return plots.draw_counts(self.counts(np.linspace(0, self.end, PLOTTED_TIMES)), places, ax)
 
     def _counts(self, times: Array) -> pd.DataFrame:
         raise NotImplementedError
 
     @property
     def _risks(self) -> Risks:
+        """Under its own model. A net's leaves out the chance of its choices."""
         raise NotImplementedError
 
-    def _risks_under(self, model: Any) -> Risks:
+    def _risks_under(self, model: object) -> Risks:
         raise NotImplementedError
-
-    def _token_of(self, name: Any) -> int:
-        return NOWHERE
 
     def _blocks(self) -> list[Block]:
         story = (
             f"A run of {counted(len(self.events), 'event')} to time {self.end:.6g}, where it stopped because "
-            f"{WHY[self.stopped]}."
+            f"{WHY_STOPPED[self.stopped]}. Sampler: {self.sampler}."
         )
-        ends = self.counts([0, self.end]).set_axis(["at the start", "at the end"]).T.rename_axis("place").reset_index()
-        return [f"{story} Sampler: {self.sampler}.", ends]
+        counts = self.counts([0, self.end]).set_axis(["at the start", "at the end"])
+        return [story, counts.T.rename_axis("place").reset_index()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,40 +151,50 @@ class NetRun(Run):
     @cached_property
     def events(self) -> pd.DataFrame:
         """Each firing in order: time, transition, token, source, target; and `other` where nets have partners."""
-        log, plan = self._trace.firings, self._trace.plan
-        names = {"rule": [step.name for step in plan.steps], "source": plan.places, "target": plan.places}
-        rule, source, target = (pd.Categorical.from_codes(log[key], own, validate=False) for key, own in names.items())
+        plan = self._trace.plan
+        firings = self._trace.firings
+        transitions = [step.name for step in plan.steps]
         columns = {
-            "time": log["time"].copy(),
-            "transition": rule,
-            "token": log["token"].copy(),
-            "source": source,
-            "target": target,
+            "time": firings["time"].copy(),
+            "transition": pd.Categorical.from_codes(firings["rule"], transitions, validate=False),
+            "token": firings["token"].copy(),
+            "source": pd.Categorical.from_codes(firings["source"], plan.places, validate=False),
+            "target": pd.Categorical.from_codes(firings["target"], plan.places, validate=False),
         }
         if any(step.by or step.partner for step in plan.steps):
             partners = self._trace.effects[self._trace.effects["kind"] == PARTNER]
-            columns["other"] = np.full(len(log), NOWHERE)
+            columns["other"] = np.full(len(firings), NOWHERE)
             columns["other"][partners["event"]] = partners["token"]
         return pd.DataFrame(columns, copy=False)
 
     @cached_property
     def tokens(self) -> pd.DataFrame:
         """The tokens at the end, by id, with their places and properties. Those that were only counted have id -1."""
-        trace, plan = self._trace, self._trace.plan
-        token, _, _, place = trace.arrivals()
-        present = ends_of_runs(token) & (place != NOWHERE)
-        table = property_table(plan, trace.properties(token[present], np.full(present.sum(), len(trace.times) - 1)))
-        plain = trace.counts(np.array([math.inf]))[0] * ~plan.tracked
-        if plain.sum() > MOST_TOKENS:
-            raise InputError(f"There are {plain.sum():,} plain tokens, too many to list. Use counts.")
-        places = np.append(place[present], np.repeat(np.arange(len(plain)), plain))
-        table = table.reindex(range(len(places))).rename(columns={"place": "place_property"})
+        trace = self._trace
+        plan = trace.plan
+
+        arrivals = trace.arrivals()
+        is_present = ends_of_runs(arrivals.token) & (arrivals.target != NOWHERE)
+        ids = arrivals.token[is_present]
+        last_event = len(trace.times) - 1
+        table = property_table(plan, trace.properties(ids, np.full(len(ids), last_event)))
+
+        # Those that were only counted come after them, with no properties.
+        only_counted = trace.counts(np.array([math.inf]))[0] * ~plan.tracked
+        if only_counted.sum() > MOST_TOKENS:
+            raise InputError(f"There are {only_counted.sum():,} plain tokens, too many to list. Use counts.")
+        ids = np.append(ids, np.full(only_counted.sum(), NOWHERE))
+        places = np.append(arrivals.target[is_present], np.repeat(np.arange(len(plan.places)), only_counted))
+
+        table = table.reindex(range(len(ids))).rename(columns={"place": "place_property"})
         table.insert(0, "place", pd.Categorical.from_codes(places, plan.places))
-        return table.set_axis(pd.Index(np.append(token[present], np.full(plain.sum(), NOWHERE)), name="token"))
+        return table.set_axis(pd.Index(ids, name="token"))
 
     def observations(self) -> Observations:
         """Each token's stays in places, censored at the end, with its properties on arrival as covariates."""
-        return stays_of(self._trace, self.end) if self._trace.plan.tracked.any() else super().observations()
+        if self._trace.plan.tracked.any():
+            return stays_of(self._trace, self.end)
+        return super().observations()
 
     def _counts(self, times: Array) -> pd.DataFrame:
         return pd.DataFrame(self._trace.counts(times), columns=self._trace.plan.places)
@@ -187,7 +203,7 @@ class NetRun(Run):
     def _risks(self) -> Risks:
         return replay_net(self._trace.plan, self._trace, self.end)
 
-    def _risks_under(self, model: Any) -> Risks:
+    def _risks_under(self, model: object) -> Risks:
         own = self._trace.plan
         plan = bind(model) if isinstance(model, Net) else own
         if not isinstance(model, Net | None) or own.outline() != plan.outline():
@@ -196,23 +212,18 @@ class NetRun(Run):
             )
         return replay_net(own.with_rates_of(plan), self._trace, self.end, with_choices=True)
 
-    def _token_of(self, name: Any) -> int:
-        return int(name[1])
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProcessRun(Run):
     _running: RunningProcess
-    _key: int
 
     @cached_property
     def events(self) -> pd.DataFrame:
         """Each firing in order. A process has no tokens, so only time and transition are filled."""
-        names = pd.Series(self._running.names, dtype=object)
         return pd.DataFrame(
             {
                 "time": np.array(self._running.times),
-                "transition": names,
+                "transition": pd.Series(self._running.names, dtype=object),
                 "token": NOWHERE,
                 "source": None,
                 "target": None,
@@ -220,31 +231,39 @@ class ProcessRun(Run):
         )
 
     @property
-    def substates(self) -> dict[Any, Any]:
+    def substates(self) -> dict[Hashable, Any]:
         """The state at the end."""
-        return dict(self._running.state._values)
+        return dict(self._running.state.substates)
 
     def _counts(self, times: Array) -> pd.DataFrame:
-        history = self._running.history
-        values = np.reshape(
-            [step_values(np.array(when), np.array(what), times) for when, what in history.values()],
-            (len(history), len(times)),
-        ).T
-        whole = np.array_equal(values, np.round(values.clip(-1e15, 1e15)))
-        return pd.DataFrame(
-            values.astype(np.int64) if whole else values, columns=pd.Index(list(history), tupleize_cols=False)
-        )
+        histories = self._running.histories
+        columns = [step_values(np.array(one.times), np.array(one.values), times) for one in histories.values()]
+        values = np.reshape(columns, (len(histories), len(times))).T
+        if np.array_equal(values, np.round(values.clip(-LARGEST_WHOLE, LARGEST_WHOLE))):
+            values = values.astype(np.int64)
+        return pd.DataFrame(values, columns=pd.Index(list(histories), tupleize_cols=False))
 
     @cached_property
     def _risks(self) -> Risks:
-        self._running.watch.finish(self.end)
-        return risks_of_process(self._running.watch)
+        return risks_of_process(self._running, self.end)
 
-    def _risks_under(self, model: Any) -> Risks:
-        if not isinstance(model, Process | None):
+    def _risks_under(self, model: object) -> Risks:
+        if model is None:
+            return self._risks
+        if not isinstance(model, Process):
             raise InputError("This is the run of a Process, so the model must be one.")
-        return (
-            self._risks
-            if model is None
-            else replay_process(model, self._key, self._running.times, self._running.names, self.end)
-        )
+        return replay_process(model, self._running, self.end)
+
+
+def counts_of(run: Run, times: Array) -> pd.DataFrame:
+    """At ascending `times`. After its end, a run keeps its last counts."""
+    return run._counts(times)
+
+
+def risks_of(run: Run, model: object = None) -> Risks:
+    """When each clock of a run was at risk, under the model that made it or under another."""
+    return run._risks if model is None else run._risks_under(model)
+
+
+def trace_of(run: NetRun) -> Trace:
+    return run._trace
