@@ -6,76 +6,97 @@ import contextlib
 import zipfile
 import zlib
 from collections.abc import Iterator
+from types import TracebackType, UnionType
 from typing import Any
 
 from workbench.common.errors import InputError, unknown
 
+REQUIRED = object()  # in place of a default
+MOST_SHOWN = 60  # characters of a wrong value
 
-class Misplaced(InputError):
+# What a wrong value in a file can provoke in the code that is given it.
+PROVOKED = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+class LocatedError(InputError):
     """An error that already says where in the file it is."""
 
 
-class Section:
-    """A table of a document, which knows where it is, and refuses a key that nobody took."""
+@contextlib.contextmanager
+def blaming_the_file(file: str, path: tuple[str, ...] = ()) -> Iterator[None]:
+    """Whatever a wrong value provokes is the file's fault. `path` holds the keys that lead to the table."""
+    try:
+        yield
+    except LocatedError:
+        raise
+    except PROVOKED as error:
+        location = f"{file}, at {'.'.join(path)}" if path else file
+        why = error if isinstance(error, InputError) else f"A value has the wrong type or size ({error})."
+        raise LocatedError(f"In {location}: {why}") from None
 
-    def __init__(self, table: Any, file: str, path: tuple[str, ...] = ()) -> None:
-        self.file, self.path, self._asked = file, path, list[str]()
+
+class Section:
+    """A table of a document. As a `with` block, it locates any error, and refuses a key that nobody asked for."""
+
+    def __init__(self, table: object, file: str, path: tuple[str, ...] = ()) -> None:
+        self.file = file
+        self.path = path
+        self._asked: list[str] = []
         with self.decoding():
             if not isinstance(table, dict):
-                raise InputError(f"A table is needed, not {str(table)[:60]!r}.")
-        self._table: dict[str, Any] = table
+                raise InputError(f"A table is needed, not {str(table)[:MOST_SHOWN]!r}.")
+        self._table: dict[str, object] = table
 
     def __contains__(self, key: str) -> bool:
         self._asked.append(key)
         return key in self._table
 
-    def take(self, key: str, default: Any = ..., kind: Any = object) -> Any:
+    def take(self, key: str, default: object = REQUIRED, kind: type | UnionType = object) -> Any:
+        """The value as the file gives it. Whoever takes it checks what `kind` does not."""
         if key not in self:
-            if default is ...:
+            if default is REQUIRED:
                 raise unknown("key", key, self._table)
             return default
-        if not isinstance(value := self._table[key], kind) or (isinstance(value, bool) and kind is int):
-            raise InputError(f"{key} cannot be {str(value)[:60]!r}.")
+        value = self._table[key]
+        is_bool_for_int = kind is int and isinstance(value, bool)
+        if not isinstance(value, kind) or is_bool_for_int:
+            raise InputError(f"{key} cannot be {str(value)[:MOST_SHOWN]!r}.")
         return value
 
     def rest(self) -> dict[str, Any]:
+        """Take all that has not been asked for."""
         return {key: self.take(key) for key in list(self._table) if key not in self._asked}
 
-    def inner(self, key: str, default: Any = ...) -> Section:
+    def inner(self, key: str, default: object = REQUIRED) -> Section:
         return Section(self.take(key, default), self.file, (*self.path, key))
 
     def each(self, key: str) -> list[Section]:
-        return [
-            Section(item, self.file, (*self.path, f"{key}[{i + 1}]"))
-            for i, item in enumerate(self.take(key, kind=list))
-        ]
+        """The tables of a list."""
+        tables = self.take(key, kind=list)
+        return [Section(table, self.file, (*self.path, f"{key}[{number}]")) for number, table in enumerate(tables, 1)]
+
+    def decoding(self) -> contextlib.AbstractContextManager[None]:
+        return blaming_the_file(self.file, self.path)
 
     def __enter__(self) -> Section:
         return self
 
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
         with self.decoding():
             if error is not None:
                 raise error
-            for key in self._table.keys() - set(self._asked):
-                raise unknown("key", key, self._asked)
-
-    @contextlib.contextmanager
-    def decoding(self) -> Iterator[None]:
-        """Whatever a wrong value provokes is the file's fault."""
-        try:
-            yield
-        except Misplaced:
-            raise
-        except (
-            ValueError,
-            TypeError,
-            LookupError,
-            AttributeError,
-            ArithmeticError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            why = error if isinstance(error, InputError) else f"A value has the wrong type or size ({error})."
-            raise Misplaced(f"In {self.file}" + f", at {'.'.join(self.path)}" * bool(self.path) + f": {why}") from None
+            asked = set(self._asked)
+            for key in self._table:
+                if key not in asked:
+                    raise unknown("key", key, self._asked)

@@ -7,8 +7,11 @@ from typing import Any, TypeAlias
 
 Document: TypeAlias = dict[str, Any]  # as TOML gives it, not yet checked
 
+CLUSTER_NOTE = re.compile(r"""Standard errors are robust to clustering by (['"].*['"])\.""")
+
 
 def migrated(document: Document, version: int) -> Document:
+    """Bring it from format `version` to the present one, in place."""
     for step in STEPS[version - 1 :]:
         step(document)
     return document
@@ -23,7 +26,8 @@ def _from_format_1(document: Document) -> None:
         if "frailty" in part:
             part["truncation"] = "group"
     for note in document.get("notes", []):
-        if found := re.fullmatch(r"""Standard errors are robust to clustering by (['"].*['"])\.""", note):
+        found = CLUSTER_NOTE.fullmatch(note)
+        if found:
             model["cluster"] = _unquoted(found[1])
 
 
