@@ -12,7 +12,7 @@ Array: TypeAlias = NDArray[Any]
 FloatOrArray = TypeVar("FloatOrArray", float, Array)  # a function that is given one returns the same
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
-Z95 = 1.959963984540054
+Z95 = 1.959963984540054  # a 95% interval reaches so many standard errors each way
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -27,7 +27,8 @@ def refuse_dates(what: str, values: object) -> None:
     if not hasattr(values, "dtype"):
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             values = np.asarray(values)
-    if getattr(getattr(values, "dtype", None), "kind", None) in ("m", "M"):
+    dtype = getattr(values, "dtype", None)
+    if getattr(dtype, "kind", None) in ("m", "M"):
         raise InputError(f"{what} must be numbers in the model's unit, not dates or durations. For days, use .dt.days.")
 
 
@@ -40,7 +41,7 @@ def as_numbers(what: str, values: object) -> Array:
         raise InputError(f"{what} must be numbers, not {values!r}.") from None
 
 
-def as_times(times: Any) -> Array:
+def as_times(times: object) -> Array:
     """One time or several, as a flat array without NaN."""
     values = np.atleast_1d(as_numbers("times", times))
     if values.ndim != 1 or np.isnan(values).any():
@@ -48,7 +49,7 @@ def as_times(times: Any) -> Array:
     return values
 
 
-def ratio(top: Any, bottom: Any) -> Array:
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
     """`top / bottom`, and 0 where `bottom` is 0."""
     top, bottom = np.broadcast_arrays(top, bottom)
     return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
@@ -73,7 +74,7 @@ def step_values(knots: Array, values: Array, times: Array, before: float = 0.0) 
     return np.concatenate([start, values], axis=-1)[..., np.searchsorted(knots, times, side="right")]
 
 
-def previous(values: Array, first: Any) -> Array:
+def previous(values: Array, first: object) -> Array:
     """`values` shifted one place later, with `first` in front."""
     shifted = np.empty_like(values)
     shifted[:1] = first
@@ -94,16 +95,19 @@ def ends_of_runs(values: Array) -> Array:
 
 
 def copies_of(counts: Array) -> tuple[Array, Array]:
-    """Each position repeated by its count, and which of its copies each is, from 0."""
+    """Each position repeated by its count, and which of its copies each is: [2, 1] gives [0, 0, 1] and [0, 1, 0]."""
     source = np.repeat(np.arange(len(counts)), counts)
-    return source, np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    first_copy = np.cumsum(counts) - counts
+    return source, np.arange(len(source)) - np.repeat(first_copy, counts)
 
 
 def carry_forward(values: Array, fresh: Array) -> Array:
     """At each position, the value at the latest position where `fresh` is true."""
-    return values[np.maximum.accumulate(np.where(fresh, np.arange(len(values)), 0))]
+    fresh_positions = np.where(fresh, np.arange(len(values)), 0)
+    return values[np.maximum.accumulate(fresh_positions)]
 
 
 def scattered(positions: Array) -> Array:
     """Whole numbers spread evenly over 0 to 1, in no pattern that data could share: multiples of the golden ratio."""
-    return positions * ((5**0.5 - 1) / 2) % 1
+    golden_ratio = (5**0.5 - 1) / 2
+    return positions * golden_ratio % 1

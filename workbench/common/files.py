@@ -5,7 +5,7 @@ import os
 import secrets
 import stat
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,13 +13,19 @@ from workbench.common.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # in a spreadsheet's cell
+
 
 def read_bytes(path: PathLike, most: int) -> bytes:
+    """The content of a file, unless it has more than `most` bytes."""
     try:
         file = Path(path).expanduser()
+        if file.is_dir():
+            raise InputError(f"{path} is a folder, not a file.")
         if not file.is_file():
-            raise InputError(f"{path} is a folder, not a file." if file.is_dir() else f"There is no file {path}.")
-        if (size := file.stat().st_size) > most:
+            raise InputError(f"There is no file {path}.")
+        size = file.stat().st_size
+        if size > most:
             raise InputError(f"{path} has {size:,} bytes, and the limit is {most:,}.")
         return file.read_bytes()
     except (OSError, TypeError) as error:
@@ -68,6 +74,7 @@ def _copy_permissions(earlier: os.stat_result, draft: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
+    """With any that are missing above it, and on the disk."""
     missing = [one for one in (folder, *folder.parents) if not one.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     for made in missing:
@@ -86,10 +93,16 @@ def sync_folder(folder: Path) -> None:
 
 def as_csv(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(cell: Any) -> Any:
-        return "'" + cell if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell
-
-    columns = [cells if cells.dtype.kind in "biuf" else cells.map(inert) for _, cells in table.items()]
+    columns = []
+    for _, cells in table.items():
+        is_numeric = cells.dtype.kind in "biuf"
+        columns.append(cells if is_numeric else cells.map(_never_a_formula))
     safe = pd.concat(columns, axis=1) if columns else table
-    return safe.to_csv(index=False, header=list(map(inert, table.columns)), lineterminator="\n").encode()
+    header = [_never_a_formula(name) for name in table.columns]
+    return safe.to_csv(index=False, header=header, lineterminator="\n").encode()
+
+
+def _never_a_formula(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS):
+        return "'" + cell
+    return cell

@@ -3,12 +3,13 @@
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
 Block: TypeAlias = str | pd.DataFrame
 MOST_ROWS = 60
+WIDTH = 110  # of a paragraph in a terminal
 
 
 class Readable:
@@ -25,23 +26,24 @@ class Readable:
 
 
 def as_text(blocks: Sequence[Block]) -> str:
-    return "\n".join(
-        textwrap.fill(block, 110, break_on_hyphens=False)
-        if isinstance(block, str)
-        else textwrap.indent(block.to_string(index=False, float_format=figure, na_rep="", max_rows=MOST_ROWS), "  ")
-        for block in blocks
-        if len(block)
-    )
+    parts = []
+    for block in filter(len, blocks):
+        if isinstance(block, str):
+            parts.append(textwrap.fill(block, WIDTH, break_on_hyphens=False))
+        else:
+            table = block.to_string(index=False, float_format=figure, na_rep="", max_rows=MOST_ROWS)
+            parts.append(textwrap.indent(table, "  "))
+    return "\n".join(parts)
 
 
 def as_html(blocks: Sequence[Block], most_rows: int | None = MOST_ROWS) -> str:
-    return "\n".join(
-        f"<p>{html.escape(block)}</p>"
-        if isinstance(block, str)
-        else block.to_html(index=False, float_format=figure, na_rep="", max_rows=most_rows, border=0)
-        for block in blocks
-        if len(block)
-    )
+    parts = []
+    for block in filter(len, blocks):
+        if isinstance(block, str):
+            parts.append(f"<p>{html.escape(block)}</p>")
+        else:
+            parts.append(block.to_html(index=False, float_format=figure, na_rep="", max_rows=most_rows, border=0))
+    return "\n".join(parts)
 
 
 def figure(value: float) -> str:
@@ -50,10 +52,11 @@ def figure(value: float) -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{figure(count)} {noun}{'' if count == 1 else 's'}"
+    """Such as "1 event" or "1,200 events"."""
+    return f"1 {noun}" if count == 1 else f"{figure(count)} {noun}s"
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     """A state or an outcome as text, so that 2, 2.0 and "2" are one label."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -61,17 +64,20 @@ def label(value: Any) -> str:
 
 
 def arrow(state: str, outcome: str) -> str:
+    """The name of a transition."""
     return f"{state} -> {outcome}"
 
 
-def jsonable(value: Any) -> Any:
-    """As JSON can hold it."""
+def jsonable(value: object) -> object:
+    """As JSON can hold it. A key whose value is None is left out."""
     if isinstance(value, Mapping):
-        return {
-            " -> ".join(map(str, key)) if isinstance(key, tuple) else str(key): jsonable(item)
-            for key, item in value.items()
-            if item is not None
-        }
+        return {_json_key(key): jsonable(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return list(map(jsonable, value))
-    return value if isinstance(value, str | bool | int | float | None) else str(value)
+        return [jsonable(item) for item in value]
+    if isinstance(value, str | bool | int | float | None):
+        return value
+    return str(value)
+
+
+def _json_key(key: object) -> str:
+    return " -> ".join(map(str, key)) if isinstance(key, tuple) else str(key)
