@@ -79,7 +79,7 @@ def _list(items: list[str]) -> str:
     """On one line if it fits. Otherwise numbers fill lines, and anything else has a line to itself."""
     if sum(len(item) + len(", ") for item in items) < WIDTH:
         return f"[{', '.join(items)}]"
-    are_numbers = not items[0].startswith(("{", "[")) and not any('"' in item for item in items)
+    are_numbers = not any(item.startswith(("{", "[", '"')) for item in items)
     if are_numbers:
         filled = textwrap.wrap(" ".join(items), WIDTH, break_on_hyphens=False)
         lines = [line.replace(" ", ", ") for line in filled]
