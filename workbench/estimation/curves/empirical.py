@@ -3,7 +3,7 @@
 import numpy as np
 
 from workbench.common.arrays import Array, ratio
-from workbench.estimation.curves.turnbull import counts_of
+from workbench.estimation.curves.turnbull.estimator import counts_of
 from workbench.hazards.families.piecewise import CERTAIN, Empirical, spread
 from workbench.observations.spells import Spells
 

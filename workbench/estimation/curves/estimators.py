@@ -14,7 +14,7 @@ from workbench.common.arrays import Z95, Array, as_times, ratio, step_values
 from workbench.common.errors import InputError, finite, warn
 from workbench.common.text import Block, Readable
 from workbench.estimation.curves import plots, risk_sets
-from workbench.estimation.curves.turnbull import Turnbull
+from workbench.estimation.curves.turnbull.estimator import Turnbull
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.spells import Spells
@@ -25,7 +25,6 @@ VALUES = ["estimate", "se", "lower", "upper"]
 SURVIVAL, INCIDENCE, CUMULATIVE_HAZARD = "Survival", "Cumulative incidence", "Cumulative hazard"
 SMOOTH_HAZARD = "Hazard"
 RESAMPLES = 100
-LEAST_GAIN = 0.01  # in a resample's log-likelihood. To go on changes an error by less than the resampling does.
 
 
 @dataclass(frozen=True)
@@ -165,9 +164,9 @@ def state_curves(
         # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
         spells, rng = spells.pooled(), np.random.default_rng(0)
         turnbull = Turnbull(spells, outcomes, turn)
-        table = turnbull.table(spells.weight).after(start)
+        table = turnbull.table.after(start)
         resampled = [
-            estimator(turnbull.table(rng.gamma(spells.weight), LEAST_GAIN).after(start)).value for _ in range(RESAMPLES)
+            estimator(turnbull.reweighted(rng.gamma(spells.weight)).after(start)).value for _ in range(RESAMPLES)
         ]
         value, variance = estimator(table).value, np.var(resampled, axis=0, ddof=1)
     else:
