@@ -1,1 +1,6 @@
-"""From spells to curves and fitted hazards."""
+"""From spells to curves and fitted hazards. `fit.py` is the way in, and docs/architecture.md follows it through.
+
+A `TransitionModel` is a family and its predictors. A `Likelihood` ties such models to one way of watching.
+
+Other layers may use `fit`, `results`, `curves`, `designs` and `IndividualHazards`.
+"""

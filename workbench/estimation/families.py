@@ -1,106 +1,214 @@
-"""The families that can be fitted: each maps unconstrained coordinates to a hazard."""
+"""A family is the shape of a baseline hazard, with its derivatives in its own coordinates."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cache
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.hazards.base import Hazard, kinds
+from workbench.estimation.parameters import IDENTITY, LOG, ROOT, Block, Reported
+from workbench.hazards.base import Hazard, Parametrisation, kinds, parametrisation
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.families.piecewise import Piecewise
 from workbench.hazards.families.spline import Spline
+from workbench.hazards.numerics.chain_rule import Differentiable, Number, chain, weighted_sum
+from workbench.hazards.numerics.functions import HIGHEST_LOG, log
 
 FLEXIBLE = ("piecewise", "spline")
-STEPWISE = ("cox", "empirical")  # their baselines come from the risk sets, and have no parameters
+COX, EMPIRICAL = STEPWISE = ("cox", "empirical")
+STEP = 1e-4  # of the differences for a family that brings no derivatives
 
-
-class Link(NamedTuple):
-    """From the scale on which a parameter's interval is symmetric, back to the parameter."""
-
-    back: Callable[[Any], Any]
-    slope: Callable[[Any], Any]
-    even: bool = False
-
-
-IDENTITY = Link(lambda v: v, lambda v: 1.0)
-LOG = Link(np.exp, np.exp)
-LOGIT = Link(special.expit, lambda v: special.expit(v) * special.expit(-v))
-# A parameter that may truly be 0 is the square of its coordinate. The edge is then an ordinary maximum.
-SQUARE = Link(np.square, lambda v: 2 * v, even=True)
-SQUARE_ODDS = Link(lambda v: v * v / (1 + v * v), lambda v: 2 * v / (1 + v * v) ** 2, even=True)
-AT_EDGE = 1e-3  # standard errors from 0, within which such a coordinate is 0
-
-
-class Parameter(NamedTuple):
-    name: str
-    linked: float
-    link: Link
-
-
-def parametric_names() -> list[str]:
-    """The hazard classes that say how to be fitted, simplest first."""
-    names = [name for name, kind in kinds().items() if "_from_free" in vars(kind)]
-    return sorted(names, key=lambda name: (len(_fields(name)), name != "weibull", name))
-
-
-@cache
-def _fields(name: str) -> list[str]:
-    return [field.name for field in fields(kinds()[name])]  # type: ignore[arg-type]
+OfCoordinates = Callable[[Differentiable], Differentiable]
 
 
 @dataclass(frozen=True)
 class Family:
-    """A family, scaled by `unit` to one transition's data so that a fit does not depend on the unit of time.
-
-    One with `knots` is a sum of fixed shapes with weights from 0 up. An exponential whose rate may be 0 is one too.
-    """
+    """It is scaled by `unit` to one transition's data, so that a fit does not depend on the unit of time."""
 
     name: str
     unit: float
     knots: tuple[float, ...] = ()
 
     @property
-    def size(self) -> int:
-        if self.knots:
-            return len(self.knots) + (self.name == "spline")
-        return 0 if self.name in STEPWISE else len(_fields(self.name))
+    def takes_factors(self) -> bool:
+        """A multiple of a member is a member."""
+        return True
+
+    def block(self, name: str) -> Block:
+        """Its coordinates."""
+        raise NotImplementedError
+
+    def hazard(self, coordinates: Array) -> Hazard:
+        raise NotImplementedError
+
+    def log_hazard(self, times: Array) -> OfCoordinates:
+        """log h(t) at these times, prepared for many coordinates."""
+        raise NotImplementedError
+
+    def cumulative_hazard(self, times: Array) -> OfCoordinates:
+        """H(t) at these times, prepared for many coordinates."""
+        raise NotImplementedError
+
+    def reported(self, coordinates: Array, factor: float) -> list[Reported]:
+        """The parameters of the member at these coordinates, multiplied by `factor`."""
+        raise NotImplementedError
+
+
+class ParametricFamily(Family):
+    """Any class in hazards/families that says how to be fitted, such as the Weibull."""
+
+    @cached_property
+    def _kind(self) -> Parametrisation:
+        return _parametrisations()[self.name]
 
     @property
     def takes_factors(self) -> bool:
-        """Whether a multiple of a member is a member."""
-        return bool(self.knots) or self.name in STEPWISE or kinds()[self.name]._times is not Hazard._times
+        return self._kind.takes_factors
 
-    def start(self) -> Array:
-        return np.full(self.size, float(bool(self.knots)))
+    def block(self, name: str) -> Block:
+        return Block(name, _parameter_of_each_coordinate(self._kind))
 
-    def hazard(self, free: Array) -> Hazard:
-        if not self.knots:
-            return kinds()[self.name]._from_free(free, self.unit)
-        rates = (free**2 / self.unit).tolist()
-        return (
-            Exponential(*rates)
-            if self.name == "exponential"
-            else (Spline if self.name == "spline" else Piecewise)(self.knots, rates)
-        )
+    def hazard(self, coordinates: Array) -> Hazard:
+        return self._kind.member(coordinates, self.unit)
 
-    def parameters(self, free: Array, factor: float) -> list[Parameter]:
-        """Those of the member at `free`, multiplied by `factor`."""
-        if self.knots:
-            names = {"exponential": ["rate"], "piecewise": [f"rate from {start:.6g}" for start in self.knots]}
-            numbered = [f"weight {index + 1}" for index in range(self.size)]
-            roots = free * np.sqrt(factor / self.unit)
-            return [Parameter(name, root, SQUARE) for name, root in zip(names.get(self.name, numbered), roots)]
-        if not self.size:
-            return []
-        hazard = self.hazard(free).proportional(factor)
-        values = {name: getattr(hazard, name) for name in _fields(self.name)}
-        return [
-            Parameter(n, v, IDENTITY) if n in hazard._signed else Parameter(n, np.log(v), LOG)
-            for n, v in values.items()
-        ]
+    def log_hazard(self, times: Array) -> OfCoordinates:
+        formula = self._kind.log_hazard
+        if formula is None:
+            return _by_differences(lambda coordinates: self.hazard(coordinates).log_hazard(times))
+        log_times = np.log(times / self.unit)
+        return lambda coordinates: formula(coordinates, log_times) - np.log(self.unit)
+
+    def cumulative_hazard(self, times: Array) -> OfCoordinates:
+        formula = self._kind.cumulative_hazard
+        if formula is None:
+            highest = np.exp(HIGHEST_LOG)
+            return _by_differences(lambda at: np.minimum(self.hazard(at).cumulative_hazard(times), highest))
+        has_begun = times > 0
+        log_times = np.log(np.where(has_begun, times, times.max(initial=0.0) or self.unit) / self.unit)
+        if has_begun.all():
+            return lambda coordinates: formula(coordinates, log_times)
+        return lambda coordinates: formula(coordinates, log_times) * has_begun  # H(0) = 0, whose log no formula takes
+
+    def reported(self, coordinates: Array, factor: float) -> list[Reported]:
+        return _parameters_of(self.hazard(coordinates).proportional(factor), self._kind)
+
+
+class FlexibleFamily(Family):
+    """A sum of fixed shapes, with weights from 0 up: h(t) = sum of w[j] B[j](t). Its coordinates are their roots.
+
+    An exponential whose rate may be 0 is one too, with a single shape.
+    """
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        if self.name == "piecewise":
+            return tuple(f"rate from {start:.6g}" for start in self.knots)
+        if self.name == "spline":
+            return tuple(f"weight {index + 1}" for index in range(len(self.knots) + 1))
+        return ("rate",)
+
+    @cached_property
+    def _shapes(self) -> list[Hazard]:
+        return [self.hazard(one) for one in np.eye(len(self._names))]
+
+    def block(self, name: str) -> Block:
+        return Block(name, self._names, start=1.0, link=ROOT, is_flexible=self.name in FLEXIBLE)
+
+    def hazard(self, coordinates: Array) -> Hazard:
+        weights = (coordinates**2 / self.unit).tolist()
+        if self.name == "piecewise":
+            return Piecewise(self.knots, weights)
+        if self.name == "spline":
+            return Spline(self.knots, weights)
+        return Exponential(*weights)
+
+    def log_hazard(self, times: Array) -> OfCoordinates:
+        basis = np.array([shape.hazard(times) for shape in self._shapes])
+        return lambda coordinates: log(weighted_sum(coordinates**2, basis))
+
+    def cumulative_hazard(self, times: Array) -> OfCoordinates:
+        basis = np.array([shape.cumulative_hazard(times) for shape in self._shapes])
+        return lambda coordinates: weighted_sum(coordinates**2, basis)
+
+    def reported(self, coordinates: Array, factor: float) -> list[Reported]:
+        roots = coordinates * np.sqrt(factor / self.unit)
+        return [Reported(name, root, ROOT) for name, root in zip(self._names, roots)]
+
+
+class StepwiseFamily(Family):
+    """A baseline that comes from the risk sets, and has no parameters: Cox's, or the empirical one."""
+
+    def block(self, name: str) -> Block:
+        return Block(name, ())
+
+    def reported(self, coordinates: Array, factor: float) -> list[Reported]:
+        return []
+
+
+def family_named(name: str, unit: float, knots: tuple[float, ...] = ()) -> Family:
+    if name in STEPWISE:
+        return StepwiseFamily(name, unit)
+    if knots:
+        return FlexibleFamily(name, unit, knots)
+    return ParametricFamily(name, unit)
+
+
+def parametric_names() -> list[str]:
+    """Simplest first."""
+    found = _parametrisations()
+    return sorted(found, key=lambda name: (len(found[name].parameters), name != "weibull", name))
+
+
+def _parametrisations() -> dict[str, Parametrisation]:
+    return {name: found for name, kind in kinds().items() if (found := parametrisation(kind))}
+
+
+def _parameters_of(hazard: Hazard, kind: Parametrisation) -> list[Reported]:
+    reported = []
+    for name in kind.parameters:
+        value = getattr(hazard, name)
+        reported.append(Reported(name, value, IDENTITY) if name in kind.signed else Reported(name, np.log(value), LOG))
+    return reported
+
+
+@cache
+def _parameter_of_each_coordinate(kind: Parametrisation) -> tuple[str, ...]:
+    """From the last coordinate back, each is named after the remaining parameter that it moves most."""
+
+    def linked(coordinates: Array) -> Array:
+        return np.array([parameter.linked for parameter in _parameters_of(kind.member(coordinates, 1.0), kind)])
+
+    steps = STEP * np.eye(len(kind.parameters))
+    names: list[str] = []
+    for step in steps[::-1]:
+        moved = dict(zip(kind.parameters, np.abs(linked(step) - linked(-step))))
+        remaining = [name for name in kind.parameters if name not in names]
+        names.insert(0, max(remaining, key=moved.__getitem__))
+    return tuple(names)
+
+
+def _by_differences(function: Callable[[Array], Array]) -> OfCoordinates:
+    """Central differences in the family's own few coordinates. Covariates and the rest stay exact."""
+
+    def differentiated(coordinates: Differentiable) -> Differentiable:
+        point = coordinates.value
+        value = function(point)
+        if not coordinates.gradient:
+            return Differentiable(value)
+
+        steps = STEP * np.eye(len(point))
+        above = np.array([function(point + step) for step in steps])
+        below = np.array([function(point - step) for step in steps])
+        bends = above - 2 * value + below
+        second: dict[tuple[int, int], Number] = {(i, i): bend / STEP**2 for i, bend in enumerate(bends)}
+        for i, j in itertools.combinations(range(len(point)), 2):
+            diagonal = steps[i] + steps[j]
+            bend = function(point + diagonal) - 2 * value + function(point - diagonal)
+            second[i, j] = (bend - bends[i] - bends[j]) / (2 * STEP**2)
+        return chain(value, list(coordinates), list((above - below) / (2 * STEP)), second)
+
+    return differentiated

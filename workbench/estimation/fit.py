@@ -2,40 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
-from scipy.linalg import block_diag
+from collections.abc import Iterator, Sequence
 
 from workbench.common.errors import InputError, one_of, warn
 from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.fitting.covariate_zero import zero_doubts
-from workbench.estimation.fitting.diagnosis import doubts, require_maximum
-from workbench.estimation.fitting.plan import Plan, by_transition
+from workbench.estimation.fitting.diagnosis import require_maximum
+from workbench.estimation.fitting.plan import Plan
+from workbench.estimation.fitting.request import ByTransition, checked_request
 from workbench.estimation.fitting.selection import solve
-from workbench.estimation.fitting.truncation import SAMPLED, settled_truncation
-from workbench.estimation.likelihoods.likelihood import widen_instant_events
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.doubts import SAMPLED, doubts
+from workbench.estimation.results.fit import Fit, fit_of
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.results.summary import comparison_table
+from workbench.estimation.results.summary import comparison_table, edge_notes, summary_table
 from workbench.estimation.results.uncertainty.clusters import with_robust_errors
 from workbench.estimation.results.uncertainty.profiles import with_profile_limits
-from workbench.estimation.terms import COX, EMPIRICAL, HAZARD, HOLDING, Data
+from workbench.estimation.sample import Sample
 from workbench.observations.observations import Observations, dataset_of
 
 
 def fit(
     obs: Observations,
-    family: str | Sequence[str] | Mapping[Any, Any] = "auto",
-    covariates: Sequence[str] | Mapping[Any, Sequence[str]] | None = None,
+    family: ByTransition[str | Sequence[str]] = "auto",
+    covariates: ByTransition[Sequence[str] | None] = None,
     frailty: str | None = None,
-    incomplete: bool | Mapping[Any, bool] = False,
+    incomplete: ByTransition[bool] = False,
     form: str = "hazard",
     *,
     cluster: str | None = None,
-    knots: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
+    knots: ByTransition[Sequence[float] | None] = None,
     tail: str = "constant",
     truncation: str = "member",
 ) -> Fit:
@@ -63,40 +58,41 @@ def fit(
     dataset = dataset_of(obs)
     if not dataset.transitions:
         raise InputError("There are no events: every spell is censored. Check outcome, event and censored.")
-    raw = Data(dataset, dataset.spells)
-    widened = raw.using(widen_instant_events(dataset.spells))
-    options = (family, "auto"), (covariates, None), (incomplete, False), (knots, None)
-    families, named, partial, cuts = (by_transition(dataset, *option) for option in options)
-    form = one_of("form", form, [HAZARD, HOLDING])
-    truncation = settled_truncation(raw, frailty, truncation)
-    plan = Plan(widened, families, named, partial, cuts, frailty, form, truncation)
-    if frailty and len(np.unique(raw.groups(frailty)[dataset.spells.row])) < 2:
-        raise InputError(f"Column {frailty!r} has one value, and a frailty needs several groups.")
-    solved, of_zeros = [], list[str]()
-    for part, candidates in plan.parts():
-        data = raw if part.form in (COX, EMPIRICAL) else widened
-        solved.append(require_maximum(solve(part, candidates, data), dataset))
-        of_zeros += zero_doubts(solved[-1], candidates, data)
-    tops, parts = [one.maximum for one in solved], tuple(one.part for one in solved)
-    covariance = block_diag(*(top.covariance for top in tops if len(top.point)), np.zeros((0, 0)))
-    model = FittedModel(
-        parts, np.concatenate([top.point for top in tops]), covariance, raw, one_of("tail", tail, TAILS)
-    )
-    notes = plan.notes
-    if (instant := int((dataset.spells.exit == 0).sum())) and len(model.point):
-        unit = widened.spells.exit[dataset.spells.exit == 0][0]
-        notes.append(
-            f"Events at time 0 ({instant:,}) were fitted as lying between 0 and {unit:g}, the unit of recording."
-        )
-    if frailty and dataset.spells.entry[dataset.spells.first].any():
-        notes.append(SAMPLED[truncation])
+    sample = Sample.of(dataset)
+    request = checked_request(sample, family, covariates, incomplete, knots, frailty, form, truncation)
+    tail = one_of("tail", tail, TAILS)
+    plan = Plan(request, sample)
+
+    solutions = []
+    of_zeros: list[str] = []
+    for problem in plan.problems:
+        solution = solve(problem, sample)
+        require_maximum(solution, dataset)
+        solutions.append(solution)
+        of_zeros += zero_doubts(problem, solution, sample)
+
+    model = FittedModel.from_solutions(solutions, sample, tail)
     if cluster:
-        model = with_robust_errors(model, widened, cluster)
-        notes.append(f"Standard errors are robust to clustering by {cluster!r}.")
-    for doubt in dict.fromkeys([*doubts(model), *of_zeros]):
-        notes.append(doubt)
-        warn(doubt)
-    found = Fit._of(
-        model, comparison_table(solved, dataset.labels), float(sum(top.value for top in tops)), tuple(notes)
-    )
-    return replace(found, summary=with_profile_limits(found.summary, model, widened))
+        model = with_robust_errors(model, cluster)
+    warnings = list(dict.fromkeys([*doubts(model), *of_zeros]))
+    for warning in warnings:
+        warn(warning)
+
+    summary = with_profile_limits(summary_table(model), model)
+    comparison = comparison_table(solutions, dataset.labels)
+    log_likelihood = float(sum(solution.log_likelihood for solution in solutions))
+    notes = (*plan.notes, *_assumptions(model), *edge_notes(summary), *warnings)
+    return fit_of(model, summary, comparison, log_likelihood, notes)
+
+
+def _assumptions(model: FittedModel) -> Iterator[str]:
+    spells = model.dataset.spells
+    instant = spells.exit == 0
+    if instant.any() and len(model.parameters):
+        unit = model.sample.widened.spells.exit[instant][0]
+        count = instant.sum()
+        yield f"Events at time 0 ({count:,}) were fitted as lying between 0 and {unit:g}, the unit of recording."
+    if model.frailty and spells.entry[spells.first].any():
+        yield SAMPLED[model.frailty.truncation]
+    if model.cluster:
+        yield f"Standard errors are robust to clustering by {model.cluster!r}."

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.designs.design import Design
+from workbench.estimation.fitting.plan import likelihood_kind
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.fit import Fit, model_of
-from workbench.estimation.terms import COX, EMPIRICAL, Data
+from workbench.estimation.sample import Sample
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.net.traits import FRAILTY, property_name
 from workbench.observations.dataset import Dataset, transition_key
@@ -61,48 +63,62 @@ class Candidate:
             )
 
     @cached_property
-    def data(self) -> Data:
-        return Data(self.dataset, self.dataset.spells)
+    def data(self) -> Sample:
+        return Sample.of(self.dataset)
 
     @property
     def covariates(self) -> list[str]:
         return model_of(self.fit).covariates if self.fit else []
 
     @cached_property
-    def law(self) -> Law:
+    def law(self) -> IndividualHazards:
         if self.fit:
-            return model_of(self.fit).law(self.data)
+            return model_of(self.fit).individual_hazards(self.data)
         code = self.dataset.labels.index
-        return Law(dict(sorted(((code(state), code(end)), hazard) for (state, end), hazard in self.hazards.items())))
+        return IndividualHazards(
+            dict(sorted(((code(state), code(end)), hazard) for (state, end), hazard in self.hazards.items()))
+        )
+
+    @property
+    def design(self) -> type[Design]:
+        """It simulates the way in which these data were watched."""
+        if self.fit and self.is_own_fit:
+            return model_of(self.fit).design
+        return likelihood_kind(self.dataset, has_frailty=self.law.frailty is not None).design
 
     @property
     def stepwise(self) -> set[tuple[int, int]]:
         """The transitions whose pooled curves were made to equal these very data's."""
-        parts = model_of(self.fit).parts if self.fit and self.is_own_fit else ()
-        copied = {part.terms[0].pair for part in parts if part.form in (COX, EMPIRICAL)}
-        return copied - set(model_of(self.fit).too_tied if self.fit else ())
+        if not (self.fit and self.is_own_fit):
+            return set()
+        model = model_of(self.fit)
+        return {transition.pair for transition in model.stepwise_transitions} - set(model.too_tied)
 
-    def refitted(self, spells: Spells) -> Law:
-        return model_of(self.fit).refitted(self.data.using(spells)).law() if self.fit and self.is_own_fit else self.law
+    def refitted(self, spells: Spells) -> IndividualHazards:
+        return (
+            model_of(self.fit).refitted(self.data.using(spells)).individual_hazards()
+            if self.fit and self.is_own_fit
+            else self.law
+        )
 
-    def possible_truth(self, rng: np.random.Generator) -> Law:
+    def possible_truth(self, rng: np.random.Generator) -> IndividualHazards:
         """A fit to other data is not the truth, only near it."""
         assert self.fit is not None
-        return model_of(self.fit.draw(rng)).law(self.data)
+        return model_of(self.fit.draw(rng)).individual_hazards(self.data)
 
-    def over_simulation(self, simulated: Dataset) -> tuple[Dataset, Law]:
+    def over_simulation(self, simulated: Dataset) -> tuple[Dataset, IndividualHazards]:
         """The law of a run's spells. Each token's frailty is known there, so it is one more relative risk."""
         table = simulated.covariates
         renamed = pd.DataFrame({name: table[property_name(name)] for name in self.covariates}, table.index)
         dataset = replace(simulated.with_labels_first(self.dataset.labels), covariates=renamed)
         if self.fit is None:
             return dataset, self.law
-        model, data = model_of(self.fit), Data(dataset, dataset.spells)
+        model, data = model_of(self.fit), Sample.of(dataset)
         frailties = table[FRAILTY].to_numpy() if model.frailty_column else None
-        risks = model.risks(data)
-        return dataset, Law(
-            model.centred,
-            risks if frailties is None else {pair: risks.get(pair, 1.0) * frailties for pair in model.centred},
+        risks = model.relative_risks(data)
+        return dataset, IndividualHazards(
+            model.centred_hazards,
+            risks if frailties is None else {pair: risks.get(pair, 1.0) * frailties for pair in model.centred_hazards},
         )
 
 

@@ -175,7 +175,7 @@ def roundtrip(
     candidate.require_complete()
     comparison = compare_with_replicates(candidate, by, checks["tolerance"], replicates, for_study)  # type: ignore[arg-type]
     simulated, law = candidate.over_simulation(_simulated(candidate, for_run))
-    used = options if model is None else {} if candidate.fit is None else model_of(candidate.fit).options()
+    used = options if model is None else {} if candidate.fit is None else model_of(candidate.fit).fit_arguments()
     verdicts = check_law(simulated, law), data_verdict(comparison, tolerance)
     return RoundTrip(
         obs, candidate.fit, Observations(simulated), *verdicts, number, candidate, comparison, used, checks

@@ -75,7 +75,7 @@ def test_large_data_are_condensed_without_changing_the_fit(form, sigma, monkeypa
     exit = np.minimum(life, lost)
     obs = spells(exit, (life < lost) * rng.integers(1, 3, 20_000), np.where(exit > 1, 1.0, 0.0) * rng.random(20_000))
     quick = wb.fit(obs, "lognormal", form=form)
-    monkeypatch.setattr("workbench.estimation.terms.CONDENSED_FROM", 10**9)
+    monkeypatch.setattr("workbench.estimation.condensing.CONDENSED_FROM", 10**9)
     plain = wb.fit(obs, "lognormal", form=form)
     assert quick.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-4)
     assert (abs(quick.summary.estimate - plain.summary.estimate) < 0.01 * plain.summary.se).all()

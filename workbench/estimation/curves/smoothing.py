@@ -5,7 +5,7 @@ import numpy as np
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.common.errors import positive
 from workbench.estimation.curves.estimators import SMOOTH_HAZARD, Curve, Curves, grouped
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.rounding import recording_unit
@@ -55,7 +55,7 @@ def _silverman(spells: Spells, outcome: int) -> float:
 
 def _smooth(spells: Spells, outcome: int, times: Array, width: float) -> tuple[Array, Array]:
     edges = np.linspace(times[0], min(spells.exit.max(), times[-1] + 4 * width), CELLS + 1)
-    exposure = np.diff(Law({(0, 0): Exponential(1)}).expected_events((0, 0), spells, edges))
+    exposure = np.diff(IndividualHazards({(0, 0): Exponential(1)}).expected_events((0, 0), spells, edges))
     events = np.histogram(spells.exit, edges, weights=spells.weight * (spells.outcome == outcome))[0]
     kernel = np.exp(-0.5 * ((times[:, None] - (edges[1:] + edges[:-1]) / 2) / max(width, edges[1] - edges[0])) ** 2)
     return ratio(kernel @ events, kernel @ exposure), ratio(np.sqrt(kernel**2 @ events), kernel @ exposure)

@@ -1,1 +1,4 @@
-"""From the arguments of `fit` to the maximum of each likelihood."""
+"""From the arguments of `fit` to the maximum of each likelihood: plan, select among families, maximise, diagnose.
+
+Other layers may use `maximise`, which is the one fitter.
+"""

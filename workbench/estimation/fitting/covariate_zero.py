@@ -15,9 +15,10 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import listed
 from workbench.common.text import arrow, figure
-from workbench.estimation.fitting.selection import Solved, solve
+from workbench.estimation.fitting.selection import Problem, Solution, solve
 from workbench.estimation.predictors.covariates import Column
-from workbench.estimation.terms import Data, Term
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
 from workbench.observations.dataset import Dataset
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
@@ -25,39 +26,44 @@ OFF_CENTRE, FAR = 0.5, 8.0  # distances of zero from a covariate's mean, in stan
 CLEAR = 4.0  # a difference in AIC
 
 
-def far_from_zero(term: Term, dataset: Dataset) -> list[str]:
-    return list(_uncentred(term, dataset, FAR))
+def far_from_zero(transition: TransitionModel, dataset: Dataset) -> list[str]:
+    return list(_uncentred(transition, dataset, FAR))
 
 
-def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Iterator[str]:
+def zero_doubts(problem: Problem, solution: Solution, sample: Sample) -> Iterator[str]:
+    chosen = solution.likelihood.transitions
+    far = {name: transition for transition in chosen for name in far_from_zero(transition, sample.dataset)}
+    for name, transition in far.items():
+        yield (
+            f"The {transition.family.name} shape holds where {name!r} is 0, far from its values, and that distorts its "
+            f"effect. {CENTRE}."
+        )
+    if not far:
+        yield from _beside_a_centred_fit(problem, solution, sample)
+
+
+def _beside_a_centred_fit(problem: Problem, solution: Solution, sample: Sample) -> Iterator[str]:
     """Fit again with the covariates centred, and say so if that gives a clearly different fit."""
-    dataset = data.dataset
-    if far := {name: term for term in solved.part.terms for name in far_from_zero(term, dataset)}:
-        for name, term in far.items():
-            yield (
-                f"The {term.family.name} shape holds where {name!r} is 0, far from its values, and that distorts its "
-                f"effect. {CENTRE}."
-            )
-        return
-
-    affected = {
-        term: values for terms in candidates for term in terms if (values := _uncentred(term, dataset, OFF_CENTRE))
-    }
+    dataset = sample.dataset
+    uncentred = {one: _uncentred(one, dataset, OFF_CENTRE) for own in problem.candidates for one in own}
+    affected = [candidate for candidate, columns in uncentred.items() if columns]
     if not affected:
         return
+
     rivals = [
-        [_centred(term, affected.get(term, {})) for term in terms if term in affected or term == chosen]
-        for terms, chosen in zip(candidates, solved.part.terms)
+        [_centred(candidate, uncentred[candidate]) for candidate in own if uncentred[candidate] or candidate == chosen]
+        for own, chosen in zip(problem.candidates, solution.likelihood.transitions)
     ]
-    again = solve(replace(solved.part, terms=tuple(terms[0] for terms in rivals)), rivals, data)
-    gain = _aic(solved) - _aic(again)
-    columns = {name: values for own in affected.values() for name, values in own.items()}
-    zero_was_seen = all(values.min() <= 0 <= values.max() for values in columns.values())
+    likelihood = replace(solution.likelihood, transitions=tuple(own[0] for own in rivals))
+    centred = solve(Problem(likelihood, rivals), sample)
+    gain = solution.aic - centred.aic
+
     # Where zero lies among the data and serves better than the mean, the data bear it out.
-    if again.maximum.found and (gain > CLEAR or (gain < -CLEAR and not zero_was_seen)):
-        transitions = dict.fromkeys(
-            arrow(dataset.labels[term.state], dataset.labels[term.outcome]) for term in affected
-        )
+    columns = {name: values for own in uncentred.values() for name, values in own.items()}
+    zero_was_seen = all(values.min() <= 0 <= values.max() for values in columns.values())
+    differs = gain > CLEAR or (gain < -CLEAR and not zero_was_seen)
+    if centred.maximum.found and differs:
+        transitions = dict.fromkeys(arrow(*dataset.transition_of(candidate.pair)) for candidate in affected)
         centres = ", ".join(f"{name} - {figure(values.mean())}" for name, values in columns.items())
         yield (
             f"The fit of {listed(transitions, 3)} depends on where the zero of {listed(columns)} lies, since a Gamma, "
@@ -67,27 +73,24 @@ def zero_doubts(solved: Solved, candidates: list[list[Term]], data: Data) -> Ite
         )
 
 
-def _uncentred(term: Term, dataset: Dataset, distance: float) -> dict[str, Array]:
+def _uncentred(transition: TransitionModel, dataset: Dataset, distance: float) -> dict[str, Array]:
     """The values of each numeric covariate that is fitted without centring, and whose zero lies off by `distance`."""
-    here, found = dataset.spells.state == term.state, {}
-    for column in term.design.columns:
+    found = {}
+    for column in transition.covariates.columns:
         if column.level is None and not column.centre:
-            values = dataset.column(column.covariate)[here].to_numpy(float)
+            in_state = dataset.spells.state == transition.state
+            values = dataset.column(column.covariate)[in_state].to_numpy(float)
             is_an_indicator = np.isin(values, (0, 1)).all()
             if abs(values.mean()) > distance * values.std() and not is_an_indicator:
                 found[column.covariate] = values
     return found
 
 
-def _centred(term: Term, values: dict[str, Array]) -> Term:
-    columns = tuple(
-        Column(column.covariate, None, float(own.mean()), float(own.std()))
-        if (own := values.get(column.covariate)) is not None
-        else column
-        for column in term.design.columns
-    )
-    return replace(term, design=replace(term.design, columns=columns))
+def _centred(transition: TransitionModel, values: dict[str, Array]) -> TransitionModel:
+    def centred(column: Column) -> Column:
+        own = values.get(column.covariate)
+        return column if own is None else Column(column.covariate, None, float(own.mean()), float(own.std()))
 
-
-def _aic(solved: Solved) -> float:
-    return 2 * solved.part.size - 2 * solved.maximum.value
+    old = transition.covariates
+    new = replace(old, columns=tuple(map(centred, old.columns)))
+    return replace(transition, predictors=tuple(new if one == old else one for one in transition.predictors))

@@ -18,31 +18,43 @@ EVENTS_PER_PIECE = 4
 
 
 def knot_sets(
-    name: str, spells: Spells, hit: Array, given: Sequence[float] | None, period: float | None
+    family: str, spells: Spells, has_event: Array, given: Sequence[float] | None, period: float | None
 ) -> list[tuple[float, ...]]:
     """The user's inner knots, or sets of several sizes at quantiles of the event times."""
-    start, end = float(spells.entry.min()), float(spells.exit.max())
-    times = spells.exit[hit]
+    events = spells.take(has_event)
+    start = float(spells.entry.min())
+    end = float(spells.exit.max())
     if period and runs_into_next_cycle(spells, period).any():
         start, end = 0.0, period
-        times = np.where(times > period, times % period, times)
-    ends = ([start], [end]) if name == "spline" else ([0.0], [])
-    if given is not None:
-        inner = sorted({finite("Each knot", knot, 0) for knot in as_list(given)} - {0.0})
-        if outside := [knot for knot in inner if not start < knot < end]:
-            raise InputError(
-                f"Knots must lie within the times watched, {start:g} to {end:g}, unlike {listed(outside)}."
-            )
-        sets = [inner]
-    else:
-        weights = spells.weight[hit]
-        onset = float(spells.last_seen[hit].min()) * (1 - 1e-6)
-        sets = []
-        for shares in (c for c in CUTS if not c or (len(c) + 1) * EVENTS_PER_PIECE <= weights.sum()):
-            cuts = np.quantile(times, np.array(shares), method="inverted_cdf", weights=weights)
-            inner = [cut for cut in np.unique(cuts).tolist() if start < cut < times.max()]
-            # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
-            sets += [inner, [onset, *inner]] if inner and onset - start > (end - onset) / 10 else [inner]
-    # An event at the end of a piece belongs to that piece.
-    nudge = 1 + 1e-12 * (name == "piecewise")
-    return list(dict.fromkeys((*ends[0], *(knot * nudge for knot in inner), *ends[1]) for inner in sets))
+        events = events._replace(exit=np.where(events.exit > period, events.exit % period, events.exit))
+    inner_sets = _at_quantiles(events, start, end) if given is None else [_checked(given, start, end)]
+
+    if family == "spline":
+        sets = [(start, *inner, end) for inner in inner_sets]
+    else:  # an event at the end of a piece belongs to that piece
+        sets = [(0.0, *(knot * (1 + 1e-12) for knot in inner)) for inner in inner_sets]
+    return list(dict.fromkeys(sets))
+
+
+def _checked(given: Sequence[float], start: float, end: float) -> list[float]:
+    inner = sorted({finite("Each knot", knot, 0) for knot in as_list(given)} - {0.0})
+    if outside := [knot for knot in inner if not start < knot < end]:
+        raise InputError(f"Knots must lie within the times watched, {start:g} to {end:g}, unlike {listed(outside)}.")
+    return inner
+
+
+def _at_quantiles(events: Spells, start: float, end: float) -> list[list[float]]:
+    # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
+    onset = float(events.last_seen.min()) * (1 - 1e-6)
+    sets_in_late = onset - start > (end - onset) / 10
+
+    sets = []
+    for shares in CUTS:
+        if shares and (len(shares) + 1) * EVENTS_PER_PIECE > events.weight.sum():
+            continue
+        cuts = np.quantile(events.exit, np.array(shares), method="inverted_cdf", weights=events.weight)
+        inner = [cut for cut in np.unique(cuts).tolist() if start < cut < events.exit.max()]
+        sets.append(inner)
+        if inner and sets_in_late:
+            sets.append([onset, *inner])
+    return sets

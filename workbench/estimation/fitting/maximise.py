@@ -1,106 +1,149 @@
-"""Newton's method for a log-likelihood, which tells a true maximum from a slope that only flattens."""
+"""The one fitter: Newton's method, judged by the score. It tells a true maximum from a slope that only flattens.
 
-from collections.abc import Callable
+    step = information^-1 score          score' step = twice what is left to gain
+
+A block's penalty S takes b'Sb / 2 off the log-likelihood.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.estimation.likelihoods.log_likelihood import Derivatives, LogLikelihood
+from workbench.estimation.parameters import Block, Parameters
 
-Objective = Callable[[Array], float]
+MOST_ITERATIONS = 100
+MOST_SHORTENINGS = 25  # of a step that does not climb, each to a third
+LONGEST_STEP = 2.0  # or half the way from 0, if that is longer
+SHORT_STEP = 3e-3
+FARTHEST = 1e3
 
-STEP = 3e-4  # of the finite differences, in coordinates of order one
-MOST_ITERATIONS = 80
-FARTHEST = 60.0
+Objective = Callable[[Array], Derivatives]
 
 
 class Maximum(NamedTuple):
-    point: Array
-    value: float
-    information: Array  # minus the Hessian
-    found: bool
+    parameters: Parameters
+    log_likelihood: float  # without the penalty
+    information: Array  # of the blocks that moved, with the penalty
+    found: bool  # the score is 0, and the likelihood falls away in every direction
 
     @property
     def covariance(self) -> Array:
         return np.linalg.inv(self.information)
 
 
-def maximise(objective: Objective, start: Array, events: float) -> Maximum:
-    """Climb from `start`. Coordinates must be unit-free; `events` sets the size that curvature should have.
+def maximise(
+    log_likelihood: LogLikelihood, start: Parameters, events: float, moving: Sequence[Block] | None = None
+) -> Maximum:
+    """Climb from `start` in the `moving` blocks, by default all. `events` sets the size that information should have.
 
     A likelihood with no maximum still levels off, so a small gain proves nothing. The step must shrink too.
     """
-    point, value = start.astype(float), objective(start)
-    information = np.eye(len(start)) * events
-    radius, flattest = 2.0, 1e-5 * min(events, 1.0) + 1e-7 * events
-    for _ in range(MOST_ITERATIONS if np.isfinite(value) else 0):
-        gradient, information = derivatives(objective, point, value, _steps(information, events))
-        if not np.isfinite(information).all():
+    free = start if moving is None else start.of(moving)
+    objective = _penalised(log_likelihood, start, free)
+    flattest = _flattest(events)
+    negligible = 1e-7 * max(1.0, events / 1e3) * min(events, 1.0)
+
+    point = free.vector
+    here = objective(point)
+    found = not len(point)
+    for _ in range(MOST_ITERATIONS):
+        if found or not here.are_finite or np.abs(point).max() > FARTHEST:
             break
-        curvatures, axes = np.linalg.eigh(information)
-        step = axes @ (axes.T @ gradient / np.maximum(np.abs(curvatures), flattest / 100))
-        if gradient @ step < 1e-7 * max(1.0, events / 1e3) * min(events, 1.0) and np.abs(step).max() < 3e-3:
-            # The root of a weight has no slope at 0, even where the weight should be higher. Step off such a saddle.
-            is_saddle = curvatures[0] < -flattest
-            if is_saddle and (climbed := _climb(objective, point, value, 0.3 * axes[:, 0])):
-                point, value = climbed
-                continue
-            return Maximum(point + step, value + gradient @ step / 2, information, curvatures[0] > flattest)
-        climbed = _climb(objective, point, value, step * min(1.0, radius / np.abs(step).max()))
-        if climbed is None or np.abs(point).max() > FARTHEST:
+        step, curvatures, axes = _newton_step(here, flattest)
+        has_settled = here.score @ step < negligible and np.abs(step).max() < SHORT_STEP
+
+        # The root of a weight has no slope at 0, even where the weight should be higher. Step off such a saddle.
+        is_saddle = has_settled and curvatures[0] < -flattest
+        if has_settled and not is_saddle:
+            point, here = _last_step(objective, point, here, step)
+            found = bool(np.linalg.eigvalsh(here.information)[0] > flattest)
             break
-        point, value = climbed
-    return Maximum(point, value, information, False)
+
+        climbed = _climb(objective, point, here, 0.3 * axes[:, 0] if is_saddle else step)
+        if climbed is None:
+            break
+        point, here = climbed
+
+    value = here.value + point @ free.penalty() @ point / 2
+    return Maximum(start.updated(free.at(point)), value, here.information, found)
 
 
-def polish(objective: Objective, near: Maximum, events: float) -> Array:
-    """The maximum for data much like those that gave `near`, by BFGS from its curvature: far fewer evaluations.
+def nearby_maximum(
+    log_likelihood: LogLikelihood, start: Parameters, events: float, moving: Sequence[Block] | None = None
+) -> Parameters:
+    """The maximum for data much like those that gave `start`, to a tenth of a standard error or better.
 
     Where these data have no maximum, the point at which the climb levelled off serves as well.
     """
-    point, value = near.point, objective(near.point)
-    steps, covariance = _steps(near.information, events), near.covariance
-    last, bias = None, steps * np.diag(near.information) / 2
+    free = start if moving is None else start.of(moving)
+    if not len(free):
+        return start
+    objective = _penalised(log_likelihood, start, free)
+
+    point = free.vector
+    here = objective(point)
     for _ in range(MOST_ITERATIONS):
-        # One-sided differences, less the error that the known curvature puts in them.
-        gradient = (np.array([objective(point + shift) for shift in np.diag(steps)]) - value) / steps + bias
-        if not np.isfinite(gradient).all():
+        if not here.are_finite:
             break
-        if last is not None and (bend := (point - last[0]) @ (last[1] - gradient)) > 0:
-            mix = np.eye(len(point)) - np.outer(point - last[0], last[1] - gradient) / bend
-            covariance = mix @ covariance @ mix.T + np.outer(point - last[0], point - last[0]) / bend
-        step, last = covariance @ gradient, (point, gradient)
-        if gradient @ step < 0.01:
-            return point + step if np.abs(step).max() < 0.05 else point
-        climbed = _climb(objective, point, value, step * min(1.0, 2.0 / np.abs(step).max()))
+        step, *_ = _newton_step(here, _flattest(events))
+        if here.score @ step < 0.01:
+            if np.abs(step).max() < 0.05:
+                point = point + step
+            break
+        climbed = _climb(objective, point, here, step)
         if climbed is None:
             break
-        point, value = climbed
-    return point
+        point, here = climbed
+    return start.updated(free.at(point))
 
 
-def derivatives(objective: Objective, point: Array, value: float, steps: Array) -> tuple[Array, Array]:
-    """The gradient and minus the Hessian, by central differences that share their evaluations."""
-    shifts = np.diag(steps)
-    up, down = (np.array([objective(point + sign * shift) for shift in shifts]) for sign in (1, -1))
-    with np.errstate(invalid="ignore"):
-        bend = 2 * value - up - down
-        information = np.diag(bend)
-        for i, j in zip(*np.triu_indices(len(point), 1)):
-            both = 2 * value - objective(point + shifts[i] + shifts[j]) - objective(point - shifts[i] - shifts[j])
-            information[i, j] = information[j, i] = (both - bend[i] - bend[j]) / 2
-        return (up - down) / (2 * steps), information / np.outer(steps, steps)
+def flattest_direction(maximum: Maximum) -> Parameters:
+    """How far each coordinate moves along the axis of least information. All blocks must have been moving."""
+    _, axes = np.linalg.eigh(np.nan_to_num(maximum.information, posinf=0, neginf=0))
+    return maximum.parameters.at(np.abs(axes[:, 0]))
 
 
-def _steps(information: Array, events: float) -> Array:
-    """Shorter along a coordinate to which the likelihood is very sensitive, longer along a dull one."""
-    return STEP / np.sqrt(np.clip(np.abs(np.diag(information)) / events, 0.01, 1e8))
+def _penalised(log_likelihood: LogLikelihood, start: Parameters, free: Parameters) -> Objective:
+    penalty = free.penalty()
+
+    def objective(point: Array) -> Derivatives:
+        value, score, information = log_likelihood.derivatives(start.updated(free.at(point)), free.blocks)
+        pull = penalty @ point
+        return Derivatives(value - point @ pull / 2, score - pull, information + penalty)
+
+    return objective
 
 
-def _climb(objective: Objective, point: Array, value: float, step: Array) -> tuple[Array, float] | None:
-    for _ in range(25):
-        higher = objective(point + step)
-        if higher > value:
-            return point + step, higher
+def _flattest(events: float) -> float:
+    """The least information that counts as any, in coordinates of order one."""
+    return 1e-5 * min(events, 1.0) + 1e-7 * events
+
+
+def _newton_step(here: Derivatives, flattest: float) -> tuple[Array, Array, Array]:
+    """With the information's eigenvalues and axes. Taking each as positive makes the step climb everywhere."""
+    curvatures, axes = np.linalg.eigh(here.information)
+    along_axes = axes.T @ here.score / np.maximum(np.abs(curvatures), flattest / 100)
+    return axes @ along_axes, curvatures, axes
+
+
+def _climb(objective: Objective, point: Array, here: Derivatives, step: Array) -> tuple[Array, Derivatives] | None:
+    """Newton's step can overshoot, so it is shortened until the likelihood rises."""
+    longest = max(LONGEST_STEP, np.abs(point).max() / 2)
+    step = step * min(1.0, longest / np.abs(step).max())
+    for _ in range(MOST_SHORTENINGS):
+        there = objective(point + step)
+        if there.value > here.value and there.are_finite:
+            return point + step, there
         step = step / 3
     return None
+
+
+def _last_step(objective: Objective, point: Array, here: Derivatives, step: Array) -> tuple[Array, Derivatives]:
+    """It may gain less than rounding loses, so it is not asked to climb."""
+    there = objective(point + step)
+    return (point + step, there) if there.are_finite else (point, here)

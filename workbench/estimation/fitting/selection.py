@@ -1,106 +1,120 @@
-"""Fitting one part: try each transition's candidate families, keep the best by AIC, then fit them together."""
+"""Fitting one likelihood: try each transition's candidate models, keep the best by AIC, then fit them together."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array
-from workbench.estimation.fitting.maximise import Maximum, Objective, maximise
-from workbench.estimation.likelihoods.likelihood import objective
-from workbench.estimation.likelihoods.partial import RiskSets, cox_maximum
-from workbench.estimation.terms import COX, EMPIRICAL, Data, Part, Term
-from workbench.observations.spells import Spells
+from workbench.estimation.fitting.maximise import Maximum, maximise
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
 
-WARM_UP_SPELLS = 20_000
+
+class Problem(NamedTuple):
+    likelihood: Likelihood  # with the first candidate of each transition
+    candidates: list[list[TransitionModel]]  # for each of its transitions
 
 
 class Trial(NamedTuple):
-    term: Term
+    transition: TransitionModel
     log_likelihood: float  # NaN where the likelihood has no maximum
 
     @property
     def aic(self) -> float:
-        return 2 * self.term.size - 2 * self.log_likelihood
+        return 2 * self.transition.size - 2 * self.log_likelihood
 
 
-class Solved(NamedTuple):
-    part: Part
+class Solution(NamedTuple):
+    likelihood: Likelihood  # with the chosen candidates
     maximum: Maximum
-    trials: list[list[Trial]]  # for each term
+    trials: list[list[Trial]]  # for each transition
+
+    @property
+    def log_likelihood(self) -> float:
+        """NaN where it compares with no other."""
+        return np.nan if self.likelihood.is_stepwise else self.maximum.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.likelihood.size - 2 * self.log_likelihood
 
 
-def solve(part: Part, candidates: list[list[Term]], data: Data) -> Solved:
-    """Where terms share a likelihood, each candidate is tried with the other terms held at their best so far."""
-    if part.form in (COX, EMPIRICAL):
-        return Solved(part, cox_maximum(RiskSets(part.terms[0], data)), [])
-    free, alone = part.start(), len(part.terms) == 1
-    trials: list[list[Trial]] = [[] for _ in candidates]
-    reached: dict[Term, Array] = {}  # the second round starts each candidate where the first left it
-    for _ in range(1 if alone or all(len(terms) == 1 for terms in candidates) else 2):
-        for index, terms in enumerate(candidates):
-            attempts = [_attempt(part, free, index, term, data, reached.get(term)) for term in terms]
-            reached |= {term: top.point for term, (*_, top) in zip(terms, attempts) if top.found}
-            trials[index] = [
-                Trial(term, top.value if top.found else np.nan) for term, (*_, top) in zip(terms, attempts)
-            ]
-            part, free, top = attempts[int(np.nan_to_num([trial.aic for trial in trials[index]], nan=np.inf).argmin())]
-            if not top.found and not alone:
-                part, free = part.swapped(index, part.terms[index], free)
-        if not alone and (top := _climb(part, free, np.arange(len(free)), data)).found:
-            free = top.point
-    return Solved(part, top, trials)
+def solve(problem: Problem, sample: Sample) -> Solution:
+    likelihood, candidates = problem
+    if len(candidates) > 1:
+        return _solve_jointly(problem, sample)
+
+    rivals = [likelihood.with_transition(candidate) for candidate in candidates[0]]
+    maxima = [climb(rival, Parameters.starting(rival.blocks), sample) for rival in rivals]
+    trials = _trials(candidates[0], maxima)
+    best = _lowest_aic(trials)
+    return Solution(rivals[best], maxima[best], [] if likelihood.is_stepwise else [trials])
 
 
-def _attempt(
-    part: Part, free: Array, index: int, term: Term, data: Data, start: Array | None
-) -> tuple[Part, Array, Maximum]:
-    part, free = part.swapped(index, term, free)
-    positions = np.arange(len(free))
-    if len(part.terms) == 1:
-        free = part.start()
-    moving = positions if len(part.terms) == 1 else positions[part.span(index)]
-    if start is not None:
-        free[moving] = start
-    top = _climb(part, free, moving, data)
-    free[moving] = top.point
-    return part, free, top
+def _solve_jointly(problem: Problem, sample: Sample) -> Solution:
+    """Each candidate is tried with the other transitions held at their best so far. Any choice is made twice."""
+    likelihood, candidates = problem
+    parameters = Parameters.starting(likelihood.blocks)
+    reached: dict[TransitionModel, Parameters] = {}  # the second round starts each candidate where the first left it
+    has_a_choice = any(len(own) > 1 for own in candidates)
+
+    for _ in range(2 if has_a_choice else 1):
+        trials = []
+        for own in candidates:
+            maxima = []
+            for candidate in own:
+                start = reached.get(candidate, Parameters.starting(candidate.blocks))
+                rival, start = _swapped(likelihood, parameters, candidate, start)
+                maxima.append(climb(rival, start, sample, moving=candidate.blocks))
+                if maxima[-1].found:
+                    reached[candidate] = maxima[-1].parameters.of(candidate.blocks)
+
+            trials.append(_trials(own, maxima))
+            best = _lowest_aic(trials[-1])
+            chosen = own[best]
+            kept = reached[chosen] if maxima[best].found else Parameters.starting(chosen.blocks)
+            likelihood, parameters = _swapped(likelihood, parameters, chosen, kept)
+
+        together = climb(likelihood, parameters, sample)
+        if together.found:
+            parameters = together.parameters
+    return Solution(likelihood, together, trials)
 
 
-def _climb(part: Part, free: Array, moving: Array, data: Data) -> Maximum:
-    """Maximise over the `moving` coordinates. On large data most of the way, or all, is made on a stand-in."""
-    start, spells = free[moving], data.spells
-
-    def over(source: Data) -> Objective:
-        log_likelihood = objective(part, source)
-
-        def of_moving(values: Array) -> float:
-            point = free.copy()
-            point[moving] = values
-            return log_likelihood(point)
-
-        return of_moving
-
-    exact = over(data)
-    if (small := data.condensed(part)) is not None:
-        rough = maximise(over(small), start, event_count(part, small.spells))
-        if rough.found and abs((value := exact(rough.point)) - rough.value) < 1e-3:
-            return rough._replace(value=value)
-        start = rough.point if rough.found else start
-    elif spells.size > 3 * WARM_UP_SPELLS and not part.frailty:
-        sampled = spells.individual % (spells.size // WARM_UP_SPELLS) == 0
-        if (
-            sampled.sum() <= 3 * WARM_UP_SPELLS
-            and (rough := _climb(part, free, moving, data.using(spells.take(sampled)))).found
-        ):
-            start = rough.point
-    return maximise(exact, start, event_count(part, spells))
+def _swapped(
+    likelihood: Likelihood, parameters: Parameters, transition: TransitionModel, own: Parameters
+) -> tuple[Likelihood, Parameters]:
+    """With another model of one transition, at its `own` parameters. The rest stay as they are."""
+    swapped = likelihood.with_transition(transition)
+    others = [block for block in swapped.blocks if block not in transition.blocks]
+    return swapped, Parameters.starting(swapped.blocks).updated(parameters.of(others)).updated(own)
 
 
-def event_count(part: Part, spells: Spells) -> float:
-    """The events of the part's rarest transition."""
-    counts = [
-        spells.weight[(spells.state == term.state) & (spells.outcome == term.outcome)].sum() for term in part.terms
-    ]
-    return float(min(counts)) or 1.0
+def _trials(candidates: Sequence[TransitionModel], maxima: Sequence[Maximum]) -> list[Trial]:
+    values = [maximum.log_likelihood if maximum.found else np.nan for maximum in maxima]
+    return list(map(Trial, candidates, values))
+
+
+def _lowest_aic(trials: Sequence[Trial]) -> int:
+    return int(np.nan_to_num([trial.aic for trial in trials], nan=np.inf).argmin())
+
+
+def climb(likelihood: Likelihood, start: Parameters, sample: Sample, moving: Sequence[Block] | None = None) -> Maximum:
+    """Maximise. On large data most of the way, or all, is made on a stand-in."""
+    exact = likelihood.on(sample)
+    if (condensed := likelihood.condensed(sample)) is not None:
+        rough = maximise(likelihood.on(condensed), start, likelihood.fewest_events(condensed), moving)
+        if rough.found:
+            value = exact.value(rough.parameters)
+            if abs(value - rough.log_likelihood) < 1e-3:
+                return rough._replace(log_likelihood=value)
+            start = rough.parameters
+    elif (subsample := likelihood.subsample(sample)) is not None:
+        rough = climb(likelihood, start, subsample, moving)
+        if rough.found:
+            start = rough.parameters
+    return maximise(exact, start, likelihood.fewest_events(sample), moving)

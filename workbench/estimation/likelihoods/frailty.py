@@ -13,108 +13,221 @@ is taken as given, by the factor exp(-z G) / E[exp(-z G) | what was seen before 
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
-from workbench.common.arrays import Array, log_sum
-from workbench.estimation.likelihoods.stays import Stays, ending_chances
-from workbench.estimation.terms import GROUP, Data, Member, Part
+from workbench.common.arrays import Array
+from workbench.estimation.designs.frailty import FrailtyDesign
+from workbench.estimation.individual_hazards import GROUP, MEMBER, Frailty
+from workbench.estimation.likelihoods.base import ALL, Likelihood, SummaryRow
+from workbench.estimation.likelihoods.gamma_frailty import log_mean_survival, log_moment, log_posterior_mean
+from workbench.estimation.likelihoods.intervals import Cells, Intervals
+from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, summing
+from workbench.estimation.likelihoods.stays import Stays
+from workbench.estimation.parameters import ROOT, Block, Formula, Parameters, Reported, Variables
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import exp, log, log_mean_exp, total
 from workbench.observations.unwatched import recurring_events, unwatched_before
 
-LEAST_VARIANCE = 1e-14
-STEPS = np.linspace(-3.0, 2.1, 30)[:, None]  # of a trapezoid rule in log frailty, stretched by sinh
+VARIANCE = Block("frailty", ("frailty",), start=0.5, link=ROOT)
+CELLS_AT_ONCE = 300_000  # of intervals, at all the frailties that are tried together
 
 
-class FrailGroups:
-    def __init__(self, part: Part, data: Data) -> None:
-        self.part, self.spells = part, data.spells
-        _, first, self.group = np.unique(data.groups(str(part.frailty))[data.spells.row], True, True)
-        self.rows, self.since = data.spells.row[first], unwatched_before(data.spells).entry
-        by_state = itertools.groupby(range(len(part.terms)), lambda index: part.terms[index].state)
-        self.indices = [list(indices) for _, indices in by_state]
-        self.stays = [Stays(data, [part.terms[index] for index in indices]) for indices in self.indices]
-        self.events = self._sum(slice(None), data.spells.ended)
-        self.recurring = recurring_events(data.dataset.spells)
-        self.is_first = data.spells.first
-        self.gaps = np.flatnonzero(~self.is_first & (self.since < data.spells.entry))
+@dataclass(frozen=True)
+class FrailtyLikelihood(Likelihood):
+    """Of all the transitions. Its independent units are the groups of `column`."""
 
-    def _sum(self, which: Array | slice, values: Array) -> Array:
-        return np.bincount(self.group[which], self.spells.weight[which] * values, len(self.rows))
+    column: str
+    truncation: str = MEMBER
 
-    def log_terms(self, free: Array) -> Array:
-        members, variance = self.part.members(free), max(free[-1] ** 2, LEAST_VARIANCE)
-        log_rates, watched, unwatched = np.zeros((3, self.spells.size))
-        intervals = []
-        for stays, indices in zip(self.stays, self.indices):
-            own = [members[index] for index in indices]
-            watched[stays.positions], log_rates[stays.positions], cells = stays.evaluate(own)
-            if self.part.truncation == GROUP and len(stays.late):
-                unwatched[stays.positions[stays.late]] = self._before_entry(stays, indices, members)
-            if len(stays.vague):
-                # Near a frailty z of 1 an interval's chance goes as z exp(-tilt z), which the gamma can absorb.
-                tilt = 1 - 1 / special.exprel(cells.sum(axis=(0, 1)))
-                watched[stays.positions[stays.vague]] += tilt
-                intervals.append((stays, cells, tilt))
-        shape, total = 1 / variance + self.events, self._sum(slice(None), watched + unwatched)
-        terms = self._sum(slice(None), log_rates)
-        terms += _log_rising(variance, self.events) - shape * np.log1p(variance * total)
-        if self.part.truncation == GROUP:
-            terms -= self._log_chance_of_entering(variance, watched, unwatched)
-        return terms + self._log_remainder(intervals, shape, 1 / variance + total) if intervals else terms
+    form = "hazard"
+    design = FrailtyDesign
+    unfixed = "the frailty. Fit without it"
 
-    def _before_entry(self, stays: Stays, indices: list[int], members: list[Member]) -> Array:
-        levels = np.zeros(len(stays.late))
-        ages = np.stack([self.since[stays.positions], stays.spells.entry])[:, stays.late]
-        for rival, index in enumerate(indices):
-            term, member = self.part.terms[index], members[index]
-            if (term.state, term.outcome) not in self.recurring:
-                logs = stays.log_risks(rival, member)
-                risks = 1 if logs is None else np.exp(logs[stays.late])
-                levels += np.diff(member.hazard.cumulative_hazard(ages), axis=0)[0] * risks
-        return levels
+    @property
+    def own_blocks(self) -> tuple[Block, ...]:
+        return (VARIANCE,)
 
-    def _log_chance_of_entering(self, variance: float, watched: Array, unwatched: Array) -> Array:
+    @property
+    def is_nearly_concave(self) -> bool:
+        return False
+
+    def by_unit(self, sample: Sample) -> SumOfTerms:
+        groups = _Groups(self, sample.widened)
+        return SumOfTerms(np.ones(groups.count), groups.rows, groups.contributions, self.family_members)
+
+    def reads_only_times(self, sample: Sample) -> bool:
+        return False
+
+    def subsample(self, sample: Sample) -> None:
+        """Some of the individuals would be parts of groups."""
+
+    def frailty(self, parameters: Parameters) -> Frailty:
+        (root,) = parameters[VARIANCE]
+        return Frailty(self.column, float(root**2), self.truncation)
+
+    def summary_rows(self, parameters: Parameters, labels: Sequence[str]) -> list[SummaryRow]:
+        rows = super().summary_rows(parameters, labels)
+        variance = Reported("frailty", parameters[VARIANCE][0], ROOT)
+        if len(self.transitions) == 1:
+            return [*rows, rows[0]._replace(parameter=variance)]
+        return [*rows, SummaryRow(ALL, ALL, "gamma", variance)]
+
+    def fit_arguments(self) -> dict[str, str | None]:
+        return {"frailty": self.column, "truncation": self.truncation, "form": self.form}
+
+    def saved_fields(self) -> dict[str, str | bool]:
+        return {"frailty": self.column, "truncation": self.truncation}
+
+
+class _StateIntervals(NamedTuple):
+    intervals: Intervals
+    to_spells: sparse.csr_array
+    to_groups: sparse.csr_array
+    from_groups: sparse.csr_array
+
+
+class _Groups:
+    """A sample's spells, prepared for many evaluations. With d events at the hazards h, in a cumulative hazard H,
+
+    E[S(z)] = (product of h)  E[z ** d exp(-z H)]
+    """
+
+    def __init__(self, likelihood: FrailtyLikelihood, sample: Sample) -> None:
+        self.sample = sample
+        self.spells = spells = sample.spells
+        _, first, self.group = np.unique(
+            sample.groups(likelihood.column)[spells.row], return_index=True, return_inverse=True
+        )
+        self.count = len(first)
+        self.rows = spells.row[first]
+        self.to_groups = summing(self.group, self.count, spells.weight)
+        self.events = self.to_groups @ spells.ended
+
+        self.states: list[tuple[Stays, sparse.csr_array]] = []
+        self.log_hazards: list[tuple[Formula, sparse.csr_array]] = []
+        self.intervals: list[_StateIntervals] = []
+        for state in np.unique(spells.state):
+            self._prepare_state([transition for transition in likelihood.transitions if transition.state == state])
+
+        self.unwatched: list[tuple[Formula, sparse.csr_array]] = []
+        if likelihood.truncation == GROUP:
+            self._prepare_unwatched(likelihood.transitions)
+
+    def _placing(self, positions: Array) -> sparse.csr_array:
+        """From values at some positions to one for every spell."""
+        return summing(positions, self.spells.size)
+
+    def _prepare_state(self, transitions: list[TransitionModel]) -> None:
+        if not transitions:
+            return
+        positions = np.flatnonzero(self.spells.state == transitions[0].state)
+        stays = Stays(transitions, self.sample, self.spells.take(positions))
+        self.states.append((stays, self._placing(positions)))
+        for log_hazard, exact in stays.log_hazards:
+            self.log_hazards.append((log_hazard, self.to_groups @ self._placing(positions[exact])))
+
+        positions = positions[stays.interval_censored]
+        if len(positions):
+            intervals = Intervals(transitions, self.sample, self.spells.take(positions))
+            to_spells = self._placing(positions)
+            from_groups = summing(self.group[positions], self.count).T
+            self.intervals.append(_StateIntervals(intervals, to_spells, self.to_groups @ to_spells, from_groups))
+
+    def _prepare_unwatched(self, transitions: Sequence[TransitionModel]) -> None:
+        spans = unwatched_before(self.spells)
+        recurring = recurring_events(self.sample.dataset.spells)
+        for transition in transitions:
+            positions = np.flatnonzero((spans.state == transition.state) & (spans.entry < spans.exit))
+            if len(positions) and transition.pair not in recurring:
+                own = spans.take(positions)
+                exposure = transition.exposure(self.sample, own.row, own.entry, own.exit)
+                self.unwatched.append((exposure, self._placing(positions)))
+        self.gaps = np.flatnonzero(~self.spells.first & (spans.entry < spans.exit))
+
+    def contributions(self, variables: Variables) -> Iterator[Contribution]:
+        (root,) = variables[VARIANCE.name]
+        variance = root**2
+        terms = [log_moment(variance, self.events)]
+
+        terms += [log_hazard(variables).regrouped(to_groups) for log_hazard, to_groups in self.log_hazards]
+        exposures = [stays.exposure(variables).regrouped(to_spells) for stays, to_spells in self.states]
+
+        # Near z = 1 an interval's chance goes as z exp(-z tilt), as if it were an event after that much more exposure.
+        cells = [one.intervals.cells(variables) for one in self.intervals]
+        tilts = [1 - exp(-log_mean_exp(own.total.sum())) for own in cells]
+        exposures += [tilt.regrouped(one.to_spells) for tilt, one in zip(tilts, self.intervals)]
+
+        survived = total(exposures)
+        if self.unwatched:
+            unwatched = total([exposure(variables).regrouped(to_spells) for exposure, to_spells in self.unwatched])
+            survived = survived + unwatched
+            terms.append(-self._log_chance_of_entering(variance, survived, unwatched))
+
+        cumulative_hazard = survived.regrouped(self.to_groups)
+        terms.append(log_mean_survival(variance, self.events, cumulative_hazard))
+        if cells:
+            remainder = partial(self._log_remainder, cells, tilts)
+            nodes_at_once = max(CELLS_AT_ONCE // sum(own.total.value.size for own in cells), 1)
+            terms.append(log_posterior_mean(remainder, root, self.events, cumulative_hazard, nodes_at_once))
+        yield Contribution(total(terms), slice(None))
+
+    def _log_remainder(
+        self, cells: Sequence[Cells], tilts: Sequence[Differentiable], frailties: Differentiable
+    ) -> Differentiable:
+        """For each group, the log of its intervals' chances over the z exp(-z tilt) that stood in for each."""
+        logs = []
+        for one, (own, of_all), tilt in zip(self.intervals, cells, tilts):
+            z = frailties.regrouped(one.from_groups)
+            at_frailty = Cells(own[:, None] * z, of_all[:, None] * z)
+            logs.append((at_frailty.log_chance() - log(z) + tilt * z).regrouped(one.to_groups))
+        return total(logs)
+
+    def _log_chance_of_entering(
+        self, variance: Differentiable, survived: Differentiable, unwatched: Differentiable
+    ) -> Differentiable:
         """For each group: of living to be entered, and then through each gap, after d events in a cumulative hazard H.
 
         E[exp(-z U)]        = (1 + variance U) ** (-1 / variance)
         E[exp(-z G) | d, H] = (1 + variance G / (1 + variance H)) ** (-1 / variance - d)
         """
-        before_entry = self._sum(self.is_first, unwatched[self.is_first])
-        logs = -np.log1p(variance * before_entry) / variance
+        until_entry = unwatched * self.spells.first
+        before_entry = until_entry.regrouped(self.to_groups)
+        log_chance = log_mean_survival(variance, 0.0, before_entry)
         if not len(self.gaps):
-            return logs
+            return log_chance
 
-        groups = self.group[self.gaps]
-        in_gaps = np.where(self.is_first, 0.0, unwatched)
-        events = self._so_far(self.spells.ended)[self.gaps]
-        survived = before_entry[groups] + self._so_far(watched + in_gaps)[self.gaps]
-        gap = (self.spells.weight * in_gaps)[self.gaps]
-        each_gap = -(1 / variance + events) * np.log1p(variance * gap / (1 + variance * survived))
-        return logs + np.bincount(groups, each_gap, len(self.rows))
+        at_gaps = self._placing(self.gaps).T
+        gaps_to_groups = summing(self.group[self.gaps], self.count)
+        so_far = self._over_earlier_spells()
+        events = at_gaps @ (so_far @ self.spells.ended.astype(float))
+        since_entry = (survived - until_entry).regrouped(so_far).regrouped(at_gaps)
+        before_gap = before_entry.regrouped(gaps_to_groups.T) + since_entry
+        in_gap = (unwatched * self.spells.weight).regrouped(at_gaps)
+        each_gap = log_mean_survival(variance, events, in_gap / (1 + variance * before_gap))
+        return log_chance + each_gap.regrouped(gaps_to_groups)
 
-    def _so_far(self, values: Array) -> Array:
+    def _over_earlier_spells(self) -> LinearOperator:
         """For each spell, the weighted sum over the earlier spells of its group."""
-        weighted = self.spells.weight * values
-        return pd.Series(weighted).groupby(self.group).cumsum().to_numpy() - weighted
+        size = self.spells.size
+        weights = self.spells.weight[:, None]
 
-    def _log_remainder(self, intervals: list[tuple[Stays, Array, Array]], shape: Array, rate: Array) -> Array:
-        """The mean, over the gamma distribution, of what it did not absorb of the intervals' chances."""
-        shifts = 2 * np.sinh(STEPS) / np.sqrt(shape)
-        log_weights = np.log(np.cosh(STEPS)) + shape * (shifts - np.expm1(shifts))
-        logs = np.zeros(shifts.shape)
-        for node, frailties in enumerate(np.exp(np.maximum(shifts, -200)) * shape / rate):
-            for stays, cells, tilt in intervals:
-                rows = stays.positions[stays.vague]
-                z = frailties[self.group[rows]]
-                logs[node] += self._sum(rows, np.log(ending_chances(cells * z, stays.winner) / z) + tilt * z)
-        return log_sum(log_weights + logs) - log_sum(log_weights)
+        def running(columns: Array, groups: Array) -> Array:
+            return pd.DataFrame(columns).groupby(groups).cumsum().to_numpy() - columns
 
+        def earlier(columns: Array) -> Array:
+            return running(weights * columns.reshape(size, -1), self.group)
 
-def _log_rising(variance: float, events: Array) -> Array:
-    """The log of the frailty's moment of order `events`. The series avoids cancellation at a small variance."""
-    if variance * events.max() < 1e-4:
-        return variance * events * (events - 1) / 2 * (1 - variance * (2 * events - 1) / 6)
-    return special.gammaln(1 / variance + events) - special.gammaln(1 / variance) + events * np.log(variance)
+        def later(columns: Array) -> Array:
+            return weights * running(columns.reshape(size, -1)[::-1], self.group[::-1])[::-1]
+
+        return LinearOperator((size, size), matvec=earlier, rmatvec=later, matmat=earlier, rmatmat=later, dtype=float)

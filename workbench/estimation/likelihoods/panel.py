@@ -1,46 +1,144 @@
-"""Histories seen only at visits. With constant hazards, each pair of sightings follows a matrix exponential."""
+"""Histories seen only at visits. With constant hazards, each pair of sightings follows a matrix exponential.
+
+With Q the generator of the rates, P(t) = exp(Q t) holds the chance of each state after a time t, by whatever route.
+A spell is in its state at `last_seen`, and then in its outcome at `exit`:
+
+    L = stayed  P(exit - last_seen)[state, outcome]        or, if the move was dated exactly,  stayed  Q[state, outcome]
+
+    stayed = P(last_seen - entry)[state, state]            if it was only seen at those two times
+             exp(Q[state, state] (last_seen - entry))      if it was watched throughout
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.conversion.markov import exponentials, generators_of
-from workbench.estimation.terms import Data, Part
+from workbench.estimation.designs.panel import PanelDesign
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, batches, summing
+from workbench.estimation.parameters import Formula, Variables
+from workbench.estimation.sample import Sample
+from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.functions import log, total
+from workbench.observations.spells import Spells
 from workbench.observations.time_scales import whole_intervals
 
+ENTRIES_AT_ONCE = 200_000  # of matrices and their derivatives
+TAYLOR_TERMS = 10
+FASTEST = 1e12  # moves in one interval
 
-class Visits:
-    """Each spell is in its state at `last_seen`, and then in its outcome at `exit`, by whatever route."""
 
-    def __init__(self, part: Part, data: Data) -> None:
-        self.part, self.spells, self.size = part, data.spells, len(data.dataset.labels)
-        spells, self.unbroken = data.spells, not data.dataset.visit_to_visit
+class PanelLikelihood(Likelihood):
+    form = "panel"
+    design = PanelDesign
+
+    def reads_only_times(self, sample: Sample) -> bool:
+        """On a cycle, the pieces of an interval are joined again, so each spell needs its neighbours."""
+        return super().reads_only_times(sample) and not sample.dataset.period
+
+    def by_unit(self, sample: Sample) -> SumOfTerms:
+        spells = sample.widened.spells
         # An individual may pass unseen through other states, whose hazards need its covariates too.
-        matrices = [data.matrix(term)[spells.row] for term in part.terms]
-        if any(np.isnan(matrix).any() for matrix in matrices):
+        covariates = np.hstack([transition.matrix(sample, spells.row) for transition in self.transitions])
+        if np.isnan(covariates).any():
             raise InputError(
                 "With unseen moves, every covariate and each of its levels must be recorded in every state."
             )
-        intervals, first_pieces = whole_intervals(data.dataset, spells)
-        before, within = np.zeros(spells.size), spells.exit - spells.last_seen
-        before[first_pieces] = intervals.last_seen - intervals.entry
-        table = np.column_stack([np.concatenate([before, within]), np.tile(np.column_stack(matrices), (2, 1))])
-        distinct, slot = np.unique(table, axis=0, return_inverse=True)
-        self.spans, (self.before, self.within) = distinct[:, 0], slot.reshape(2, -1)
-        self.matrices = np.split(distinct[:, 1:], np.cumsum([matrix.shape[1] for matrix in matrices])[:-1], axis=1)
 
-    def log_terms(self, free: Array) -> Array:
-        spells, rates = self.spells, np.zeros((len(self.spans), self.size, self.size))
-        for term, member, matrix in zip(self.part.terms, self.part.members(free), self.matrices):
-            rates[:, term.state, term.outcome] = member.hazard.hazard(0) * np.exp(matrix @ member.slopes)
-        leaving = rates.sum(axis=2)
-        chances = exponentials(generators_of(rates) * self.spans[:, None, None])
-        state, outcome = spells.state, spells.outcome
-        if self.unbroken:
-            stayed = -leaving[self.before, state] * self.spans[self.before]
+        intervals, first_pieces = whole_intervals(sample.dataset, spells)
+        stayed_for = np.zeros(spells.size)
+        stayed_for[first_pieces] = intervals.last_seen - intervals.entry
+        found_after = np.where(spells.ended, spells.exit - spells.last_seen, 0.0)
+
+        terms = list(self._seen_again(sample, spells, covariates, found_after, spells.outcome))
+        if sample.dataset.visit_to_visit:
+            terms += self._seen_again(sample, spells, covariates, stayed_for, spells.state)
         else:
-            stayed = np.log(chances[self.before, state, state])
-        moved = np.where(
-            spells.between_visits, chances[self.within, state, outcome], rates[self.within, state, outcome]
-        )
-        return stayed + np.where(spells.ended, np.log(moved), 0.0)
+            terms += self._watched_throughout(sample, spells, stayed_for)
+        terms += self._exact_moves(sample, spells)
+
+        def contributions(variables: Variables) -> Iterator[Contribution]:
+            for formula, positions in terms:
+                yield Contribution(formula(variables), positions)
+
+        return SumOfTerms(spells.weight, spells.row, contributions, self.family_members)
+
+    def _watched_throughout(self, sample: Sample, spells: Spells, spans: Array) -> Iterator[tuple[Formula, Array]]:
+        for transition in self.transitions:
+            here = np.flatnonzero(spells.state == transition.state)
+            if len(here):
+                yield _negative(transition.cumulative_hazard(sample, spells.row[here], spans[here])), here
+
+    def _exact_moves(self, sample: Sample, spells: Spells) -> Iterator[tuple[Formula, Array]]:
+        for transition in self.transitions:
+            moved = (spells.state == transition.state) & (spells.outcome == transition.outcome)
+            here = np.flatnonzero(moved & ~spells.between_visits)
+            if len(here):
+                yield transition.log_hazard(sample, spells.row[here], spells.exit[here]), here
+
+    def _seen_again(
+        self, sample: Sample, spells: Spells, covariates: Array, spans: Array, found_in: Array
+    ) -> Iterator[tuple[Formula, Array]]:
+        """log P(span)[state, found_in], where the span is not 0. Spells that are alike share one exponential."""
+        positions = np.flatnonzero(spans > 0)
+        records = np.column_stack([spans, spells.state, found_in, covariates])[positions]
+        _, first, record = np.unique(records, axis=0, return_index=True, return_inverse=True)
+        record = record.ravel()
+
+        entries = len(sample.dataset.labels) ** 2 * len(self.transitions)
+        for batch in batches(np.arange(len(first)), max(ENTRIES_AT_ONCE // entries, 1)):
+            distinct = positions[first[batch]]
+            sharing = (batch[0] <= record) & (record <= batch[-1])
+            log_chance = self._log_chance(sample, spells.take(distinct), spans[distinct], found_in[distinct])
+            yield _shared_out(log_chance, record[sharing] - batch[0], len(batch)), positions[sharing]
+
+    def _log_chance(self, sample: Sample, spells: Spells, spans: Array, found_in: Array) -> Formula:
+        states = len(sample.dataset.labels)
+        expected_moves = [transition.cumulative_hazard(sample, spells.row, spans) for transition in self.transitions]
+
+        places = np.zeros((len(self.transitions), states, states, 1))  # of each rate in Q
+        for place, transition in zip(places, self.transitions):
+            place[transition.state, transition.outcome] = 1.0
+            place[transition.state, transition.state] = -1.0
+        wanted = np.zeros((states, states, spells.size))
+        wanted[spells.state, found_in, np.arange(spells.size)] = 1.0
+
+        def formula(variables: Variables) -> Differentiable:
+            generator = total([moves(variables) * place for moves, place in zip(expected_moves, places)])
+            return log((_exponential(generator) * wanted).sum().sum())
+
+        return formula
+
+
+def _negative(formula: Formula) -> Formula:
+    return lambda variables: -formula(variables)
+
+
+def _shared_out(formula: Formula, record: Array, count: int) -> Formula:
+    copying = summing(record, count).T
+    return lambda variables: formula(variables).regrouped(copying)
+
+
+def _exponential(generator: Differentiable) -> Differentiable:
+    """exp(Q) = [exp(-c / m) exp((Q + c I) / m)] ** m, by Taylor's series and squaring.
+
+    With c the fastest rate of leaving, every term is positive, so nothing cancels.
+    """
+    identity = np.eye(len(generator.value))[:, :, None]
+    fastest = np.abs(generator.value).max(axis=(0, 1))
+    if not fastest.max() < FASTEST:
+        raise OverflowError
+    squarings = int(np.ceil(np.log2(max(fastest.max() * 8, 1.0))))
+    step = (generator + fastest * identity) / 2**squarings
+
+    result = step / TAYLOR_TERMS + identity
+    for order in range(TAYLOR_TERMS - 1, 0, -1):
+        result = (step @ result) / order + identity
+    result = result * np.exp(-fastest / 2**squarings)
+    for _ in range(squarings):
+        result = result @ result
+    return result

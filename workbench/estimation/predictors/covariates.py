@@ -1,17 +1,20 @@
-"""Covariates as the columns of a design matrix."""
+"""The predictor of `covariates=`: a column for each number, and for each level of a category but the first."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, refuse_dates
-from workbench.common.errors import InputError, finite, listed
+from workbench.common.errors import InputError, listed
 from workbench.common.text import label
+from workbench.estimation.parameters import IDENTITY, Reported
+from workbench.estimation.predictors.predictor import Predictor
 from workbench.observations.dataset import Dataset, require_filled
 from workbench.observations.files.dates import written
 
@@ -32,84 +35,109 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class Covariates(Predictor):
+    """Linear effects on the log hazard. They are fitted as the coefficients of (x - centre) / spread."""
+
+    name = "covariates"
+
     columns: tuple[Column, ...] = ()
     references: tuple[tuple[str, str], ...] = ()  # each categorical covariate, with the level that has no column
 
     @property
-    def covariates(self) -> list[str]:
+    def column_names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the sheet's columns."""
         return list(dict.fromkeys(column.covariate for column in self.columns))
 
-    def slopes(self, free: Array) -> Array:
-        return free / [column.spread for column in self.columns]
+    @cached_property
+    def _spreads(self) -> Array:
+        return np.array([column.spread for column in self.columns])
 
-    def offset(self, free: Array) -> float:
-        """The log of the factor from the baseline at zero to the hazard at the centre."""
-        return float(self.slopes(free) @ [column.centre for column in self.columns])
+    def per_unit(self, coefficients: Array) -> Array:
+        """The log hazard ratio for one of each covariate's own units."""
+        return coefficients / self._spreads
+
+    def reported(self, coefficients: Array) -> list[Reported]:
+        return [Reported(name, value, IDENTITY) for name, value in zip(self.column_names, self.per_unit(coefficients))]
+
+    def offset(self, coefficients: Array) -> float:
+        return float(self.per_unit(coefficients) @ [column.centre for column in self.columns])
 
     def matrix(self, dataset: Dataset, used: Array) -> Array:
-        """Standardised values for each row of the covariate table. Only the spells in `used` need have them."""
         matrix = np.full((len(dataset.covariates), len(self.columns)), np.nan)
-        values = self.values({name: dataset.column(name)[used] for name in self.covariates})
-        for index, column in enumerate(self.columns):
-            matrix[dataset.spells.row[used], index] = (values[index] - column.centre) / column.spread
+        values = self.values({name: dataset.column(name)[used] for name in self.names})
+        standardised = [(raw - column.centre) / column.spread for raw, column in zip(values, self.columns)]
+        if standardised:
+            matrix[dataset.spells.row[used]] = np.transpose(standardised)
         return matrix
 
     def values(self, table: Mapping[str, pd.Series]) -> list[Array]:
         """Each column's raw values. A level that the fit never saw has no known effect, and is refused."""
-        known, values = dict(self.references), []
-        for name in self.covariates:
+        references = dict(self.references)
+        values = []
+        for name in self.names:
             require_filled(table[name])
-            own = [column for column in self.columns if column.covariate == name]
-            if name not in known:
+            if name not in references:
                 values.append(_numbers(table[name]))
                 continue
+
             codes, found = pd.factorize(table[name])
             levels = np.array([label(level) for level in found], dtype=object)
-            seen = [known[name], *(column.level for column in own)]
+            with_effects = [column.level for column in self.columns if column.covariate == name]
+            seen = [references[name], *with_effects]
             if strange := sorted(set(levels) - set(seen)):
                 raise InputError(f"The fit never saw {name} = {listed(strange)}. It has effects for {listed(seen)}.")
-            values += [(levels == column.level)[codes].astype(float) for column in own]
+            values += [(levels == level)[codes].astype(float) for level in with_effects]
         return values
 
-    def risk_at(self, free: Array, at: Mapping[str, Any]) -> float:
-        """The factor on the baseline for one individual."""
-        if missing := [name for name in self.covariates if name not in at]:
-            raise InputError(f"The hazards depend on {listed(missing)}. Give a value for each, as at={{name: value}}.")
-        values = self.values({name: pd.Series([at[name]], name=name) for name in self.covariates})
-        return finite("The relative risk", float(np.exp(self.slopes(free) @ np.ravel(values))))
 
-
-def design_for(dataset: Dataset, names: Sequence[str], used: Array, events: Array, centred: bool, where: str) -> Design:
-    """The design of one transition. `used` marks its state's spells, and `events` its events among them."""
+def covariates_for(
+    dataset: Dataset, names: Sequence[str], used: Array, events: Array, centred: bool, where: str
+) -> Covariates:
+    """Those of the transition `where`. `used` marks its state's spells, and `events` its events among them."""
     columns, references, table = [], [], []
     for name in dict.fromkeys(names):
         cells = dataset.column(name)[used]
         require_filled(cells)
         if cells.nunique() < 2:
             raise InputError(f"Covariate {name!r} is constant in the spells of {where}. {_per_transition(name)}")
-        parts: dict[str | None, Array]
+
+        by_level: Sequence[tuple[str | None, Array]]
         if cells.dtype.kind in "biuf":
-            parts = {None: _numbers(cells)}
+            by_level = [(None, _numbers(cells))]
         else:
-            parts = dict(_indicators(cells, events, where))
-            references.append((str(cells.name), str(next(iter(parts)))))
-            del parts[next(iter(parts))]
-        for level, values in parts.items():
-            usual = _without_far_values(values) if level is None else values
-            spread = usual.std() if centred else np.sqrt(np.mean(usual**2))
-            columns.append(Column(str(cells.name), level, float(usual.mean()) * centred, float(spread)))
-            table.append((values - values.mean()) / values.std())
+            (reference, _), *by_level = _indicators(cells, events, where)
+            references.append((str(cells.name), reference))
+        for level, values in by_level:
+            columns.append(_scaled_column(str(cells.name), level, values, centred))
+            table.append(values)
+
     if table:
-        strength = np.abs(np.diag(np.linalg.qr(np.transpose(table), mode="r"))) / np.sqrt(used.sum())
-        if len(strength) < len(table) or strength.min() < 1e-6:
-            name = columns[
-                int(np.append(strength, 0).argmin() if len(strength) < len(table) else np.argmax(strength < 1e-6))
-            ].name
+        _refuse_collinear(columns, np.transpose(table), where)
+    return Covariates(tuple(columns), tuple(references))
+
+
+def _scaled_column(covariate: str, level: str | None, values: Array, centred: bool) -> Column:
+    usual = _without_far_values(values) if level is None else values
+    if centred:
+        return Column(covariate, level, float(usual.mean()), float(usual.std()))
+    return Column(covariate, level, 0.0, float(np.sqrt(np.mean(usual**2))))
+
+
+def _refuse_collinear(columns: Sequence[Column], values: Array, where: str) -> None:
+    """The diagonal of R, in values = QR, is what each column has beyond those before it."""
+    standardised = (values - values.mean(axis=0)) / values.std(axis=0)
+    beyond_the_others = np.zeros(len(columns))
+    diagonal = np.diag(np.linalg.qr(standardised, mode="r"))
+    beyond_the_others[: len(diagonal)] = np.abs(diagonal) / np.sqrt(len(values))
+    for column, size in zip(columns, beyond_the_others):
+        if size < 1e-6:
             raise InputError(
-                f"In {where}, covariate {name!r} is collinear with those before it. Leave one of them out."
+                f"In {where}, covariate {column.name!r} is collinear with those before it. Leave one of them out."
             )
-    return Design(tuple(columns), tuple(references))
 
 
 def _without_far_values(values: Array) -> Array:
@@ -155,5 +183,5 @@ def _indicators(cells: pd.Series, events: Array, where: str) -> list[tuple[str, 
     return [(label(level), (codes == code).astype(float)) for code, level in enumerate(levels)]
 
 
-def _per_transition(name: Any) -> str:
+def _per_transition(name: object) -> str:
     return f"To leave {name!r} out of this transition alone, give covariates as {{(state, outcome): [names]}}."

@@ -6,9 +6,8 @@ import numpy as np
 
 from workbench.common.arrays import ends_of_runs
 from workbench.common.errors import listed, warn
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.terms import COX, EMPIRICAL
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
 from workbench.observations.time_scales import individuals_of, origin_column
@@ -58,7 +57,7 @@ def warn_of_shortened_stays(model: FittedModel) -> None:
     dataset, spells = model.dataset, model.dataset.spells
     if dataset.clock == "forward" or spells.between_visits.any():
         return
-    for term in (part.terms[0] for part in model.parts if part.form in (COX, EMPIRICAL)):
+    for term in model.stepwise_transitions:
         moved = spells.take((spells.state == term.state) & (spells.outcome == term.outcome))
         if not moved.size or not dataset.outcomes.get(term.outcome):
             continue
@@ -72,7 +71,7 @@ def warn_of_shortened_stays(model: FittedModel) -> None:
             return
 
 
-def doubts_of_first_stays(dataset: Dataset, law: Law) -> Iterator[str]:
+def doubts_of_first_stays(dataset: Dataset, law: IndividualHazards) -> Iterator[str]:
     """A stay that was under way when watching began is timed as if it began then, which shows in how soon it ends.
 
     Of the D events in a state, such stays should have their share s of the cumulative hazard:
@@ -84,11 +83,11 @@ def doubts_of_first_stays(dataset: Dataset, law: Law) -> Iterator[str]:
         dataset.clock != "reset"
         or not dataset.reader_arguments
         or arrival_is_known
-        or law.frailty
+        or law.frailty_variance
         or dataset.spells.between_visits.any()
     ):
         return
-    for state in sorted({state for state, _ in law.hazards}):
+    for state in sorted({state for state, _ in law.baselines}):
         here = dataset.spells.state == state
         spells = dataset.spells.take(here)
         watched_from_zero = (dataset.spells.entry[dataset.spells.first] == 0)[np.cumsum(dataset.spells.first) - 1][here]

@@ -1,171 +1,179 @@
-"""`FittedModel`: fitted parts at particular coordinates, from which hazards and relative risks follow."""
+"""`FittedModel`: likelihoods at particular parameters, from which hazards and relative risks follow."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.curves.empirical import empirical_hazards
-from workbench.estimation.fitting.maximise import Maximum, polish
-from workbench.estimation.fitting.selection import event_count
-from workbench.estimation.individual_hazards import Law
-from workbench.estimation.likelihoods.likelihood import objective, widen_instant_events
-from workbench.estimation.likelihoods.partial import TOO_TIED, RiskSets, cox_maximum
+from workbench.estimation.designs.design import Design
+from workbench.estimation.fitting.maximise import nearby_maximum
+from workbench.estimation.fitting.selection import Solution
+from workbench.estimation.individual_hazards import GROUP, Frailty, IndividualHazards
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import Parameters
 from workbench.estimation.predictors.effects import Effects
-from workbench.estimation.terms import COX, EMPIRICAL, GROUP, HAZARD, HOLDING, Data, Part, Term
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.transforms.periodic import Periodic
-from workbench.observations.dataset import Dataset, Pair
-from workbench.observations.time_scales import turn_of_cycle
+from workbench.observations.dataset import Dataset, Pair, Transition
+
+TOO_TIED = 0.02  # a loss to ties that the user is told of
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """`point` holds the parts' coordinates end to end. Stepwise baselines come from `data`."""
+    """The likelihoods share no parameter. Stepwise baselines come from `sample`, and end as `tail` says."""
 
-    parts: tuple[Part, ...]
-    point: Array
+    likelihoods: tuple[Likelihood, ...]
+    parameters: Parameters
     covariance: Array
-    data: Data
+    sample: Sample
     tail: str
     influence: Array | None = None  # of each cluster on each coordinate, where the covariance is robust
     cluster: str | None = None  # the column of those clusters
 
+    @classmethod
+    def from_solutions(cls, solutions: Sequence[Solution], sample: Sample, tail: str) -> FittedModel:
+        likelihoods = tuple(solution.likelihood for solution in solutions)
+        parameters = Parameters.joined([solution.maximum.parameters for solution in solutions])
+        covariances = [solution.maximum.covariance for solution in solutions if solution.likelihood.size]
+        return cls(likelihoods, parameters, block_diag(*covariances, np.zeros((0, 0))), sample, tail)
+
     @property
     def dataset(self) -> Dataset:
-        return self.data.dataset
-
-    def spans(self) -> Iterator[tuple[Part, slice]]:
-        edges = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
-        return zip(self.parts, map(slice, edges[:-1], edges[1:]))
+        return self.sample.dataset
 
     @cached_property
-    def terms_and_slopes(self) -> dict[Pair, tuple[Term, Array]]:
-        """Each transition's term, with its standardised slopes."""
-        return {
-            term.pair: (term, term.slopes(self.point[span][part.span(index)]))
-            for part, span in self.spans()
-            for index, term in enumerate(part.terms)
-        }
+    def transitions(self) -> dict[Pair, TransitionModel]:
+        return {transition.pair: transition for likelihood in self.likelihoods for transition in likelihood.transitions}
+
+    @property
+    def families(self) -> dict[Transition, str]:
+        return {self.dataset.transition_of(pair): one.family.name for pair, one in self.transitions.items()}
+
+    @property
+    def stepwise_transitions(self) -> list[TransitionModel]:
+        """Those whose baselines copy the data's own curves."""
+        return [one for likelihood in self.likelihoods if likelihood.is_stepwise for one in likelihood.transitions]
+
+    @property
+    def design(self) -> type[Design]:
+        """All the likelihoods of a fit watch in one way."""
+        return self.likelihoods[0].design
+
+    def covariance_of(self, likelihood: Likelihood) -> Array:
+        positions = self.parameters.positions(likelihood.blocks)
+        return self.covariance[np.ix_(positions, positions)]
+
+    # Covariates and frailty
 
     @cached_property
     def effects(self) -> dict[Pair, Effects]:
         """What the covariates do to each transition's hazard."""
-        return {pair: Effects(term.design, slopes) for pair, (term, slopes) in self.terms_and_slopes.items()}
+        return {pair: transition.effects(self.parameters) for pair, transition in self.transitions.items()}
 
     @property
     def covariates(self) -> list[str]:
-        return list(
-            dict.fromkeys(name for term, _ in self.terms_and_slopes.values() for name in term.design.covariates)
-        )
+        return list(dict.fromkeys(name for effects in self.effects.values() for name in effects.covariates))
+
+    @cached_property
+    def frailty(self) -> Frailty | None:
+        """A frailty ties all the transitions into one likelihood."""
+        return self.likelihoods[0].frailty(self.parameters)
 
     @property
     def frailty_column(self) -> str | None:
-        """Of the groups that share a frailty."""
-        return self.parts[0].frailty
+        return self.frailty.column if self.frailty else None
 
     @property
     def frailty_variance(self) -> float:
-        return float(self.point[-1] ** 2) if self.frailty_column else 0.0
-
-    @property
-    def truncation(self) -> str:
-        return self.parts[0].truncation
+        return self.frailty.variance if self.frailty else 0.0
 
     @property
     def whole_groups_entered(self) -> bool:
         """A frailty group was in the study only if all of it lived until its entry."""
-        return self.truncation == GROUP
+        return self.frailty is not None and self.frailty.truncation == GROUP
 
-    def options(self) -> dict[str, Any]:
-        """Arguments of `fit` that give these terms."""
-        labels, terms = self.data.dataset.labels, [term for term, _ in self.terms_and_slopes.values()]
-        keys = [(labels[term.state], labels[term.outcome]) for term in terms]
-        stayers = {part.terms[0].state for part in self.parts if part.stayers}
-        return {
-            "family": {key: term.family.name for key, term in zip(keys, terms)},
-            "covariates": {key: term.design.covariates for key, term in zip(keys, terms)} if self.covariates else None,
-            "incomplete": {key: True for key, term in zip(keys, terms) if term.incomplete or term.state in stayers},
-            "frailty": self.frailty_column,
-            **({"truncation": self.truncation} if self.frailty_column else {}),
-            "form": HOLDING if self.parts[0].form == HOLDING else HAZARD,
-        }
+    # Hazards
+
+    @cached_property
+    def kernels(self) -> dict[int, Kernel]:
+        """Of the states whose holding times were fitted."""
+        kernels: dict[int, Kernel] = {}
+        for likelihood in self.likelihoods:
+            kernels |= likelihood.kernels(self.parameters, self.dataset.labels)
+        return kernels
+
+    @cached_property
+    def centred_hazards(self) -> dict[Pair, Hazard]:
+        """Where the predictors' columns are 0. On a cycle they recur."""
+        period = self.dataset.period
+        hazards = {}
+        for likelihood in self.likelihoods:
+            own = likelihood.centred_hazards(self.parameters, self.sample, self.tail)
+            for transition, hazard in zip(likelihood.transitions, own):
+                is_constant = isinstance(hazard, Exponential)
+                hazards[transition.pair] = Periodic(hazard, period) if period and not is_constant else hazard
+        return dict(sorted(hazards.items()))
+
+    def baselines(self) -> dict[Transition, Hazard]:
+        """At covariates of zero and the reference levels."""
+        baselines = {}
+        for pair, hazard in self.centred_hazards.items():
+            factor = float(np.exp(-self.transitions[pair].offset(self.parameters)))
+            baselines[self.dataset.transition_of(pair)] = hazard.proportional(factor)
+        return baselines
+
+    def individual_hazards(self, sample: Sample | None = None) -> IndividualHazards:
+        """Of those who were fitted, or of others whose labels begin with the same."""
+        sample = sample or self.sample
+        groups = sample.groups(self.frailty.column) if self.frailty else None
+        return IndividualHazards(self.centred_hazards, self.relative_risks(sample), self.frailty, groups)
+
+    def relative_risks(self, sample: Sample) -> dict[Pair, Array]:
+        with_predictors = [transition for transition in self.transitions.values() if transition.predictors]
+        return {transition.pair: transition.relative_risks(self.parameters, sample) for transition in with_predictors}
 
     @cached_property
     def too_tied(self) -> dict[Pair, float]:
         """The Cox baselines that ties put noticeably too low, and the gap in survival."""
-        terms = [self.terms_and_slopes[part.terms[0].pair] for part in self.parts if part.form == COX]
-        losses = {term.pair: RiskSets(term, self.data).loss_to_ties(slopes) for term, slopes in terms}
+        losses: dict[Pair, float] = {}
+        for likelihood in self.likelihoods:
+            losses |= likelihood.losses_to_ties(self.parameters, self.sample)
         return {pair: loss for pair, loss in losses.items() if loss > TOO_TIED}
 
-    @cached_property
-    def kernels(self) -> dict[int, Kernel]:
-        """Of the states that were fitted in the holding form."""
-        labels, kernels = self.data.dataset.labels, {}
-        for part, span in self.spans():
-            if part.form == HOLDING:
-                pairs = zip(np.exp(part.log_chances(self.point[span])), part.members(self.point[span]))
-                outcomes = {labels[t.outcome]: (min(p, 1.0), m.hazard) for t, (p, m) in zip(part.terms, pairs)}
-                kernels[part.terms[0].state] = Kernel.from_holding_times(outcomes)
-        return kernels
+    # The same model again
 
-    @cached_property
-    def centred(self) -> dict[Pair, Hazard]:
-        """Each hazard at the centre of its design."""
-        hazards: dict[Pair, Hazard] = {}
-        for part, span in self.spans():
-            hazards |= dict(zip((term.pair for term in part.terms), self._hazards_of(part, self.point[span])))
-        if year := self.data.dataset.period:
-            hazards |= {pair: Periodic(h, year) for pair, h in hazards.items() if not isinstance(h, Exponential)}
-        return dict(sorted(hazards.items()))
+    def refitted(self, sample: Sample) -> FittedModel:
+        """To data much like the first."""
+        maxima = []
+        for likelihood in self.likelihoods:
+            log_likelihood = likelihood.on(likelihood.condensed(sample) or sample)
+            start = self.parameters.of(likelihood.blocks)
+            maxima.append(nearby_maximum(log_likelihood, start, likelihood.fewest_events(sample)))
+        return replace(self, parameters=Parameters.joined(maxima), sample=sample)
 
-    def _hazards_of(self, part: Part, free: Array) -> list[Hazard]:
-        term = part.terms[0]
-        if part.form == HOLDING:
-            return list(self.kernels[term.state].hazards.values())
-        if part.form not in (COX, EMPIRICAL):
-            return [member.hazard for member in part.members(free)]
-        spells, outcomes = self.data.spells.in_state(term.state), self.data.dataset.outcomes[term.state]
-        if not (spells.outcome == term.outcome).any():
-            return [Exponential(0)]
-        if part.form == COX:
-            return [RiskSets(term, self.data).baseline(free, self.tail)]
-        hazards = empirical_hazards(spells, outcomes, self.tail, turn_of_cycle(self.data.dataset))
-        return [hazards[outcomes.index(term.outcome)]]
-
-    def baselines(self) -> dict[Pair, Hazard]:
-        """Each hazard at covariates of zero and the reference levels."""
-        offsets = {pair: term.design.offset(slopes) for pair, (term, slopes) in self.terms_and_slopes.items()}
-        return {pair: hazard.proportional(float(np.exp(-offsets[pair]))) for pair, hazard in self.centred.items()}
-
-    def law(self, data: Data | None = None) -> Law:
-        """Laid over the fitted observations, or over others whose labels begin with the same."""
-        data, column, variance = data or self.data, self.frailty_column, self.frailty_variance
-        return Law(self.centred, self.risks(data), variance, data.groups(column) if column else None, self.truncation)
-
-    def risks(self, data: Data) -> dict[Pair, Array]:
+    def fit_arguments(self) -> dict[str, object]:
+        """Those of `fit` that give it."""
+        name = self.dataset.transition_of
+        covariates = {name(pair): effects.covariates for pair, effects in self.effects.items()}
+        incomplete = [
+            name(transition.pair)
+            for likelihood in self.likelihoods
+            for transition in likelihood.transitions
+            if likelihood.is_incomplete(transition)
+        ]
         return {
-            pair: np.exp(data.matrix(term) @ slopes)
-            for pair, (term, slopes) in self.terms_and_slopes.items()
-            if len(slopes)
+            "family": self.families,
+            "covariates": covariates if self.covariates else None,
+            "incomplete": dict.fromkeys(incomplete, True),
+            **self.likelihoods[0].fit_arguments(),
         }
-
-    def refitted(self, data: Data) -> FittedModel:
-        """The same terms, fitted to data much like the first."""
-        point, widened = self.point.copy(), data.using(widen_instant_events(data.spells, self.data.spells))
-        for part, span in self.spans():
-            if part.form == COX:
-                point[span] = cox_maximum(RiskSets(part.terms[0], data), point[span]).point
-            elif part.form != EMPIRICAL:
-                near = Maximum(point[span], np.nan, np.linalg.pinv(self.covariance[span, span]), True)
-                point[span] = polish(
-                    objective(part, widened.condensed(part) or widened), near, event_count(part, data.spells)
-                )
-        return replace(self, point=point, data=data)

@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError
-from workbench.estimation.families import Family
-from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets, cox_maximum
+from workbench.estimation.families import COX, StepwiseFamily
+from workbench.estimation.fitting.maximise import maximise
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
+from workbench.estimation.likelihoods.stepwise import CoxLikelihood
+from workbench.estimation.parameters import Parameters
+from workbench.estimation.predictors.covariates import Covariates
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.terms import Data, Term
-from workbench.observations.dataset import Dataset
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel, predictors_of
+from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.observations import Observations, dataset_of
+
+MOST_GROUPS = 200
+
+
+class ChiSquare(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float  # NaN where the data hold no information
 
 
 def log_rank(obs: Observations, by: str) -> pd.DataFrame:
@@ -23,52 +38,75 @@ def log_rank(obs: Observations, by: str) -> pd.DataFrame:
     """
     dataset = dataset_of(obs)
     _require_exact(dataset, "The log-rank test")
-    data, rows = Data(dataset, dataset.spells), []
-    groups = data.groups(by)
-    if not 0 < groups.max() < 200:
-        raise InputError(f"The log-rank test needs 2 to 200 groups, and {by!r} has {groups.max() + 1}.")
-    for state, outcome in ((state, outcome) for state, ends in dataset.outcomes.items() for outcome in ends):
-        sets = RiskSets(Term(state, outcome, Family("cox", 1.0)), data)
-        members = np.eye(groups.max() + 1)[groups[sets.spells.row]]
-        exposed = sets.at_risk(members)
-        total = exposed.sum(axis=1)
-        shares = exposed / total[:, None]
-        spread = sets.events * ratio(np.maximum(total - sets.events, 0), np.maximum(total - 1, 0))
-        excess = sets.at_events(members).sum(axis=0) - sets.events @ shares
-        variance = np.diag(spread @ shares) - (shares.T * spread) @ shares
-        rows.append((dataset.labels[state], dataset.labels[outcome], *chi_square(excess, variance)))
-    return pd.DataFrame(rows, columns=["state", "outcome", "statistic", "df", "p_value"])
+    groups = Sample.of(dataset).groups(by)
+    count = groups.max() + 1
+    if not 2 <= count <= MOST_GROUPS:
+        raise InputError(f"The log-rank test needs 2 to {MOST_GROUPS} groups, and {by!r} has {count}.")
+
+    rows = []
+    for state, outcome in dataset.pairs:
+        spells = dataset.spells.in_state(state)
+        membership = np.eye(count)[groups[spells.row]]
+        rows.append((*dataset.transition_of((state, outcome)), *_log_rank(RiskSets(spells, outcome, membership))))
+    return pd.DataFrame(rows, columns=["state", "outcome", *ChiSquare._fields])
+
+
+def _log_rank(sets: RiskSets) -> ChiSquare:
+    """At a time with d events among n at risk, of whom the groups have the shares p, their events are hypergeometric:
+
+    mean = d p        variance = d (n - d) / (n - 1)  [diag(p) - p p']
+    """
+    at_risk = sets.at_risk(sets.matrix)
+    n = at_risk.sum(axis=1)
+    d = sets.events
+    shares = at_risk / n[:, None]
+    excess = sets.at_events(sets.matrix).sum(axis=0) - d @ shares
+    spread = d * ratio(np.maximum(n - d, 0), np.maximum(n - 1, 0))
+    variance = np.diag(spread @ shares) - (shares.T * spread) @ shares
+    return chi_square(excess, variance)
 
 
 def proportionality_table(model: FittedModel) -> pd.DataFrame:
     """The score test for adding each covariate times one minus the Kaplan-Meier curve to the Cox model."""
-    dataset, rows = model.dataset, []
-    _require_exact(dataset, "The test of proportionality")
+    _require_exact(model.dataset, "The test of proportionality")
     if not model.covariates:
         raise InputError("This fit has no covariates whose proportionality could be tested.")
-    for term, slopes in model.terms_and_slopes.values():
-        if not len(slopes):
+
+    rows = []
+    for pair, transition in model.transitions.items():
+        covariates = transition.covariates
+        if not covariates.columns:
             continue
-        sets = RiskSets(term, model.data)
-        likelihood = PartialLikelihood(sets, cox_maximum(sets, slopes).point)
-        survival = np.cumprod(1 - sets.events / sets.at_risk(np.ones((sets.spells.size, 1)))[:, 0])
-        drift = 1 - previous(survival, 1.0)
-        residuals = likelihood.residuals
-        plain, mixed, square = (likelihood.information(drift**power) for power in range(3))
-        variance = square - mixed @ np.linalg.pinv(plain) @ mixed
-        for name in term.design.covariates:
-            own = np.array([column.covariate == name for column in term.design.columns])
-            test = chi_square((drift @ residuals)[own], variance[np.ix_(own, own)])
-            rows.append((dataset.labels[term.state], dataset.labels[term.outcome], name, *test))
-    return pd.DataFrame(rows, columns=["state", "outcome", "covariate", "statistic", "df", "p_value"])
+        sets, coefficients = cox_fit(model.sample, pair, covariates)
+        likelihood = PartialLikelihood(sets, coefficients)
+        at_risk = sets.at_risk(np.ones((sets.spells.size, 1)))[:, 0]
+        drift = 1 - previous(np.cumprod(1 - sets.events / at_risk), 1.0)
+
+        score = drift @ likelihood.residuals
+        of_fitted, between, of_added = (likelihood.information(drift**power) for power in range(3))
+        variance = of_added - between @ np.linalg.pinv(of_fitted) @ between
+        for name in covariates.names:
+            own = np.array([column.covariate == name for column in covariates.columns])
+            rows.append((*model.dataset.transition_of(pair), name, *chi_square(score[own], variance[np.ix_(own, own)])))
+    return pd.DataFrame(rows, columns=["state", "outcome", "covariate", *ChiSquare._fields])
 
 
-def chi_square(score: Array, variance: Array) -> tuple[float, int, float]:
-    """The statistic, its degrees of freedom and its p-value; NaN where the data hold no information."""
+def cox_fit(sample: Sample, pair: Pair, covariates: Covariates) -> tuple[RiskSets, Array]:
+    """The risk sets and the coefficients of a Cox model, beside which a score test adds columns."""
+    transition = TransitionModel(*pair, StepwiseFamily(COX, 1.0), predictors=predictors_of(covariates))
+    likelihood = CoxLikelihood((transition,))
+    start = Parameters.starting(likelihood.blocks)
+    maximum = maximise(likelihood.on(sample), start, likelihood.fewest_events(sample))
+    return likelihood.risk_sets(sample), maximum.parameters.vector
+
+
+def chi_square(score: Array, variance: Array) -> ChiSquare:
+    """score' variance^-1 score, over the directions in which there is any variance."""
     sizes, axes = np.linalg.eigh(variance)
-    real = sizes > 1e-9 * max(sizes.max(), 1e-3)
-    statistic = float(((axes.T @ score)[real] ** 2 / sizes[real]).sum())
-    return statistic, int(real.sum()), float(special.chdtrc(real.sum(), statistic)) if real.any() else np.nan
+    varies = sizes > 1e-9 * max(sizes.max(), 1e-3)
+    statistic = float(((axes.T @ score)[varies] ** 2 / sizes[varies]).sum())
+    df = int(varies.sum())
+    return ChiSquare(statistic, df, float(special.chdtrc(df, statistic)) if df else np.nan)
 
 
 def _require_exact(dataset: Dataset, what: str) -> None:

@@ -1,96 +1,102 @@
 """The tables of a fit: its parameters, and the families that were compared."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from workbench.common.arrays import Z95, Array, ratio
-from workbench.estimation.families import AT_EDGE, LOGIT, SQUARE, SQUARE_ODDS, Parameter
-from workbench.estimation.fitting.selection import Solved
+from workbench.common.errors import listed
+from workbench.common.text import arrow
+from workbench.estimation.families import FLEXIBLE
+from workbench.estimation.fitting.selection import Solution
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import AT_EDGE, Parameters, Reported
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.terms import HOLDING, Part
 
-COLUMNS = ["state", "outcome", "family", "parameter", "estimate", "se", "lower", "upper"]
+NUMBERS = ["estimate", "se", "lower", "upper"]
+COLUMNS = ["state", "outcome", "family", "parameter", *NUMBERS]
 COMPARED = ["state", "outcome", "family", "parameters", "log_likelihood", "aic", "delta_aic", "chosen"]
-ALL, STEP = "any", 1e-6
-Reported = tuple[str, str, str, Parameter]
+STEP = 1e-6
 
 
 def summary_table(model: FittedModel) -> pd.DataFrame:
-    """Errors by the delta method. A parameter at its edge of 0 has an upper limit, but no standard error."""
-    rows, labels = [], model.dataset.labels
-    for part, span in model.spans():
-        point = model.point[span]
-        if not len(point):
+    """Errors by the delta method: with J the Jacobian of the reported parameters, their covariance is J V J'."""
+    labels = model.dataset.labels
+    rows = []
+    for likelihood in model.likelihoods:
+        if not likelihood.size:
             continue
-        slopes = np.array(
-            [_linked(part, point + h, labels) - _linked(part, point - h, labels) for h in np.eye(len(point)) * STEP]
-        )
-        errors = np.sqrt(np.abs(np.diag(slopes.T @ model.covariance[span, span] @ slopes))) / (2 * STEP)
-        reaches = (
-            np.full(len(errors), Z95)
-            if model.influence is None
-            else _robust_quantiles(slopes.T @ model.influence[span])
-        )
-        for (*keys, (name, value, link)), error, reach in zip(reported(part, point, labels), errors, reaches):
-            if link.even:
-                value = abs(value) * (abs(value) > AT_EDGE * error)
-            with np.errstate(over="ignore"):
-                limits = link.back(np.maximum(value + reach * error * np.array([-1, 1]), 0.0 if link.even else -np.inf))
-                rows.append((*keys, name, link.back(value), error * link.slope(value) or np.nan, *limits))
+        parameters = model.parameters.of(likelihood.blocks)
+        jacobian = _jacobian(likelihood, parameters, labels)
+        errors = np.sqrt(np.abs(np.diag(jacobian @ model.covariance_of(likelihood) @ jacobian.T)))
+        quantiles = np.full(len(errors), Z95)
+        if model.influence is not None:
+            quantiles = _robust_quantiles(jacobian @ model.influence[model.parameters.positions(likelihood.blocks)])
+
+        for row, error, quantile in zip(likelihood.summary_rows(parameters, labels), errors, quantiles):
+            rows.append(
+                (row.state, row.outcome, row.family, row.parameter.name, *_numbers(row.parameter, error, quantile))
+            )
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def _jacobian(likelihood: Likelihood, parameters: Parameters, labels: Sequence[str]) -> Array:
+    """By differences, since this change of scale touches no data."""
+
+    def linked(vector: Array) -> Array:
+        return np.array([row.parameter.linked for row in likelihood.summary_rows(parameters.at(vector), labels)])
+
+    steps = STEP * np.eye(len(parameters))
+    differences = [linked(parameters.vector + step) - linked(parameters.vector - step) for step in steps]
+    return np.transpose(differences) / (2 * STEP)
+
+
+def _numbers(parameter: Reported, error: float, quantile: float) -> tuple[float, ...]:
+    """`error` is on the linked scale. A parameter at its edge of 0 has an upper limit, but no standard error."""
+    _, linked, link = parameter
+    lowest = -np.inf
+    if link.is_root:
+        linked = abs(linked) if abs(linked) > AT_EDGE * error else 0.0
+        lowest = 0.0
+    with np.errstate(over="ignore"):
+        lower = link.back(max(linked - quantile * error, lowest))
+        upper = link.back(linked + quantile * error)
+        return float(link.back(linked)), float(error * link.slope(linked)) or np.nan, float(lower), float(upper)
+
+
 def _robust_quantiles(influence: Array) -> Array:
-    """A variance from few clusters is itself uncertain, so: Student's t, on Satterthwaite's degrees of freedom."""
+    """A variance from few clusters is itself uncertain, so: Student's t, on Satterthwaite's degrees of freedom.
+
+    degrees = 2 variance**2 / var(variance),   where the variance is the sum of the clusters' squared influences
+    """
     squares = influence**2
-    degrees = np.minimum(
-        2 * ratio(squares.sum(axis=1) ** 2, squares.var(axis=1) * squares.shape[1]), squares.shape[1] - 1
-    )
-    return np.where(influence.any(axis=1), special.stdtrit(np.maximum(degrees, 1), 0.975), Z95)
+    clusters = squares.shape[1]
+    degrees = 2 * ratio(squares.sum(axis=1) ** 2, clusters * squares.var(axis=1))
+    degrees = np.maximum(np.minimum(degrees, clusters - 1), 1)
+    return np.where(influence.any(axis=1), special.stdtrit(degrees, 0.975), Z95)
 
 
-def reported(part: Part, free: Array, labels: Sequence[str]) -> list[Reported]:
+def edge_notes(summary: pd.DataFrame) -> Iterator[str]:
+    """A flexible hazard usually has weights of 0, and a frailty of 0 has a warning of its own."""
+    at_edge = summary[(summary.estimate == 0) & summary.se.isna()]
+    is_expected = at_edge.family.isin(FLEXIBLE) & (at_edge.parameter != "never")
+    at_edge = at_edge[~is_expected & (at_edge.parameter != "frailty")]
+    for (state, outcome), rows in at_edge.groupby(["state", "outcome"], sort=False):
+        yield (
+            f"For {arrow(state, outcome)}, {listed(rows.parameter)} is at its edge of 0, so it has an upper limit but "
+            "no standard error."
+        )
+
+
+def comparison_table(solutions: Sequence[Solution], labels: Sequence[str]) -> pd.DataFrame:
     rows = []
-    for index, term in enumerate(part.terms):
-        parameters = term.parameters(free[part.span(index)])
-        if part.form == HOLDING and part.size > term.size:
-            chances = part.log_chances(free)
-            parameters.insert(
-                0, Parameter("probability", chances[index] - np.logaddexp.reduce(np.delete(chances, index)), LOGIT)
-            )
-        rows += [(labels[term.state], labels[term.outcome], term.family.name, one) for one in parameters]
-    if part.stayers:
-        rows.append((labels[part.terms[0].state], ALL, HOLDING, Parameter("never", free[-1], SQUARE_ODDS)))
-    if part.frailty:
-        keys = rows[0][:3] if len(part.terms) == 1 else (ALL, ALL, "gamma")
-        rows.append((*keys, Parameter("frailty", free[-1], SQUARE)))
-    return rows
-
-
-def _linked(part: Part, free: Array, labels: Sequence[str]) -> Array:
-    return np.array([parameter.linked for *_, parameter in reported(part, free, labels)])
-
-
-def comparison_table(solved: Sequence[Solved], labels: Sequence[str]) -> pd.DataFrame:
-    rows = []
-    for part, _, trials in solved:
-        for chosen, tried in zip(part.terms, trials):
-            best = next(trial.aic for trial in tried if trial.term == chosen)
-            keys = labels[chosen.state], labels[chosen.outcome]
-            for trial in tried:
-                term = trial.term
-                rows.append(
-                    (
-                        *keys,
-                        term.family.name,
-                        term.size,
-                        trial.log_likelihood,
-                        trial.aic,
-                        trial.aic - best,
-                        term == chosen,
-                    )
-                )
+    for solution in solutions:
+        for chosen, trials in zip(solution.likelihood.transitions, solution.trials):
+            lowest = next(trial.aic for trial in trials if trial.transition == chosen)
+            for trial in trials:
+                tried = trial.transition
+                names = labels[tried.state], labels[tried.outcome], tried.family.name
+                rows.append((*names, tried.size, trial.log_likelihood, trial.aic, trial.aic - lowest, tried == chosen))
     return pd.DataFrame(rows, columns=COMPARED)

@@ -12,7 +12,7 @@ from workbench.common.errors import InputError, quietly
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fit import fit
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.fit import model_of
 from workbench.estimation.results.score_tests import log_rank
 from workbench.observations.observations import Observations
@@ -72,8 +72,8 @@ def _better_families(
     candidate: Candidate, options: Mapping[str, Any], table: pd.DataFrame
 ) -> tuple[dict[str, Any], list[str]]:
     assert candidate.fit is not None
-    labels, model = candidate.dataset.labels, model_of(candidate.fit)
-    now = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in model.terms_and_slopes.items()}
+    model = model_of(candidate.fit)
+    now = model.families
     states = set(table.state[~table.passed]) & {state for state, _ in now} or {state for state, _ in now}
     doubtful = set(table.loc[table.p_value < DOUBTFUL, ["state", "outcome"]].itertuples(index=False, name=None))
     wider = {
@@ -92,7 +92,7 @@ def _better_families(
             "No other family fits clearly better. Times may be heaped on a few values, or stays may depend on their "
             f"history. family={last_resort!r} follows the data's own curves."
         ] * (not candidate.stepwise)
-    chosen = {(labels[a], labels[b]): term.family.name for (a, b), (term, _) in best._model.terms_and_slopes.items()}
+    chosen = model_of(best).families
     flags = " ".join(f'--family "{state} -> {outcome}={name}"' for (state, outcome), name in chosen.items())
     return {**rest, "family": chosen}, [
         f"Try family={chosen}, whose AIC is lower by {candidate.fit.aic - best.aic:.0f}. In Python that is "
@@ -103,16 +103,16 @@ def _better_families(
 def _raced(candidate: Candidate) -> Iterator[str]:
     """Whether the given clocks are really the lengths of the stays that end in each outcome."""
     dataset, law = candidate.dataset, candidate.law
-    for state in dataset.outcomes if not dataset.spells.between_visits.any() and not law.risks else ():
+    for state in dataset.outcomes if not dataset.spells.between_visits.any() and not law.relative_risks else ():
         here, pairs = dataset.spells.in_state(state), [(state, outcome) for outcome in law.outcomes(state)]
         if len(pairs) < 2 or not here.ended.any():
             continue
         # Each event stands for all of its outcome's, of which the share that comes while watching is seen.
-        seen = [max(np.mean(1 - law.hazards[pair].survival(np.full(1, here.exit.max()))), 1e-9) for pair in pairs]
+        seen = [max(np.mean(1 - law.baselines[pair].survival(np.full(1, here.exit.max()))), 1e-9) for pair in pairs]
         shares = np.array([here.weight[here.outcome == outcome].sum() for _, outcome in pairs]) / seen
-        right = Law(
+        right = IndividualHazards(
             Kernel.from_holding_times(
-                {pair: (p, law.hazards[pair]) for pair, p in zip(pairs, shares / shares.sum())}
+                {pair: (p, law.baselines[pair]) for pair, p in zip(pairs, shares / shares.sum())}
             ).hazards
         )
         converted, raced = (

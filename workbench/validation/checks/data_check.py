@@ -5,21 +5,22 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.progress import progress_bar
-from workbench.estimation.designs.stays import Study
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.designs.design import Design
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.fit import model_of
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.validation.checks.envelope import Envelope, deviation
 from workbench.validation.models import Candidate
 from workbench.validation.replicates.groups import groups_of
-from workbench.validation.replicates.panel_study import PanelStudy, visit_by_visit
+from workbench.validation.replicates.sightings import compare_sightings
 from workbench.validation.replicates.summaries import (
     EVENTS,
     INCIDENCE,
@@ -28,6 +29,7 @@ from workbench.validation.replicates.summaries import (
     SURVIVAL,
     Grids,
     Key,
+    Pairs,
     compare,
 )
 
@@ -66,33 +68,27 @@ class Comparison(NamedTuple):
 def compare_with_replicates(
     candidate: Candidate, by: str | None, tolerance: float, count: int, rng: np.random.Generator
 ) -> Comparison:
-    panel = candidate.dataset.is_panel
-    if panel:
-        candidate = replace(candidate, dataset=visit_by_visit(candidate.dataset))
+    kind = candidate.design
+    candidate = replace(candidate, dataset=kind.as_replicated(candidate.dataset))
     dataset, law, labels = candidate.dataset, candidate.law, len(candidate.dataset.labels)
     groups, shown, strata = groups_of(dataset, by, candidate.covariates)
-    study: Any = (
-        PanelStudy(dataset.spells, law, labels) if panel else Study(dataset, law, candidate.fit is not None, strata)
-    )
+    study = kind(dataset, law, strata, fitted=candidate.fit is not None)
     states = [state for state in dataset.outcomes if law.outcomes(state)]
-    whole, unit = (True, 0.0) if panel else (study.whole_histories, study.rounding.unit)
-    # Replicates that borrow the field's own frailties are not studies from which a frailty could be fitted.
-    can_refit = panel or not (law.frailty > 1e-6 and study.seen_before is not None)
+    whole, unit = study.whole_histories, study.recording_unit
+    can_refit = not study.borrows_frailties
     truth = _before_rounding(study, candidate, rng) if unit and candidate.is_own_fit and can_refit else law
     pilot = Spells(*map(np.concatenate, zip(*study.replicates(law, 1 + 2000 // len(dataset), rng))))
     grids = Grids.of(dataset, pilot, states, unit, occupancy=whole and len(states) > 1)
     exact = {key for pair in candidate.stepwise for key in _by_construction(pair, law, candidate.stepwise)}
     # Refitting would only pin such curves to each replicate's; where they are all there is, it is left out.
-    refit = len(groups) > 1 or grids.since_origin is not None or set(law.hazards) != candidate.stepwise
+    refit = len(groups) > 1 or grids.since_origin is not None or set(law.baselines) != candidate.stepwise
     refit &= can_refit
 
     rows = []
     with progress_bar(count, "Repeating the study") as bar:
         for spells in itertools.chain([dataset.spells], _replicates(study, candidate, truth, count, rng)):
             rows.append(
-                (study.compare if panel else compare)(
-                    spells, candidate.refitted(spells) if refit else law, grids, groups, labels
-                )
+                _seen_and_expected(study, spells, candidate.refitted(spells) if refit else law, grids, groups, labels)
             )
             bar.update(len(rows) > 1)
 
@@ -121,7 +117,18 @@ def compare_with_replicates(
     return Comparison(dataset, bands, groups, shown, strict, unit, whole, truth is not law, not can_refit)
 
 
-def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generator) -> Law:
+@singledispatch
+def _seen_and_expected(
+    design: Design, spells: Spells, law: IndividualHazards, grids: Grids, groups: dict[str, Array], labels: int
+) -> Pairs:
+    """The curves on which a study of this design is compared with its model."""
+    return compare(spells, law, grids, groups, labels)
+
+
+_seen_and_expected.register(compare_sightings)
+
+
+def _before_rounding(study: Design, candidate: Candidate, rng: np.random.Generator) -> IndividualHazards:
     """A fit to rounded times already holds the rounding, so replicates of it would be rounded twice.
 
     Where that matters, find by trial the parameters whose rounded replicates give back the fit.
@@ -130,24 +137,27 @@ def _before_rounding(study: Study, candidate: Candidate, rng: np.random.Generato
     fitted = truth = model_of(candidate.fit)
     errors = np.sqrt(np.diag(fitted.covariance))
     for _ in range(3):
-        replicates = study.replicates(truth.law(candidate.data), TRIALS, rng)
-        points = [fitted.refitted(candidate.data.using(spells)).point for spells in replicates]
-        shift = fitted.point - np.median(points, axis=0)
-        for _, span in fitted.spans():
-            shift[span] *= (np.abs(shift[span]) > 1.5 * errors[span]).any()
+        replicates = study.replicates(truth.individual_hazards(candidate.data), TRIALS, rng)
+        points = [fitted.refitted(candidate.data.using(spells)).parameters.vector for spells in replicates]
+        shift = fitted.parameters.vector - np.median(points, axis=0)
+        for likelihood in fitted.likelihoods:
+            own = fitted.parameters.positions(likelihood.blocks)
+            shift[own] *= (np.abs(shift[own]) > 1.5 * errors[own]).any()
         if not shift.any():
             break
-        truth = replace(truth, point=truth.point + np.clip(shift, -0.5, 0.5))
-    return candidate.law if truth is fitted else truth.law(candidate.data)
+        truth = replace(truth, parameters=truth.parameters.at(truth.parameters.vector + np.clip(shift, -0.5, 0.5)))
+    return candidate.law if truth is fitted else truth.individual_hazards(candidate.data)
 
 
-def _replicates(study: Any, candidate: Candidate, truth: Law, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+def _replicates(
+    study: Design, candidate: Candidate, truth: IndividualHazards, count: int, rng: np.random.Generator
+) -> Iterator[Spells]:
     if candidate.fit is None or candidate.is_own_fit:
         return study.replicates(truth, count, rng)
     return (next(study.replicates(candidate.possible_truth(rng), 1, rng)) for _ in range(count))
 
 
-def _by_construction(pair: tuple[int, int], law: Law, stepwise: set[tuple[int, int]]) -> list[Key]:
+def _by_construction(pair: tuple[int, int], law: IndividualHazards, stepwise: set[tuple[int, int]]) -> list[Key]:
     whole_state = all((pair[0], outcome) in stepwise for outcome in law.outcomes(pair[0]))
     return [Key(EVENTS, *pair), *([Key(INCIDENCE, *pair), Key(SURVIVAL, pair[0], group=POOLED)] if whole_state else [])]
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.model.net.net import Net
 from workbench.model.process import Process
@@ -63,8 +63,8 @@ def check_hazards(
     return check_law(candidate.dataset, candidate.law, notes)
 
 
-def check_law(dataset: Dataset, law: Law, notes: list[str] | None = None) -> Check:
-    names = {pair: arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]) for pair in law.hazards}
+def check_law(dataset: Dataset, law: IndividualHazards, notes: list[str] | None = None) -> Check:
+    names = {pair: arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]) for pair in law.baselines}
     table = _table({name: Sample.of_spells(dataset.spells, law, pair) for pair, name in names.items()})
     failed = [pair for pair, p_value in zip(names, table.p_value) if p_value <= LEVEL]
     return Check._of(QUESTION, LEVEL, table, [*(diagnoses(dataset, law, failed) if failed else ()), *(notes or ())])

@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.common.text import arrow
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.rounding import recording_unit
@@ -17,17 +17,17 @@ from workbench.validation.checks.rescaling import Rescaled, Sample
 FITS = 0.001
 
 
-def diagnoses(dataset: Dataset, law: Law, failed: list[Pair]) -> Iterator[str]:
+def diagnoses(dataset: Dataset, law: IndividualHazards, failed: list[Pair]) -> Iterator[str]:
     spells = dataset.spells
     unit = recording_unit((spells.zero + spells.exit)[spells.ended]) or recording_unit(spells.exit[spells.ended])
-    if unit and not any(law.hazards[pair].outline.fixed_times for pair in failed):
+    if unit and not any(law.baselines[pair].outline.fixed_times for pair in failed):
         yield f"The events fall on multiples of {unit:g}: the simulator takes a time step, or its times were rounded."
         return
     explained: set[Pair] = set()
     for state in dict.fromkeys(state for state, _ in failed):
         rivals = [(state, outcome) for outcome in law.outcomes(state)]
-        if len(rivals) > 1 and not law.risks:
-            raced = Law(Kernel.from_hazards({pair: law.hazards[pair] for pair in rivals}).holding_times)
+        if len(rivals) > 1 and not law.relative_risks:
+            raced = IndividualHazards(Kernel.from_hazards({pair: law.baselines[pair] for pair in rivals}).holding_times)
             if all(_fits(spells, raced, pair) for pair in rivals):
                 explained.update(rivals)
                 yield (
@@ -52,11 +52,11 @@ def diagnoses(dataset: Dataset, law: Law, failed: list[Pair]) -> Iterator[str]:
             )
 
 
-def _fits(spells: Spells, law: Law, pair: Pair) -> bool:
+def _fits(spells: Spells, law: IndividualHazards, pair: Pair) -> bool:
     return Rescaled(Sample.of_spells(spells, law, pair)).p_value > FITS
 
 
-def _stops_ageing(spells: Spells, law: Law, pair: Pair) -> bool:
+def _stops_ageing(spells: Spells, law: IndividualHazards, pair: Pair) -> bool:
     """A clock that is restarted at random soon has a constant hazard, whatever its own."""
     here = spells.in_state(pair[0])
     if (here.outcome == pair[1]).sum() < 50:
@@ -64,6 +64,6 @@ def _stops_ageing(spells: Spells, law: Law, pair: Pair) -> bool:
     start = np.median(here.exit[here.outcome == pair[1]])
     late = here.take(here.exit > start)
     late = late._replace(entry=np.maximum(late.entry, start))
-    constant = replace(law, hazards={pair: Exponential(1)})
+    constant = replace(law, baselines={pair: Exponential(1)})
     flat, own = (Rescaled(Sample.of_spells(late, one, pair)).shape_p for one in (constant, law))
     return own < FITS < flat

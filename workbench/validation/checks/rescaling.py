@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.estimation.individual_hazards import Law
+from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Pair
@@ -33,10 +33,10 @@ class Sample(NamedTuple):
     impossible: int = 0  # spells that outlived a certain firing, or fired with no hazard
 
     @classmethod
-    def of_spells(cls, spells: Spells, law: Law, pair: Pair) -> Sample:
-        spells, hazard = spells.in_state(pair[0]), law.hazards[pair]
-        fired, risk = spells.outcome == pair[1], law.risk(pair, spells.row)
-        if pair not in law.risks and not hazard.outline.is_abrupt:
+    def of_spells(cls, spells: Spells, law: IndividualHazards, pair: Pair) -> Sample:
+        spells, hazard = spells.in_state(pair[0]), law.baselines[pair]
+        fired, risk = spells.outcome == pair[1], law.relative_risk(pair, spells.row)
+        if pair not in law.relative_risks and not hazard.outline.is_abrupt:
             return cls(spells._replace(outcome=np.where(fired, 0, CENSORED)), hazard, spells.exit)
         # A fixed time of 0 lies ahead of a stay that starts at 0.
         low = np.where(spells.entry > 0, spells.entry, -1.0)
@@ -83,7 +83,7 @@ class Rescaled:
         spells, self.sample = sample.spells, sample
         order = np.flatnonzero(spells.ended)[np.argsort(spells.exit[spells.ended])]
         times = np.append(spells.exit[order], spells.exit.max(initial=0))
-        positions = Law({(0, 0): sample.hazard}).expected_events((0, 0), spells, times)
+        positions = IndividualHazards({(0, 0): sample.hazard}).expected_events((0, 0), spells, times)
         self.ages, self.weights, self.positions = sample.ages[order], spells.weight[order], positions[:-1]
         self.observed, self.expected = float(self.weights.sum()), max(float(positions[-1]), 0.0)
 

@@ -10,11 +10,10 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, previous
 from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
-from workbench.estimation.families import Family
-from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets, cox_maximum
-from workbench.estimation.predictors.covariates import design_for
-from workbench.estimation.results.score_tests import chi_square
-from workbench.estimation.terms import Data, Term
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
+from workbench.estimation.predictors.covariates import covariates_for
+from workbench.estimation.results.score_tests import chi_square, cox_fit
+from workbench.estimation.sample import Sample
 from workbench.observations.dataset import Dataset
 from workbench.observations.layouts.times import SECONDS
 from workbench.observations.observations import Observations, dataset_of
@@ -66,13 +65,13 @@ def _tests(dataset: Dataset, state: int, outcome: int, covariates: Sequence[str]
     here, name = dataset.spells.state == state, arrow(dataset.labels[state], dataset.labels[outcome])
     hit = dataset.spells.outcome[here] == outcome
     try:
-        design = design_for(dataset, covariates, here, hit, True, name)
+        fitted = covariates_for(dataset, covariates, here, hit, True, name)
     except InputError:
         for covariate in covariates:
             dataset.column(covariate)
         return  # this transition's effects cannot be estimated, so it cannot be tested beside them
-    sets = RiskSets(Term(state, outcome, Family("cox", 1.0), design=design), Data(dataset, dataset.spells))
-    slopes, known = cox_maximum(sets).point, sets.matrix
+    sets, slopes = cox_fit(Sample.of(dataset), (state, outcome), fitted)
+    known = sets.matrix
     for what, columns in dict(_histories(dataset, here, sets, slopes)).items():
         columns = columns[:, np.ptp(columns, axis=0) > 0]
         if (
@@ -97,7 +96,7 @@ def _histories(dataset: Dataset, here: Array, sets: RiskSets, slopes: Array) -> 
     spells = dataset.spells
     begins = ~(spells.follows & ~previous(spells.ended, True))
     came = carry_forward(np.where(spells.follows, previous(spells.state, -1), -1), begins)[here]
-    hit = sets.hit * sets.spells.weight
+    hit = sets.has_event * sets.spells.weight
     common = [s for s in np.unique(came[came >= 0]) if hit[came == s].sum() >= EVENTS_PER_DEGREE]
     if len(common) > 1:
         yield "previous state", np.column_stack([_centred(came == s, np.isin(came, common)) for s in common[1:]])
@@ -105,7 +104,7 @@ def _histories(dataset: Dataset, here: Array, sets: RiskSets, slopes: Array) -> 
 
     jumps, risks = sets.breslow(slopes), np.exp(sets.matrix @ slopes)
     levels, owner = np.append(0.0, np.cumsum(jumps)), sets.spells.individual
-    own = pd.DataFrame({"seen": sets.hit * 1.0, "due": risks * (levels[sets.stop] - levels[sets.first])})
+    own = pd.DataFrame({"seen": sets.has_event * 1.0, "due": risks * (levels[sets.stop] - levels[sets.first])})
     earlier = own.groupby(owner).cumsum() - own
     if (earlier.seen > 0).any():
         yield "individual", np.log((earlier.seen + 1) / (earlier.due + 1)).to_numpy()[:, None]

@@ -12,9 +12,9 @@ from workbench.common.arrays import Array, ratio, scattered, step_values
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.conversion.race import race
 from workbench.estimation.curves import risk_sets
-from workbench.estimation.designs.stays import one_each
-from workbench.estimation.individual_hazards import Law
-from workbench.estimation.likelihoods.stays import cell_edges
+from workbench.estimation.designs.design import one_each
+from workbench.estimation.individual_hazards import IndividualHazards
+from workbench.estimation.likelihoods.intervals import cell_edges
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
@@ -63,7 +63,7 @@ class Grids(NamedTuple):
         return self.since_origin if key.curve == OCCUPANCY and self.since_origin is not None else self.stays[key.state]
 
 
-def compare(spells: Spells, law: Law, grids: Grids, groups: Mapping[str, Array], labels: int) -> Pairs:
+def compare(spells: Spells, law: IndividualHazards, grids: Grids, groups: Mapping[str, Array], labels: int) -> Pairs:
     """`groups` marks each group's rows."""
     spells, pairs = completed(spells, law, grids.turn), Pairs()
     for group, members in groups.items():
@@ -102,7 +102,7 @@ def stay_curves(spells: Spells, outcomes: list[int], times: Array) -> Array:
     return curves
 
 
-def completed(spells: Spells, law: Law, turn: float) -> Spells:
+def completed(spells: Spells, law: IndividualHazards, turn: float) -> Spells:
     """Each event between visits is spread over its interval as the law expects, so only the visits can disagree."""
     if not spells.between_visits.any():
         return spells
@@ -111,7 +111,10 @@ def completed(spells: Spells, law: Law, turn: float) -> Spells:
         here, outcomes = vague.in_state(state), law.outcomes(state)
         edges = cell_edges(here.last_seen, here.exit, competing=True).T
         steps = np.array(
-            [np.diff(law.level((state, o), edges)) * law.risk((state, o), here.row)[:, None] for o in outcomes]
+            [
+                np.diff(law.cumulative_baseline((state, o), edges)) * law.relative_risk((state, o), here.row)[:, None]
+                for o in outcomes
+            ]
         )
         chances = (
             race(np.minimum(steps, 700))[1][np.searchsorted(outcomes, here.outcome), np.arange(here.size)] + 1e-200
@@ -136,10 +139,10 @@ def counted_moves(spells: Spells, times: Array, labels: int) -> Array:
     return moves[:-1]
 
 
-def _moves(spells: Spells, law: Law, times: Array, labels: int) -> tuple[Array, Array]:
+def _moves(spells: Spells, law: IndividualHazards, times: Array, labels: int) -> tuple[Array, Array]:
     expected = np.zeros((len(times) + 1, labels, labels))
     for piece, cell, low, high in _pieces(spells, times):
-        for pair in law.hazards:
+        for pair in law.baselines:
             here = piece.state == pair[0]
             exposure = law.exposure(pair, (low - piece.zero)[here], (high - piece.zero)[here], piece.row[here])
             expected[:, *pair] += np.bincount(cell[here], piece.weight[here] * exposure, len(expected))

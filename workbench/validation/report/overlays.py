@@ -106,9 +106,9 @@ def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
     """By the renewal equation, where all follow one law from the start of a stay."""
     law, dataset, times = trip._candidate.law, trip._comparison.dataset, np.linspace(0, end, POINTS)
     first = dataset.spells.take(dataset.spells.first)
-    if law.risks or law.frailty or first.entry.any():
+    if law.relative_risks or law.frailty_variance or first.entry.any():
         return {}
-    kernels = {s: Kernel.from_hazards({o: law.hazards[s, o] for o in law.outcomes(s)}) for s, _ in law.hazards}
+    kernels = {s: Kernel.from_hazards({o: law.baselines[s, o] for o in law.outcomes(s)}) for s, _ in law.baselines}
     start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
     with quietly():  # of digits that no figure shows
         shares = (forward_occupancy if dataset.clock == "forward" else exact_occupancy)(kernels, times, start)

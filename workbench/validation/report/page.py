@@ -16,7 +16,7 @@ from workbench.common import style
 from workbench.common.files import PathLike, as_csv
 from workbench.common.folders import saved_files, write_folder
 from workbench.common.text import as_html, jsonable
-from workbench.estimation.fitting.truncation import SAMPLED
+from workbench.estimation.results.doubts import SAMPLED
 from workbench.estimation.results.fit import model_of
 from workbench.model.fitted.from_fit import fill_like
 from workbench.model.net.net import Net
@@ -82,7 +82,7 @@ def methods(trip: RoundTrip) -> str:
     if candidate.fit is None:
         model = "The hazards were given, not fitted."
     else:
-        names = sorted({term.family.name for term, _ in model_of(candidate.fit).terms_and_slopes.values()})
+        names = sorted(set(model_of(candidate.fit).families.values()))
         model = (
             f"Cause-specific hazards ({', '.join(names)}) were estimated "
             f"{'from these' if candidate.is_own_fit else 'from other'} data, allowing for late entry and censoring"

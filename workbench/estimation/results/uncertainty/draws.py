@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.fitting.maximise import Maximum, polish
-from workbench.estimation.fitting.selection import event_count
-from workbench.estimation.likelihoods.likelihood import likelihood, objective, total, widen_instant_events
+from workbench.estimation.fitting.maximise import nearby_maximum
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import Parameters
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.results.uncertainty.edges import QuadraticLikelihood, Scales
-from workbench.estimation.results.uncertainty.ridges import PILOT_DRAWS, is_curved, may_be_curved
-from workbench.estimation.terms import COX, EMPIRICAL, Part
+from workbench.estimation.results.uncertainty.edges import QuadraticLikelihood
+from workbench.estimation.results.uncertainty.ridges import PILOT_DRAWS, is_curved
 from workbench.observations.time_scales import individuals_of
 
 LEAST_WEIGHT = 1e-6
@@ -28,71 +27,77 @@ class Uncertainty:
 
     def __init__(self, model: FittedModel) -> None:
         self.model = model
-        self.data = model.data.using(widen_instant_events(model.data.spells)) if len(model.point) else model.data
-        self.clusters = None if model.cluster is None else model.data.groups(model.cluster)
+        self.clusters = None if model.cluster is None else model.sample.groups(model.cluster)
 
-        self.near_edges: list[tuple[slice, QuadraticLikelihood]] = []
-        for part, span in model.spans():
-            scales = Scales.of(part)
-            if scales.squared.any():
-                quadratic = QuadraticLikelihood.around(model.point[span], scales, objective(part, self.data))
-                self.near_edges += [(span, quadratic)] if quadratic else []
+        self.near_edges: list[QuadraticLikelihood] = []
+        for likelihood in model.likelihoods:
+            if any(block.link.is_root for block in likelihood.blocks):
+                parameters = model.parameters.of(likelihood.blocks)
+                if quadratic := QuadraticLikelihood.around(parameters, likelihood.on(model.sample)):
+                    self.near_edges.append(quadratic)
 
-        self.on_ridges = [(part, span) for part, span in model.spans() if self._is_on_a_ridge(part, span)]
+        self.on_ridges = [likelihood for likelihood in model.likelihoods if self._is_on_a_ridge(likelihood)]
 
     def draw(self, rng: np.random.Generator) -> FittedModel:
         cluster_weights = self._cluster_weights(rng)
-        point = self._normal_point(cluster_weights, rng)
-        for part, span in self.on_ridges:
-            point[span] = self._reweighted_maximum(part, span, cluster_weights, rng)
+        parameters = self._normal_draw(cluster_weights, rng)
+        for likelihood in self.on_ridges:
+            parameters = parameters.updated(self._reweighted_maximum(likelihood, cluster_weights, rng))
 
-        data = self.model.data
-        if any(part.form in (COX, EMPIRICAL) for part in self.model.parts):
+        sample = self.model.sample
+        if self.model.stepwise_transitions:
             weights = np.maximum(self._spell_weights(cluster_weights, rng), LEAST_WEIGHT)
-            data = data.using(data.spells._replace(weight=data.spells.weight * weights))
-        return replace(self.model, point=point, data=data)
+            sample = sample.using(sample.spells._replace(weight=sample.spells.weight * weights))
+        return replace(self.model, parameters=parameters, sample=sample)
 
     def _cluster_weights(self, rng: np.random.Generator) -> Array | None:
         return None if self.clusters is None else rng.standard_exponential(self.clusters.max() + 1)
 
-    def _normal_point(self, cluster_weights: Array | None, rng: np.random.Generator) -> Array:
+    def _normal_draw(self, cluster_weights: Array | None, rng: np.random.Generator) -> Parameters:
         model = self.model
-        if not len(model.point):
-            return model.point
+        estimates = model.parameters
+        if not len(estimates):
+            return estimates
         if cluster_weights is not None and model.influence is not None:
             shift = model.influence @ (cluster_weights - 1)
         else:
-            shift = rng.multivariate_normal(0 * model.point, model.covariance, method="eigh", check_valid="ignore")
+            shift = rng.multivariate_normal(
+                np.zeros(len(estimates)), model.covariance, method="eigh", check_valid="ignore"
+            )
 
-        point = model.point + shift
-        for span, quadratic in self.near_edges:
-            noise = quadratic.noise(rng) if cluster_weights is None else quadratic.noise_behind(shift[span])
-            point[span] = quadratic.maximum(noise)
-        return point
+        drawn = estimates.at(estimates.vector + shift)
+        for quadratic in self.near_edges:
+            if cluster_weights is None:
+                noise = quadratic.noise(rng)
+            else:
+                noise = quadratic.noise_behind(shift[estimates.positions(quadratic.parameters.blocks)])
+            drawn = drawn.updated(quadratic.maximum(noise))
+        return drawn
 
-    def _is_on_a_ridge(self, part: Part, span: slice) -> bool:
-        if not may_be_curved(part):
+    def _is_on_a_ridge(self, likelihood: Likelihood) -> bool:
+        if likelihood.is_nearly_concave:
             return False
         rng = np.random.default_rng(0)  # so that a fit is always drawn in the same way
-        draws = (self._normal_point(self._cluster_weights(rng), rng)[span] for _ in range(PILOT_DRAWS))
-        return is_curved(objective(part, self.data), Scales.of(part), self.model.point[span], draws)
+        draws = [self._normal_draw(self._cluster_weights(rng), rng).of(likelihood.blocks) for _ in range(PILOT_DRAWS)]
+        return is_curved(likelihood.on(self.model.sample), self.model.parameters.of(likelihood.blocks), draws)
 
     def _reweighted_maximum(
-        self, part: Part, span: slice, cluster_weights: Array | None, rng: np.random.Generator
-    ) -> Array:
-        units = likelihood(part, self.data)
+        self, likelihood: Likelihood, cluster_weights: Array | None, rng: np.random.Generator
+    ) -> Parameters:
+        sample = self.model.sample
+        units = likelihood.by_unit(sample)
         if cluster_weights is None or self.clusters is None:
             weights = rng.gamma(units.weights)
         else:
             weights = units.weights * cluster_weights[self.clusters[units.rows]]
-        near = Maximum(self.model.point[span], np.nan, np.linalg.pinv(self.model.covariance[span, span]), True)
-        return polish(total(units._replace(weights=weights)), near, event_count(part, self.data.spells))
+        estimates = self.model.parameters.of(likelihood.blocks)
+        return nearby_maximum(units.reweighted(weights), estimates, likelihood.fewest_events(sample))
 
     def _spell_weights(self, cluster_weights: Array | None, rng: np.random.Generator) -> Array:
         """Each of mean 1, and shared within a cluster, or else within an individual."""
-        spells = self.model.data.spells
+        spells = self.model.sample.spells
         if cluster_weights is not None and self.clusters is not None:
             return cluster_weights[self.clusters[spells.row]]
-        _, first, individual = np.unique(individuals_of(self.data.dataset), return_index=True, return_inverse=True)
+        _, first, individual = np.unique(individuals_of(self.model.dataset), return_index=True, return_inverse=True)
         counted = spells.weight[first]
         return (rng.gamma(counted) / counted)[individual]

@@ -20,100 +20,103 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.families import AT_EDGE, FLEXIBLE
-from workbench.estimation.fitting.maximise import Objective, derivatives
-from workbench.estimation.terms import Part
+from workbench.estimation.likelihoods.log_likelihood import LogLikelihood
+from workbench.estimation.parameters import AT_EDGE, ROOT_OF_ODDS, Parameters
 
-STEP = 0.05  # of the finite differences, in standard errors
+STEP = 0.05  # in standard errors
 FLATTEST = 1e-13  # of the curvatures over such steps
 
 
-class Scales(NamedTuple):
-    """Between a part's coordinates and u. For a share that never fires, u is -log(1 - share), which has no top."""
+class OwnScale(NamedTuple):
+    """Between coordinates c and u. For a root, u = c**2. For a share that never fires, u = -log(1 - share)."""
 
-    squared: Array
-    shares: Array
-    weights: Array  # of flexible hazards
+    is_root: Array
+    is_share: Array
 
     @classmethod
-    def of(cls, part: Part) -> Scales:
-        squared, shares = part.squared_coordinates()
-        weights = np.zeros(part.size, dtype=bool)
-        for index, term in enumerate(part.terms):
-            weights[part.span(index)] = term.family.name in FLEXIBLE
-        return cls(squared, shares, weights & squared & ~shares)
+    def of(cls, parameters: Parameters) -> OwnScale:
+        is_root = parameters.where(lambda block: block.link.is_root)
+        return cls(is_root, parameters.where(lambda block: block.link == ROOT_OF_ODDS))
 
-    def values(self, point: Array) -> Array:
-        return np.select([self.shares, self.squared], [np.log1p(point**2), point**2], point)
+    def values(self, c: Array) -> Array:
+        return np.select([self.is_share, self.is_root], [np.log1p(c**2), c**2], c)
 
-    def slopes(self, point: Array) -> Array:
-        return np.select([self.shares, self.squared], [2 * point / (1 + point**2), 2 * point], 1.0)
+    def slopes(self, c: Array) -> Array:
+        """du/dc"""
+        return np.select([self.is_share, self.is_root], [2 * c / (1 + c**2), 2 * c], 1.0)
 
-    def point(self, values: Array) -> Array:
-        point = values.copy()
-        point[self.shares] = np.expm1(np.minimum(point[self.shares], 36))
-        point[self.squared] = np.sqrt(np.maximum(point[self.squared], 0))
-        return point
+    def bends(self, c: Array) -> Array:
+        """d2u/dc2"""
+        return np.select([self.is_share, self.is_root], [2 * (1 - c**2) / (1 + c**2) ** 2, 2.0], 0.0)
+
+    def coordinates(self, u: Array) -> Array:
+        c = u.copy()
+        c[self.is_share] = np.expm1(np.minimum(c[self.is_share], 36))
+        c[self.is_root] = np.sqrt(np.maximum(c[self.is_root], 0))
+        return c
 
 
 @dataclass(frozen=True)
 class QuadraticLikelihood:
-    """`score` and `root` are in units of `steps`; the information is `root.T @ root`."""
+    """`score` and `factor` are in units of `steps` of u. The information is `factor.T @ factor`."""
 
-    scales: Scales
-    point: Array
+    scale: OwnScale
+    parameters: Parameters
     steps: Array
     score: Array
-    root: Array
-    free: Array  # the coordinates that are not held
+    factor: Array
+    is_held: Array
 
     @classmethod
-    def around(cls, point: Array, scales: Scales, log_likelihood: Objective) -> QuadraticLikelihood | None:
-        """None where `point` is impossible for the data, as a drawn one may be."""
-        estimate = scales.values(point)
-        errors = _rough_errors(point, log_likelihood)
-        held = scales.weights & (np.abs(point) <= AT_EDGE * errors)
-        outward = np.where(scales.squared, np.abs(point), point) + STEP * errors
-        steps = scales.values(outward) - estimate
+    def around(cls, parameters: Parameters, log_likelihood: LogLikelihood) -> QuadraticLikelihood | None:
+        """None where the parameters are impossible for the data, as drawn ones may be."""
+        scale = OwnScale.of(parameters)
+        point = parameters.vector
+        estimate = scale.values(point)
 
-        def in_steps(moved: Array) -> float:
-            return log_likelihood(scales.point(estimate + moved * steps))
+        # Rough errors: each with the other coordinates held, and at most 1.
+        errors = 1 / np.sqrt(np.fmax(np.diag(log_likelihood.derivatives(parameters).information), 1.0))
+        is_held = parameters.where(lambda block: block.is_flexible) & (np.abs(point) <= AT_EDGE * errors)
+        steps = scale.values(np.where(scale.is_root, np.abs(point), point) + STEP * errors) - estimate
 
-        # Differences are taken one step inside an edge, and the score is carried back to it.
-        inside = np.where(scales.squared, np.maximum(1 - estimate / steps, 0), 0)
-        score, information = derivatives(in_steps, inside, in_steps(inside), np.ones(len(point)))
-        if not np.isfinite(information).all():
+        # At an edge du/dc is 0. So derivatives are taken one step inside it, and the score is carried back.
+        inward = np.where(scale.is_root, np.maximum(1 - estimate / steps, 0), 0)
+        inside = scale.coordinates(estimate + inward * steps)
+        found = log_likelihood.derivatives(parameters.at(inside))
+        if not found.are_finite:
             return None
+
+        # By the chain rule, dl/dc = dl/du u', and d2l/dc2 = d2l/du2 u'**2 + dl/du u''.
+        per_step = steps / scale.slopes(inside)
+        of_the_scale = np.diag(found.score / scale.slopes(inside) * scale.bends(inside))
+        information = (found.information + of_the_scale) * np.outer(per_step, per_step)
+        score = found.score * per_step + information @ inward
+
         curvatures, axes = np.linalg.eigh(information)
-        root = (axes * np.sqrt(np.maximum(np.abs(curvatures), FLATTEST))).T
-        return cls(scales, point, steps, score + information @ inside, root, ~held)
+        factor = (axes * np.sqrt(np.maximum(np.abs(curvatures), FLATTEST))).T
+        return cls(scale, parameters, steps, score, factor, is_held)
 
     def noise(self, rng: np.random.Generator) -> Array:
         """Of the score of independent individuals, whose covariance is the information."""
-        return self.root.T @ rng.standard_normal(len(self.point))
+        return self.factor.T @ rng.standard_normal(len(self.parameters))
 
     def noise_behind(self, shift: Array) -> Array:
         """The noise in the score that would move the coordinates by `shift`, to first order."""
-        return self.root.T @ self.root @ (self.scales.slopes(self.point) * shift / self.steps)
+        return self.factor.T @ self.factor @ (self.scale.slopes(self.parameters.vector) * shift / self.steps)
 
-    def maximum(self, noise: Array) -> Array:
-        """The coordinates that a study with this noise in its score would find."""
+    def maximum(self, noise: Array) -> Parameters:
+        """What a study with this noise in its score would find. It is a least-squares problem with bounds."""
         from scipy.optimize import lsq_linear
 
-        estimate = self.scales.values(self.point)
-        target = np.linalg.solve(self.root.T, self.score + noise)
-        sizes = np.linalg.norm(self.root, axis=0)
-        lowest = np.where(self.scales.squared, -estimate / self.steps * sizes, -np.inf)
-        columns, bounds = (self.root / sizes)[:, self.free], (lowest[self.free], np.inf)
+        estimate = self.scale.values(self.parameters.vector)
+        target = np.linalg.solve(self.factor.T, self.score + noise)
+        sizes = np.linalg.norm(self.factor, axis=0)  # the solver is given columns of length 1
+        lowest = np.where(self.scale.is_root, -estimate / self.steps * sizes, -np.inf)
+
+        moves = ~self.is_held
         moved = np.zeros(len(estimate))
-        if self.free.any():
-            moved[self.free] = lsq_linear(columns, target, bounds, method="bvls", tol=1e-14).x / sizes[self.free]
-        return self.scales.point(estimate + moved * self.steps)
-
-
-def _rough_errors(point: Array, log_likelihood: Objective) -> Array:
-    """Of each coordinate with the others held, and at most 1."""
-    steps = 1e-3 * np.maximum(np.abs(point), 0.1)
-    peak = log_likelihood(point)
-    falls = np.array([2 * peak - log_likelihood(point + h) - log_likelihood(point - h) for h in np.diag(steps)])
-    return 1 / np.sqrt(np.fmax(np.nan_to_num(falls, posinf=0) / steps**2, 1.0))
+        if moves.any():
+            columns = (self.factor / sizes)[:, moves]
+            solution = lsq_linear(columns, target, (lowest[moves], np.inf), method="bvls", tol=1e-14)
+            moved[moves] = solution.x / sizes[moves]
+        return self.parameters.at(self.scale.coordinates(estimate + moved * self.steps))

@@ -6,62 +6,70 @@ many times too high. It is brought down to the value u at which, with the other 
     2 (log L(estimate) - log L(u)) = 1.96 ** 2
 """
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Z95, Array
-from workbench.estimation.fitting.maximise import Maximum, Objective, polish
-from workbench.estimation.fitting.selection import event_count
-from workbench.estimation.likelihoods.likelihood import objective
+from workbench.common.arrays import Z95
+from workbench.estimation.fitting.maximise import nearby_maximum
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import Block, Parameters
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.results.summary import reported
-from workbench.estimation.results.uncertainty.edges import Scales
-from workbench.estimation.terms import Data
+from workbench.estimation.sample import Sample
 
 NEAR = 4  # standard errors of the root; farther from 0 the two limits are much alike
 
 
-def with_profile_limits(summary: pd.DataFrame, model: FittedModel, data: Data) -> pd.DataFrame:
-    """`data` is what the likelihood was fitted to. Under clusters that is no true likelihood, so the limits stand."""
+def with_profile_limits(summary: pd.DataFrame, model: FittedModel) -> pd.DataFrame:
+    """Under clusters there is no true likelihood, so Wald's limits stand."""
     if model.cluster is not None:
         return summary
-    summary, labels, first_row = summary.copy(), data.dataset.labels, 0
-    for part, span in model.spans():
-        point, covariance, scales = model.point[span], model.covariance[span, span], Scales.of(part)
-        if not len(point):
-            continue
-        fitted = [parameter for *_, parameter in reported(part, point, labels)]
-        near_zero = np.abs(point) < NEAR * np.sqrt(np.abs(np.diag(covariance)))
-        for index in np.flatnonzero(scales.squared & ~scales.weights & near_zero).tolist():
-            at_limit = point.copy()
-            at_limit[index] = _root_at_limit(
-                objective(part, data), point, covariance, index, event_count(part, data.spells)
-            )
-            for row, (*_, (_, root, link)) in enumerate(reported(part, at_limit, labels)):
-                if link.even and root != fitted[row].linked:
-                    summary.loc[first_row + row, "upper"] = min(link.back(root), summary.upper[first_row + row])
+    summary = summary.copy()
+    first_row = 0
+    for likelihood in model.likelihoods:
+        fitted = likelihood.summary_rows(model.parameters, model.dataset.labels)
+        for at_limit in _limits(likelihood, model):
+            for index, row in enumerate(likelihood.summary_rows(at_limit, model.dataset.labels)):
+                _, root, link = row.parameter
+                if link.is_root and root != fitted[index].parameter.linked:
+                    wald = summary.upper[first_row + index]
+                    summary.loc[first_row + index, "upper"] = min(link.back(root), wald)
         first_row += len(fitted)
     return summary
 
 
-def _root_at_limit(log_likelihood: Objective, point: Array, covariance: Array, index: int, events: float) -> float:
+def _limits(likelihood: Likelihood, model: FittedModel) -> Iterator[Parameters]:
+    """The estimates, with each root that is near 0 put at its upper limit in turn."""
+    parameters = model.parameters.of(likelihood.blocks)
+    errors = parameters.at(np.sqrt(np.abs(np.diag(model.covariance_of(likelihood)))))
+    for block in likelihood.blocks:
+        if block.link.is_root and not block.is_flexible and abs(parameters[block][0]) < NEAR * errors[block][0]:
+            root = _root_at_limit(likelihood, model.sample, parameters, block, errors[block][0])
+            yield _with_root(parameters, block, root)
+
+
+def _with_root(parameters: Parameters, block: Block, root: float) -> Parameters:
+    return parameters.updated(Parameters((block,), np.array([root])))
+
+
+def _root_at_limit(likelihood: Likelihood, sample: Sample, parameters: Parameters, block: Block, error: float) -> float:
     from scipy.optimize import brentq
 
-    peak, others = log_likelihood(point), np.arange(len(point)) != index
-    near = Maximum(point[others], np.nan, np.linalg.pinv(covariance)[np.ix_(others, others)], True)
+    log_likelihood = likelihood.on(sample)
+    events = likelihood.fewest_events(sample)
+    peak = log_likelihood.value(parameters)
+    others = [other for other in parameters.blocks if other != block]
 
     @cache
     def past_the_limit(root: float) -> float:
-        def held(rest: Array) -> float:
-            return log_likelihood(np.insert(rest, index, root))
+        best = nearby_maximum(log_likelihood, _with_root(parameters, block, root), events, moving=others)
+        loss = np.clip(peak - log_likelihood.value(best), 0, 1e12)
+        return float(np.sqrt(2 * loss) - Z95)
 
-        best = held(polish(held, near, events) if others.any() else near.point)
-        return float(np.sqrt(2 * np.clip(peak - best, 0, 1e12)) - Z95)
-
-    estimate = abs(point[index])
-    wald = estimate + Z95 * np.sqrt(covariance[index, index])
+    estimate = abs(parameters[block][0])
+    wald = estimate + Z95 * error
     if not past_the_limit(estimate) < 0 < past_the_limit(wald):
         return wald
     return brentq(past_the_limit, estimate, wald, xtol=1e-4 * wald, rtol=2e-3, disp=False)

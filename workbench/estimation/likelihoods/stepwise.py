@@ -1,0 +1,106 @@
+"""Baselines that come from the risk sets: Cox's model, and the empirical family. Each has one transition."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.estimation.curves.empirical import empirical_hazards
+from workbench.estimation.families import COX, EMPIRICAL
+from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.likelihoods.log_likelihood import Derivatives, LogLikelihood, SumOfTerms
+from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
+from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
+from workbench.hazards.base import Hazard
+from workbench.hazards.families.exponential import Exponential
+from workbench.observations.dataset import Pair
+from workbench.observations.spells import Spells
+from workbench.observations.time_scales import turn_of_cycle
+
+
+class StepwiseLikelihood(Likelihood):
+    """It takes events at time 0 as they are, and needs the order of every spell, so nothing stands in for a sample."""
+
+    is_stepwise = True
+
+    @property
+    def transition(self) -> TransitionModel:
+        (transition,) = self.transitions
+        return transition
+
+    def reads_only_times(self, sample: Sample) -> bool:
+        return False
+
+    def subsample(self, sample: Sample) -> None:
+        return None
+
+    def centred_hazards(self, parameters: Parameters, sample: Sample, tail: str) -> list[Hazard]:
+        spells = sample.spells.in_state(self.transition.state)
+        if not (spells.outcome == self.transition.outcome).any():  # as in some replicates
+            return [Exponential(0)]
+        return [self._baseline(parameters, sample, spells, tail)]
+
+    def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
+        raise NotImplementedError
+
+
+class CoxLikelihood(StepwiseLikelihood):
+    form = COX
+
+    def risk_sets(self, sample: Sample) -> RiskSets:
+        spells = sample.spells.in_state(self.transition.state)
+        return RiskSets(spells, self.transition.outcome, self.transition.matrix(sample, spells.row))
+
+    def by_unit(self, sample: Sample) -> LogLikelihood:
+        sets = self.risk_sets(sample)
+        return _LogPartialLikelihood(sets.spells.weight, sets.spells.row, sets, self.transition.outcome)
+
+    def losses_to_ties(self, parameters: Parameters, sample: Sample) -> dict[Pair, float]:
+        return {self.transition.pair: self.risk_sets(sample).loss_to_ties(parameters.of(self.blocks).vector)}
+
+    def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
+        return self.risk_sets(sample).baseline(parameters.of(self.blocks).vector, tail)
+
+
+class EmpiricalLikelihood(StepwiseLikelihood):
+    form = EMPIRICAL
+
+    def by_unit(self, sample: Sample) -> LogLikelihood:
+        """It has no parameters, and so no terms."""
+        return SumOfTerms(sample.spells.weight, sample.spells.row, lambda variables: (), lambda parameters: None)
+
+    def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
+        outcomes = sample.dataset.outcomes[self.transition.state]
+        hazards = empirical_hazards(spells, outcomes, tail, turn_of_cycle(sample.dataset))
+        return hazards[outcomes.index(self.transition.outcome)]
+
+
+STEPWISE_LIKELIHOODS = {COX: CoxLikelihood, EMPIRICAL: EmpiricalLikelihood}
+
+
+@dataclass(frozen=True, eq=False)
+class _LogPartialLikelihood(LogLikelihood):
+    """Its parameters are the coefficients of the risk sets' columns, and no others."""
+
+    sets: RiskSets
+    outcome: int
+
+    def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
+        positions = parameters.positions(moving)
+        if not len(self.sets.times) or not len(parameters):
+            return Derivatives(0.0, np.zeros(len(positions)), np.zeros((len(positions), len(positions))))
+        likelihood = PartialLikelihood(self.sets, parameters.vector)
+        information = likelihood.information()[np.ix_(positions, positions)]
+        return Derivatives(likelihood.value, likelihood.score[positions], information)
+
+    def unit_scores(self, parameters: Parameters) -> Array:
+        return PartialLikelihood(self.sets, parameters.vector).spell_scores().T
+
+    def reweighted(self, weights: Array) -> LogLikelihood:
+        sets = RiskSets(self.sets.spells._replace(weight=weights), self.outcome, self.sets.matrix)
+        return _LogPartialLikelihood(weights, self.rows, sets, self.outcome)
