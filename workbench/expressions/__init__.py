@@ -1,1 +1,5 @@
-"""The safe arithmetic language. Text is parsed, and never run as Python."""
+"""The safe arithmetic language. Text is parsed, and never run as Python.
+
+Other layers may use `syntax` (the tree of `Node`s, to and from text), `formulas` (the algebra and the values of trees
+whose names have become numbers) and `instants` (when two times count as one).
+"""
