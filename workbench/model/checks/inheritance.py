@@ -7,62 +7,65 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import listed
-from workbench.expressions.formulas import as_function, conjuncts, factors
+from workbench.expressions.formulas import as_function, conjuncts, factors, variables
 from workbench.expressions.syntax import Node
-from workbench.model.net.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.net.blueprint import Blueprint, Step, reachable
 from workbench.model.net.vocabulary import BORN
 
 
 def only_breeders_born(plan: Blueprint) -> Iterator[str]:
     births = [step for step in plan.steps if step.routes and step.gives]
-    if not births:
-        return
-    can_change = {BORN, *(index for step in plan.steps for _, index, _ in step.sets)}
-    can_change |= {index for step in plan.steps for index, _ in step.offspring}
-    limited = defaultdict(list)
-    for step in births:
-        inherited = {index for index, _ in _tests(step)} - can_change
-        for index in inherited if inherited and _offspring_can_breed(plan, step) else ():
-            limited[index].append(step.name)
+    limited = _births_limited_by_inheritance(plan, births)
     if not limited:
         return
 
-    names, starting = list(plan.words.properties), plan.tokens(0).properties
-    for index, steps in sorted(limited.items()):
-        values = np.unique(starting[:, index][np.isfinite(starting[:, index])])
-        breeds = np.any([_admitted(step, index, values) for step in births], axis=0)
-        if breeds.any() and not breeds.all():
-            name = names[index]
+    starting_values = plan.tokens(0).properties
+    for number, step_names in sorted(limited.items()):
+        column = starting_values[:, number]
+        kinds = np.unique(column[np.isfinite(column)])
+        can_breed = np.any([_can_fire(step, number, kinds) for step in births], axis=0)
+        if can_breed.any() and not can_breed.all():
+            name = plan.property_names[number]
             yield (
-                f"Only tokens of some {name!r} can fire {listed(steps, 4)}, and what they give inherits it, so every "
-                f"newborn is of the kind that breeds. Give it in offspring, by a draw such as bernoulli(0.5). If this "
-                f"is meant, give offspring={{{name!r}: 'self.{name}'}}."
+                f"Only tokens of some {name!r} can fire {listed(step_names, 4)}, and what they give inherits it, so "
+                "every newborn is of the kind that breeds. Give it in offspring, by a draw such as bernoulli(0.5). If "
+                f"this is meant, give offspring={{{name!r}: 'self.{name}'}}."
             )
+
+
+def _births_limited_by_inheritance(plan: Blueprint, births: list[Step]) -> dict[int, list[str]]:
+    """For each property that is only ever inherited, the names of the births that test it."""
+    can_change = {BORN, *(number for step in plan.steps for number, _ in step.writes())}
+    limited = defaultdict(list)
+    for step in births:
+        inherited = {number for number, _ in _tests_of_one_property(step)} - can_change
+        if inherited and _offspring_can_breed(plan, step):
+            for number in inherited:
+                limited[number].append(step.name)
+    return limited
 
 
 def _offspring_can_breed(plan: Blueprint, step: Step) -> bool:
     """Eggs that are only counted never do."""
-    moves = {move for other in plan.steps for move in other.moves() if NOWHERE not in move}
-    reached = {place for place, _ in step.gives}
-    while further := {target for source, target in moves if source in reached} - reached:
-        reached |= further
-    return bool(reached & set(step.routes))
+    return not reachable(step.places_given, plan.moves).isdisjoint(step.routes)
 
 
-def _tests(step: Step) -> Iterator[tuple[int, Node]]:
-    """The parts of its condition and factor that read one property of the token, and nothing else."""
+def _tests_of_one_property(step: Step) -> Iterator[tuple[int, Node]]:
+    """The parts of its condition and factor that read one property of the token and nothing else, with its number."""
     for part in (*conjuncts(step.guard), *factors(step.own)):
-        leaves = {node for node in part.walk() if not node.args and node.op != "constant"}
-        if len(leaves) == 1 and (leaf := leaves.pop()).op == "self" and not part.has("timed"):
-            yield leaf.value, part
+        leaves = list(variables(part))
+        if len(leaves) == 1 and leaves[0].op == "self" and not part.has("timed"):
+            yield leaves[0].value, part
 
 
-def _admitted(step: Step, index: int, values: Array) -> Array:
-    admitted = np.ones(len(values), bool)
-    for test in (test for read, test in _tests(step) if read == index):
-        with np.errstate(all="ignore"):
-            admitted &= as_function(test)(_OneProperty(), values, None) != 0
-    return admitted
+def _can_fire(step: Step, number: int, values: Array) -> Array:
+    """For a token with each of these values of one property."""
+    can_fire = np.ones(len(values), bool)
+    for tested, test in _tests_of_one_property(step):
+        if tested == number:
+            with np.errstate(all="ignore"):
+                can_fire &= as_function(test)(_OneProperty(), values, None) != 0
+    return can_fire
 
 
 class _OneProperty:

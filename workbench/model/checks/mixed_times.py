@@ -8,23 +8,21 @@ from workbench.common.errors import listed
 from workbench.expressions.syntax import parse
 from workbench.hazards.families.bounded import Fixed
 from workbench.hazards.families.exponential import Exponential
-from workbench.model.fitted.calendar_dates import is_on_the_calendar
+from workbench.model.fitted.clocks import FROM_OWN_ORIGIN, from_date
 from workbench.model.net.blueprint import Blueprint, Step
 from workbench.model.net.markings import Marking
-from workbench.model.net.rules import age_matters
-from workbench.model.net.traits import CLOCK_ORIGIN
 
 
 def mixed_times(plan: Blueprint) -> Iterator[str]:
-    yield from _units(plan)
-    yield from _dates_of_birth(plan)
+    yield from _mixed_units(plan)
+    yield from _births_after_the_start(plan)
     yield from _dates_as_ages(plan)
     yield from _ages_as_waits(plan)
     yield from _ages_under_a_pace(plan)
     yield from _dates_that_stay_due(plan)
 
 
-def _units(plan: Blueprint) -> Iterator[str]:
+def _mixed_units(plan: Blueprint) -> Iterator[str]:
     """A pace converts a hazard's time to the run's, as from degree-days."""
     fitted = [step for step in plan.steps if step.rule.unit and not step.rule.pace]
     by_unit = {str(step.rule.unit).lower().removesuffix("s"): step for step in fitted}
@@ -36,11 +34,9 @@ def _units(plan: Blueprint) -> Iterator[str]:
         )
 
 
-def _dates_of_birth(plan: Blueprint) -> Iterator[str]:
-    tables = {
-        place: marking.table() for place, marking in zip(plan.places, plan.markings) if marking.properties is not None
-    }
-    if unborn := [place for place, table in tables.items() if "born" in table and (table["born"] > 0).any()]:
+def _births_after_the_start(plan: Blueprint) -> Iterator[str]:
+    unborn = [place for place, marking in zip(plan.places, plan.markings) if np.any(marking.ages() < 0)]
+    if unborn:
         yield (
             f"Starting tokens in {listed(unborn, 4)} are born after the run starts, so they act as newborn or younger. "
             "'born' counts from the start, as -3 for one aged 3: subtract the starting date, or give 'age'."
@@ -49,11 +45,14 @@ def _dates_of_birth(plan: Blueprint) -> Iterator[str]:
 
 def _dates_as_ages(plan: Blueprint) -> Iterator[str]:
     """On a calendar `elapsed` chooses the date, but it ages every other clock of those tokens too."""
-    dated = [step for step in plan.steps if is_on_the_calendar(step.rule)]
-    late = {place for step in dated for place in step.routes if _elapsed_is_date(plan.markings[place], step)}
-    if aged := _aged_in(late, plan.steps):
+    dated = [step for step in plan.steps if step.rule.is_on_the_calendar]
+    started_by_date = set()
+    for step in dated:
+        started_by_date |= {place for place in step.routes if _elapsed_is_date(plan.markings[place], step)}
+
+    if aged := _aged_in(started_by_date, plan.steps):
         remedy = _remedy(aged, "the fitted transitions minus that date as clock, as in clock='-200'")
-        if all("born" in plan.markings[place].table() for place in late):
+        if all(plan.markings[place].has("born") for place in started_by_date):
             remedy += " If it is timed by age, give it clock='self.born'."
         yield (
             f"elapsed sets the date on which the run starts, but it also starts the clock of {_names(aged)} at that "
@@ -87,12 +86,9 @@ def _ages_under_a_pace(plan: Blueprint) -> Iterator[str]:
 def _dates_that_stay_due(plan: Blueprint) -> Iterator[str]:
     """A certain time is overdue for whoever comes later, so a cull on one date would take every later newborn."""
     for step in plan.steps:
-        hazard, on_a_date = step.rule.hazard, step.clock is not None and not step.clock.has("self")
-        is_certain = isinstance(hazard, Fixed) and not step.by
-        if not (on_a_date and is_certain) or step.rule.when.has("time"):
-            continue
-        moves = (move for other in plan.steps for move in other.moves())
-        if any(target in step.routes and source not in step.routes for source, target in moves):
+        is_on_a_date = step.clock is not None and not step.clock.has("self")
+        is_certain = isinstance(step.rule.hazard, Fixed) and not step.by
+        if is_on_a_date and is_certain and not step.rule.when.has("time") and plan.origins(step.routes):
             yield (
                 f"{step.name!r} is due on one date, and then stays due, so it also takes each token that arrives or is "
                 "born later, at once. If it acts only then, close it just after: for a date of 2, with "
@@ -102,23 +98,23 @@ def _dates_that_stay_due(plan: Blueprint) -> Iterator[str]:
 
 def _elapsed_is_date(marking: Marking, on_the_calendar: Step) -> bool:
     """The tokens may have come with another fit, whose clocks their time elapsed was given for."""
-    if not np.any(marking.elapsed):
+    if not marking.has_elapsed:
         return False
-    if on_the_calendar.rule.clock == parse(f"self.{CLOCK_ORIGIN}"):
+    clock = on_the_calendar.rule.clock
+    if clock == parse(FROM_OWN_ORIGIN):
         return True
-    return on_the_calendar.rule.clock == parse(repr(-float(np.max(marking.elapsed)))) and not _elapsed_is_age(marking)
+    date = float(np.max(marking.elapsed))
+    return clock == parse(from_date(date)) and not _elapsed_is_age(marking)
 
 
 def _elapsed_is_age(marking: Marking) -> bool:
-    table = marking.table()
-    return (
-        "born" in table and bool(np.any(marking.elapsed)) and np.allclose(np.fmax(-table["born"], 0), marking.elapsed)
-    )
+    return marking.has("born") and marking.has_elapsed and marking.elapsed_matches_ages()
 
 
 def _aged_in(places: set[int], steps: Iterable[Step]) -> list[Step]:
     """Those whose timing is changed by the time elapsed in `places`."""
-    return [step for step in steps if step.rule.clock is None and places & set(step.routes) and age_matters(step.rule)]
+    timed_from_arrival = [step for step in steps if step.rule.clock is None and not places.isdisjoint(step.routes)]
+    return [step for step in timed_from_arrival if step.rule.age_matters()]
 
 
 def _remedy(steps: list[Step], for_the_fit: str) -> str:

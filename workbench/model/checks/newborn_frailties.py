@@ -5,53 +5,55 @@ from collections.abc import Iterator
 import numpy as np
 
 from workbench.common.errors import listed
-from workbench.expressions.syntax import Node, parse
+from workbench.expressions.syntax import own_property, parse
 from workbench.model.fitted.clocks import FROM_BIRTH
-from workbench.model.net.blueprint import NOWHERE, Blueprint, Step
+from workbench.model.net.blueprint import NOWHERE, Blueprint, Step, moves_of, reachable
 from workbench.model.net.markings import Marking
 from workbench.model.net.traits import FRAILTY, SURVIVED
 from workbench.observations.time_scales import TimeScale
 
 
 def newborn_frailties(plan: Blueprint) -> Iterator[str]:
-    if SURVIVED not in plan.words.tabled:
+    if SURVIVED not in plan.words.from_tables:
         return
-    deadly, on_the_way = _where_the_frail_are_lost(plan)
+    selective = _places_that_weed_out_the_frail(plan)
+    leading_there = reachable(selective, [(target, source) for source, target in plan.moves])
+
     for step in plan.steps:
         offspring = dict(step.rule.offspring)
         are_older = "born" in offspring and offspring["born"] != parse("time")
-        if are_older and FRAILTY not in offspring and any(place in on_the_way for place, _ in step.gives):
+        if are_older and FRAILTY not in offspring and step.places_given & leading_there:
             yield (
                 f"{step.name!r} gives tokens an earlier birth but a newborn's frailty, so too many may die: those who "
                 "live to that age are more robust. In offspring, give frailty='gamma(k, 1 / (k + H))', where k is 1 "
                 "over the fitted variance, and H is their cumulative hazard at that age."
             )
-    if adults := sorted(plan.places[place] for place in deadly if _holds_untried_adults(plan.markings[place])):
+
+    adults = plan.place_names(place for place in selective if _holds_unselected_adults(plan.markings[place]))
+    if adults:
         yield (
             f"The tokens in {listed(adults, 4)} are timed from birth, but their frailties are drawn as for age 0, so "
             "too many may die. Give their ages to Net.from_fit, as elapsed."
         )
 
 
-def _where_the_frail_are_lost(plan: Blueprint) -> tuple[set[int], set[int]]:
-    """Those places, then all that lead to them. An event that recurs weeds nobody out."""
+def _places_that_weed_out_the_frail(plan: Blueprint) -> set[int]:
+    """Those that the frail leave sooner, and for good. An event that recurs weeds nobody out."""
     import networkx as nx
 
-    moves = nx.DiGraph(move for step in plan.steps for move in step.moves() if move[0] != NOWHERE)
-    loops = nx.condensation(moves).graph["mapping"]
-    exits = [move for step in plan.steps if _is_frail_by_age(step) for move in step.moves()]
-    deadly = {source for source, target in exits if loops[source] != loops[target]}
-    return deadly, {place for layer in nx.bfs_layers(moves.reverse(), list(deadly)) for place in layer}
+    graph = nx.DiGraph([(source, target) for source, target in plan.moves if source != NOWHERE])
+    cycle_of = nx.condensation(graph).graph["mapping"]  # places that lead to each other share a number
+    exits = moves_of(step for step in plan.steps if _is_frail_by_age(step))
+    return {source for source, target in exits if cycle_of[source] != cycle_of[target]}
 
 
 def _is_frail_by_age(step: Step) -> bool:
     runs_on_age = step.rule.clock == parse(FROM_BIRTH) or step.rule.time_scale == TimeScale.AGE
-    return runs_on_age and Node("self", (), FRAILTY) in step.rule.risk.walk()
+    return runs_on_age and own_property(FRAILTY) in step.rule.risk.walk()
 
 
-def _holds_untried_adults(marking: Marking) -> bool:
-    table = marking.table()
-    if SURVIVED not in table or table[SURVIVED].any():
+def _holds_unselected_adults(marking: Marking) -> bool:
+    """They are older than 0, but none counts as having survived any hazard."""
+    if not marking.size or not marking.has(SURVIVED) or marking.table()[SURVIVED].any():
         return False
-    ages = -table["born"] if "born" in table else marking.elapsed
-    return bool(marking.size and np.any(ages > 0))
+    return bool(np.any(marking.ages() > 0))

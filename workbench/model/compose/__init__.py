@@ -1,1 +1,4 @@
-"""Nets from nets, and the differences between two."""
+"""Nets from nets, and the differences between two.
+
+Other layers may use `compose` and `replicate` (in `composition`), `product` and `diff`.
+"""

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from workbench.common.errors import InputError, listed, one_of, unknown, warn
+from workbench.model.compose import rival_properties
 from workbench.model.compose.fusion import merge
 from workbench.model.compose.lent_tokens import lend_dates, warn_of_lent_tokens
-from workbench.model.compose.parts import (
-    Part,
-    add_part,
-    keep_contacts,
-    number_groups_apart,
-    warn_of_assigned_births,
-    warn_of_overwritten_properties,
-)
+from workbench.model.compose.parts import Subnet, add_part, keep_contacts, number_groups_apart
 from workbench.model.compose.patches import Landscape, graph_of
-from workbench.model.net.net import Net
-from workbench.model.net.rules import checked_name, checked_names
-from workbench.model.net.traits import frailty_at_birth
+from workbench.model.names import checked_name, checked_names
+from workbench.model.net.definition import Definition
+from workbench.model.net.net import Net, definition_of, net_from
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def compose(
@@ -38,44 +35,43 @@ def compose(
     one that is not `Exponential(1)`. Their factors multiply, and all their conditions and effects apply. If two have a
     token of their own, the second's becomes the partner of the first's.
     """
-    if isinstance(parts, Mapping):
-        spaced = list(parts.items())
-    else:
-        spaced = [("", net) for net in parts] if isinstance(parts, Sequence) else []
-    if not spaced or not all(isinstance(net, Net) for _, net in spaced):
-        raise InputError("compose needs a list of nets, or a dictionary from name spaces to nets.")
-    prefixes = [checked_name(space, "a name space") + "." if isinstance(parts, Mapping) else "" for space, _ in spaced]
-    nets = [net.copy() for _, net in spaced]
-    new_places = _fusions("place", places, [p + name for p, net in zip(prefixes, nets) for name in net._places])
-    new_rules = _fusions("transition", transitions, [p + name for p, net in zip(prefixes, nets) for name in net._rules])
-    _refuse_rival_properties(nets)
-    _refuse_rival_frailties(nets)
-    warn_of_overwritten_properties(nets)
-    warn_of_assigned_births(nets)
+    prefixes, definitions = _checked_parts(parts)
+    place_names = [prefix + name for prefix, own in zip(prefixes, definitions) for name in own.places]
+    transition_names = [prefix + name for prefix, own in zip(prefixes, definitions) for name in own.transitions]
+    fused_places = _checked_fusions("place", places, place_names)
+    fused_transitions = _checked_fusions("transition", transitions, transition_names)
 
-    values: dict[str, set[float]] = {}
-    for name, value in (item for net in nets for item in net.parameters.items()):
-        values.setdefault(name, set()).add(value)
-    renamed = []
-    for prefix, net in zip(prefixes, nets):
-        names = {name: prefix + name for name in net.parameters if len(values[name]) > 1}
-        names |= {name: new_places.get(prefix + name, prefix + name) for name in net._places}
-        renamed.append(Part(net, names, {name: new_rules.get(prefix + name, prefix + name) for name in net._rules}))
+    rival_properties.refuse_rival_properties(definitions)
+    rival_properties.refuse_rival_frailties(definitions)
+    rival_properties.warn_of_overwritten_properties(definitions)
+    rival_properties.warn_of_assigned_births(definitions)
     if isinstance(parts, Mapping):
-        _warn_of_chance_fusions(prefixes, nets)
-    warn_of_lent_tokens(renamed)
-    lend_dates(renamed)
-    _separate_frailty_groups(renamed)
+        _warn_of_chance_fusions(place_names, transition_names)
 
-    whole = Net()
-    for part in renamed:
-        add_part(whole, part)
-    keep_contacts(whole, renamed)
-    return whole
+    rival_parameters = _parameters_with_rival_values(definitions)
+    subnets = []
+    for prefix, own in zip(prefixes, definitions):
+        names = {name: prefix + name for name in own.parameters if name in rival_parameters}
+        names |= _new_names(own.places, prefix, fused_places)
+        subnets.append(Subnet(own, names, _new_names(own.transitions, prefix, fused_transitions)))
+    warn_of_lent_tokens(subnets)
+    lend_dates(subnets)
+    _separate_frailty_groups(subnets)
+
+    whole = Definition()
+    for subnet in subnets:
+        add_part(whole, subnet)
+    keep_contacts(whole, subnets)
+    return net_from(whole)
 
 
 def replicate(
-    net: Net, nodes: Any, link: Net | None = None, shared: Sequence[str] = (), *, clocks: str | None = None
+    net: Net,
+    nodes: int | Iterable[Hashable] | nx.Graph,
+    link: Net | None = None,
+    shared: Sequence[str] = (),
+    *,
+    clocks: str | None = None,
 ) -> Net:
     """Repeat a net at each node, as "frog.3" for place "frog" at node 3.
 
@@ -92,60 +88,73 @@ def replicate(
     if clocks is not None:
         one_of("rule for clocks", clocks, ["restart", "keep"])
     graph = graph_of(nodes)
-    if link is not None and link._rules and graph is not nodes:
+    links = Definition() if link is None else definition_of(link)
+    if links.transitions and graph is not nodes:
         warn("A number or a list of nodes has no edges, so the links are left out. Give nodes as a NetworkX graph.")
-    return Landscape(net, graph, link or Net(), checked_names(shared, "a shared place")).as_net(clocks)
+    landscape = Landscape(definition_of(net), graph, links, checked_names(shared, "a shared place"))
+    return net_from(landscape.definition(clocks))
 
 
-def _separate_frailty_groups(parts: Sequence[Part]) -> None:
-    """Parts draw their own frailties, unless they hold the same tokens."""
-    holders = Counter(new for part in parts for new in _filled_places(part))
-    alone = [all(holders[new] == 1 for new in _filled_places(part)) for part in parts]
-    free = max((number_groups_apart(part.net, 0.0) for part, own in zip(parts, alone) if not own), default=0.0)
-    for part, own in zip(parts, alone):
-        if own:
-            free = number_groups_apart(part.net, free)
+def _checked_parts(parts: object) -> tuple[list[str], list[Definition]]:
+    """The prefix of each part's names, and a copy of its definition."""
+    nets = []
+    if isinstance(parts, Mapping):
+        nets = list(parts.values())
+    elif isinstance(parts, Sequence):
+        nets = list(parts)
+    if not nets or not all(isinstance(net, Net) for net in nets):
+        raise InputError("compose needs a list of nets, or a dictionary from name spaces to nets.")
+
+    if isinstance(parts, Mapping):
+        prefixes = [checked_name(space, "a name space") + "." for space in parts]
+    else:
+        prefixes = [""] * len(nets)
+    return prefixes, [definition_of(net).copy() for net in nets]
 
 
-def _filled_places(part: Part) -> set[str]:
-    return {part.names[name] for name, marking in part.net._places.items() if marking.size}
-
-
-def _warn_of_chance_fusions(prefixes: Sequence[str], nets: Sequence[Net]) -> None:
-    """As of "b.c" in name space "a" with "c" in "a.b"."""
-    places = Counter(prefix + name for prefix, net in zip(prefixes, nets) for name in net._places)
-    rules = Counter(prefix + name for prefix, net in zip(prefixes, nets) for name in net._rules)
-    if twice := [name for names in (places, rules) for name, count in names.items() if count > 1]:
-        warn(f"Two name spaces both give the name {listed(twice)}, so those are fused. Rename a name space.")
-
-
-def _refuse_rival_properties(nets: Sequence[Net]) -> None:
-    """An assignment reaches every token of the whole."""
-    assigned = {name for net in nets for name in net._assigned}
-    for net in nets:
-        own = {name for marking in net._places.values() for name in marking.table()}
-        own |= {name for rule in net._rules.values() for name, _ in rule.sets}
-        if rivals := sorted(own & assigned - net._assigned.keys()):
-            raise InputError(
-                f"One part assigns {listed(rivals)} to every token, and another has its own. Rename it in one."
-            )
-
-
-def _refuse_rival_frailties(nets: Sequence[Net]) -> None:
-    if len({frailty_at_birth(net) for net in nets} - {None}) > 1:
-        raise InputError(
-            "The parts have the frailties of different fits, and a net can draw only one. Fit the parts together, as "
-            "states of one sheet, or fit all but one of them without frailty."
-        )
-
-
-def _fusions(kind: str, fusions: Any, known: list[str]) -> dict[str, str]:
+def _checked_fusions(kind: str, fusions: object, known: list[str]) -> dict[str, str]:
+    """From `{new name: [old names]}`, the new name for each old one."""
     if not isinstance(fusions, Mapping | None):
         raise InputError(f"Give the {kind}s to fuse as {{new name: [old names]}}, not {fusions!r}.")
-    names: dict[str, str] = {}
+    new_names: dict[str, str] = {}
     for new, olds in (fusions or {}).items():
         for old in checked_names(olds, f"a {kind}"):
             if old not in known:
                 raise unknown(kind, old, known)
-            merge(names, old, checked_name(new, f"a {kind}"), "new names for")
-    return names
+            merge(new_names, old, checked_name(new, f"a {kind}"), "new names for")
+    return new_names
+
+
+def _new_names(names: Iterable[str], prefix: str, fusions: Mapping[str, str]) -> dict[str, str]:
+    return {name: fusions.get(prefix + name, prefix + name) for name in names}
+
+
+def _parameters_with_rival_values(definitions: Sequence[Definition]) -> set[str]:
+    values = defaultdict(set)
+    for definition in definitions:
+        for name, value in definition.parameters.items():
+            values[name].add(value)
+    return {name for name in values if len(values[name]) > 1}
+
+
+def _warn_of_chance_fusions(place_names: list[str], transition_names: list[str]) -> None:
+    """As of "b.c" in name space "a" with "c" in "a.b"."""
+    counts = [*Counter(place_names).items(), *Counter(transition_names).items()]
+    if twice := [name for name, count in counts if count > 1]:
+        warn(f"Two name spaces both give the name {listed(twice)}, so those are fused. Rename a name space.")
+
+
+def _separate_frailty_groups(parts: Sequence[Subnet]) -> None:
+    """Parts draw their own frailties, unless they hold the same tokens."""
+    filled_by_part = [set(map(part.new_name, part.definition.filled_places)) for part in parts]
+    givers = Counter(place for filled in filled_by_part for place in filled)
+
+    unused_group = 0.0
+    with_own_tokens = []
+    for part, filled in zip(parts, filled_by_part):
+        if all(givers[place] == 1 for place in filled):
+            with_own_tokens.append(part)
+        else:  # it keeps its numbers
+            unused_group = max(unused_group, number_groups_apart(part.definition, 0.0))
+    for part in with_own_tokens:
+        unused_group = number_groups_apart(part.definition, unused_group)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -13,11 +13,35 @@ from workbench.common.text import Block, Readable, arrow, counted
 from workbench.conversion.storage import encode_hazard
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.hazards.base import Hazard
-from workbench.model.fitted.from_fit import risk_of
-from workbench.model.net.net import Net
+from workbench.model.fitted.risks import risk_of
+from workbench.model.net.definition import Definition
+from workbench.model.net.net import Net, definition_of
 from workbench.model.net.rules import Rule
 
-COLUMNS = ["change", "kind", "name", "field", "before", "after"]
+MOST_SHOWN = 200  # characters of one value
+
+Fields: TypeAlias = dict[str, object]
+Catalogue: TypeAlias = dict[tuple[str, str], Fields]  # all that a model says, by kind and name
+
+
+class Row(NamedTuple):
+    change: str  # "added", "removed" or "changed"
+    kind: str
+    name: str
+    field: str | None  # of what was changed
+    before: object
+    after: object
+
+    def line(self) -> str:
+        subject = f"{self.kind} {self.name!r}"
+        before, after = _shown(self.before), _shown(self.after)
+        if self.change == "added":
+            return f"+ {subject}: {after}"
+        if self.change == "removed":
+            return f"- {subject}: {before}"
+        if before == after:
+            return f"~ {subject}, {self.field}: still {after}, but with other values"
+        return f"~ {subject}, {self.field}: {before} became {after}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,80 +54,84 @@ class Difference(Readable):
         return len(self.table)
 
     def _blocks(self) -> list[Block]:
-        lines: list[Block] = [f"{counted(len(self), 'difference')}:" if len(self) else "The models are the same."]
-        for change, kind, name, field, before, after in self.table.to_numpy():
-            if change != "changed":
-                lines.append(
-                    f"{'+' if change == 'added' else '-'} {kind} {name!r}: "
-                    f"{_shown(after if before is None else before)}"
-                )
-            elif _shown(before) == _shown(after):
-                lines.append(f"~ {kind} {name!r}, {field}: still {_shown(after)}, but with other values")
-            else:
-                lines.append(f"~ {kind} {name!r}, {field}: {_shown(before)} became {_shown(after)}")
-        return lines
+        if not len(self):
+            return ["The models are the same."]
+        return [f"{counted(len(self), 'difference')}:", *(Row(*cells).line() for cells in self.table.to_numpy())]
 
 
 def diff(before: Net | Fit, after: Net | Fit) -> Difference:
     """Compare two nets, or two fits, by name. The order of definition and the spacing of expressions do not count."""
-    if not any(isinstance(before, kind) and isinstance(after, kind) for kind in (Net, Fit)):
+    if isinstance(before, Net) and isinstance(after, Net):
+        rows = _rows(_net_catalogue(definition_of(before)), _net_catalogue(definition_of(after)))
+    elif isinstance(before, Fit) and isinstance(after, Fit):
+        rows = _rows(_fit_catalogue(before), _fit_catalogue(after))
+    else:
         raise InputError(
             f"diff compares two nets or two fits, not a {type(before).__name__} and a {type(after).__name__}."
         )
-    return Difference(pd.DataFrame(list(_rows(_catalogue(before), _catalogue(after))), columns=COLUMNS, dtype=object))
+    return Difference(pd.DataFrame(list(rows), columns=list(Row._fields), dtype=object))
 
 
-def _catalogue(model: Net | Fit) -> dict[tuple[str, str], dict[str, Any]]:
-    if isinstance(model, Fit):
-        fitted = model_of(model)
-        column = fitted.frailty_column
-        frailty = {("frailty", column): {"variance": fitted.frailty_variance}} if column else {}
-        shared = {"clock": model_of(model).dataset.clock}
-        return {
-            ("transition", arrow(*key)): {"hazard": h, "risk": str(risk_of(model, key)), **shared}
-            for key, h in model.hazards.items()
-        } | frailty
-    found: dict[tuple[str, str], dict[str, Any]] = {
-        ("parameter", name): {"value": value} for name, value in model.parameters.items()
-    }
-    found |= {("place", name): {"marking": marking} for name, marking in model._places.items()}
-    found |= {("assignment", name): {"value": str(value), "by": by} for name, (value, by) in model._assigned.items()}
-    found |= {("transition", name): _fields(rule) for name, rule in model._rules.items()}
-    if any(rule.graph for rule in model._rules.values()):  # only then does the order of places mean anything
-        found["numbering", "nodes"] = {"order": [name for name, marking in model._places.items() if marking.size]}
-    return found
+def _fit_catalogue(fit: Fit) -> Catalogue:
+    model = model_of(fit)
+    catalogue: Catalogue = {}
+    for transition, hazard in fit.hazards.items():
+        risk = str(risk_of(model, transition))
+        catalogue["transition", arrow(*transition)] = {"hazard": hazard, "risk": risk, "clock": model.dataset.clock}
+    if model.frailty_column:
+        catalogue["frailty", model.frailty_column] = {"variance": model.frailty_variance}
+    return catalogue
 
 
-def _fields(rule: Rule) -> dict[str, Any]:
-    options = rule.options()
-    if isinstance(options.get("source"), list):
-        order = sorted(range(len(options["source"])), key=options["source"].__getitem__)
-        options |= {
-            key: [options[key][i] for i in order] for key in ("source", "target") if isinstance(options[key], list)
-        }
-    return {"verb": rule.verb, **options}
+def _net_catalogue(definition: Definition) -> Catalogue:
+    catalogue: Catalogue = {}
+    for name, value in definition.parameters.items():
+        catalogue["parameter", name] = {"value": value}
+    for name, marking in definition.places.items():
+        catalogue["place", name] = {"marking": marking}
+    for name, assignment in definition.assignments.items():
+        catalogue["assignment", name] = {"value": str(assignment.value), "by": assignment.by}
+    for name, rule in definition.transitions.items():
+        catalogue["transition", name] = _rule_fields(rule)
+    if definition.contacts:  # only then does the order of places mean anything
+        catalogue["numbering", "nodes"] = {"order": definition.filled_places}
+    return catalogue
 
 
-def _rows(before: Mapping[Any, dict[str, Any]], after: Mapping[Any, dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    for key in {**before, **after}:
-        old, new = before.get(key), after.get(key)
-        if old is None or new is None:
-            if key[0] != "numbering":
-                yield "added" if old is None else "removed", *key, None, old, new
-            continue
-        for field in {**old, **new}:
-            if not _same(old.get(field), new.get(field)):
-                yield "changed", *key, field, old.get(field), new.get(field)
+def _rule_fields(rule: Rule) -> Fields:
+    """With its sources in alphabetical order."""
+    fields = {"verb": rule.verb, **rule.options()}
+    sources, targets = fields.get("source"), fields.get("target")
+    if isinstance(sources, list):
+        fields["source"] = sorted(sources)
+        if isinstance(targets, list):
+            fields["target"] = [target for _, target in sorted(zip(sources, targets))]
+    return fields
 
 
-def _same(one: Any, other: Any) -> bool:
+def _rows(before: Catalogue, after: Catalogue) -> Iterator[Row]:
+    for kind, name in {**before, **after}:
+        old = before.get((kind, name))
+        new = after.get((kind, name))
+        if old is not None and new is not None:
+            for field in {**old, **new}:
+                if not _same(old.get(field), new.get(field)):
+                    yield Row("changed", kind, name, field, old.get(field), new.get(field))
+        elif kind != "numbering":  # it comes and goes with a contact, which has its own row
+            yield Row("added" if old is None else "removed", kind, name, None, old, new)
+
+
+def _same(one: object, other: object) -> bool:
     """Hazards that would be saved alike are the same."""
-    return one == other or (
-        isinstance(one, Hazard) and isinstance(other, Hazard) and encode_hazard(one) == encode_hazard(other)
-    )
+    if one == other:
+        return True
+    return isinstance(one, Hazard) and isinstance(other, Hazard) and encode_hazard(one) == encode_hazard(other)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
+    if value is None:
+        return "none"
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_shown(item)}" for key, item in value.items() if item is not None) or "none"
-    return "none" if value is None else str(value)[:200]
+        entries = [f"{key} {_shown(item)}" for key, item in value.items() if item is not None]
+        return ", ".join(entries) or "none"
+    return str(value)[:MOST_SHOWN]

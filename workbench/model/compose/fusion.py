@@ -3,64 +3,90 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 from workbench.common.errors import InputError, listed, warn
-from workbench.expressions.syntax import ONE, Node, joined
+from workbench.expressions.syntax import ONE, TALLIES, Node, joined
 from workbench.hazards.families.exponential import Exponential
+from workbench.model.net.definition import Definition
 from workbench.model.net.markings import Marking
-from workbench.model.net.net import Net
-from workbench.model.net.rules import REACTION, TRANSITION, Partner, Rule
+from workbench.model.net.routes import Pairing
+from workbench.model.net.rules import REACTION, TRANSITION, NamedExpressions, Rule
+from workbench.model.net.vocabulary import OF_OTHER, OF_SELF
 
-PASSIVE = Exponential(1)
+Entry = TypeVar("Entry")
+
+# The options that a fused transition has only one of, each with the value by which a part leaves it to the other.
+UNSTATED = {
+    "hazard": Exponential(1),
+    "clock": None,
+    "memory": "restart",
+    "calendar": None,
+    "pace": None,
+    "partner": None,
+}
 
 
-def merge(table: dict[str, Any], name: str, value: Any, what: str) -> None:
+def merge(table: dict[str, Entry], name: str, value: Entry, what: str) -> None:
+    """Add an entry, which must agree with any that is there."""
     if table.setdefault(name, value) != value:
         raise InputError(
             f"The parts give different {what} {name!r}: {table[name]} and {value}. Give it in one part only."
         )
 
 
-def merge_place(whole: Net, name: str, marking: Marking) -> None:
-    if name not in whole._places or not whole._places[name].size:
-        whole._places[name] = marking
+def merge_place(whole: Definition, name: str, marking: Marking) -> None:
+    """An empty place agrees with any marking."""
+    if name not in whole.places or not whole.places[name].size:
+        whole.places[name] = marking
     elif marking.size:
-        merge(whole._places, name, marking, "markings of place")
+        merge(whole.places, name, marking, "markings of place")
 
 
 def fused(name: str, one: Rule, other: Rule) -> Rule:
+    """One clock, whose factors multiply, and which has the conditions and effects of both."""
     if one == other:
         return one
-    if one.verb == REACTION and other.verb != REACTION:
+    if one.verb == REACTION and other.verb != REACTION:  # the token that fires is `one`'s
         one, other = other, one
     if other.verb != REACTION and not _move_alike(one, other):
         other = _as_partner(name, one, other)
-    single: dict[str, Any] = {}
-    for option, idle in {
-        "hazard": PASSIVE,
-        "clock": None,
-        "memory": "restart",
-        "calendar": None,
-        "pace": None,
-        "partner": None,
-    }.items():
-        for value in (value for rule in (one, other) if (value := getattr(rule, option)) != idle):
-            merge(single, option, value, f"settings for {name!r} of")
-    for option in ("sets", "offspring"):
-        single[option] = dict(getattr(one, option))
-        for key, value in getattr(other, option):
-            merge(single[option], key, value, f"values in {name!r} for")
-    both = {
-        option: joined(op, [getattr(one, option), getattr(other, option)])
-        for option, op in (("factor", "*"), ("risk", "*"), ("when", "and"))
-    }
-    if one.risk == other.risk:  # two scenarios of one fit
-        both["risk"] = one.risk
-    one = replace(one, watched=one.watched or other.watched, time_scale=one.time_scale or other.time_scale)
-    one = replace(one, unit=one.unit or other.unit, time_zero=one.time_zero or other.time_zero)
-    summed = replace(one, takes=one.takes + other.takes, gives=one.gives + other.gives).rewritten(str, lambda e: e, str)
-    return summed.changed(name, {**single, **both, "restarts": [*one.restarts, *other.restarts]})
+
+    options = _stated_by_either(name, one, other)
+    options["sets"] = _merged_values(name, one.sets, other.sets)
+    options["offspring"] = _merged_values(name, one.offspring, other.offspring)
+    options["factor"] = joined("*", [one.factor, other.factor])
+    are_of_one_fit = one.risk == other.risk  # then its covariates count once
+    options["risk"] = one.risk if are_of_one_fit else joined("*", [one.risk, other.risk])
+    options["when"] = joined("and", [one.when, other.when])
+    options["restarts"] = [*one.restarts, *other.restarts]
+
+    both = replace(
+        one,
+        takes=one.takes + other.takes,
+        gives=one.gives + other.gives,
+        watched=one.watched or other.watched,
+        time_scale=one.time_scale or other.time_scale,
+        unit=one.unit or other.unit,
+        time_zero=one.time_zero or other.time_zero,
+    )
+    return both.rewritten().changed(name, options)  # rewriting adds up what is taken, or given, in one place
+
+
+def _stated_by_either(name: str, one: Rule, other: Rule) -> dict[str, object]:
+    stated: dict[str, object] = {}
+    for option, unstated in UNSTATED.items():
+        for value in (getattr(one, option), getattr(other, option)):
+            if value != unstated:
+                merge(stated, option, value, f"settings for {name!r} of")
+    return stated
+
+
+def _merged_values(name: str, one: NamedExpressions, other: NamedExpressions) -> dict[str, Node]:
+    values = dict(one)
+    for key, value in other:
+        merge(values, key, value, f"values in {name!r} for")
+    return values
 
 
 def warn_of_repeats(name: str, one: Rule, other: Rule) -> None:
@@ -72,47 +98,42 @@ def warn_of_repeats(name: str, one: Rule, other: Rule) -> None:
         if one.is_fitted and one.factor != ONE:
             warn(f"Two parts give {name!r} the same factor, {one.factor}, and it counts only once. {remedy}")
         return
-    if factors := sorted(map(str, _multiplicands(one.factor) & _multiplicands(other.factor))):
-        warn(f"Two parts give {name!r} the factor {' * '.join(factors)}, and it counts twice. {remedy}")
-    if places := sorted({place for place, _ in {*one.takes} & {*other.takes} | {*one.gives} & {*other.gives}}):
+
+    common_factors = set(one.factor.operands("*")) & set(other.factor.operands("*"))
+    if written := sorted(str(factor) for factor in common_factors if factor != ONE):
+        warn(f"Two parts give {name!r} the factor {' * '.join(written)}, and it counts twice. {remedy}")
+
+    taken = {place for place, count in one.takes if (place, count) in other.takes}
+    given = {place for place, amount in one.gives if (place, amount) in other.gives}
+    if places := sorted(taken | given):
         warn(f"In two parts {name!r} takes or gives the same in {listed(places)}, and that counts twice. {remedy}")
 
 
-def _multiplicands(product: Node) -> set[Node]:
-    if product.op == "*":
-        return {factor for part in product.args for factor in _multiplicands(part)}
-    return {product} - {ONE}
-
-
 def _move_alike(one: Rule, other: Rule) -> bool:
-    return (one.route.unordered(), one.by, one.graph) == (other.route.unordered(), other.by, other.graph)
+    return one.route.unordered() == other.route.unordered() and one.by == other.by and one.graph == other.graph
 
 
 def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
-    if (
-        (one.verb, other.verb) != (TRANSITION, TRANSITION)
-        or one.partner
-        or other.partner
-        or any(e.has("self", "self.at") for e in (other.factor, other.risk, other.clock or ONE))
-    ):
+    """`other`, with its own token as the partner of `one`'s."""
+    are_single = all(rule.verb == TRANSITION and rule.partner is None for rule in (one, other))
+    rate_reads_token = any(rate.has(*OF_SELF) for rate in (other.factor, other.risk, other.clock or ONE))
+    if not are_single or rate_reads_token:
         raise InputError(
             f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "
             "properties can bear on its rate."
         )
-    counts = (node for e in other.expressions() for node in e.walk() if node.op in ("count", "total"))
-    if any(count.has("self", "self.at") for count in counts):
+    if any(node.op in TALLIES and node.has(*OF_SELF) for node in other.nodes()):
         warn(
             f"In {name!r} the second part's token becomes a partner, which a count cannot be matched with. The count "
             "now takes in every group, and is too large. List that part first."
         )
-    turned = other.rewritten(
-        str, lambda e: e.mapped(lambda node: node._replace(op=node.op.replace("self", "other"))), str
-    )
-    personal = turned.when.has("other", "other.at")
-    partner = Partner(*turned.route.arguments(), turned.when if personal else ONE)
-    return replace(
-        turned,
-        partner=partner,
-        when=ONE if personal else turned.when,
-        sets=tuple((f"other.{key}", value) for key, value in turned.sets),
-    )
+
+    turned = other.rewritten(expression=_with_self_as_other)
+    sets = tuple((f"other.{key}", value) for key, value in turned.sets)
+    if turned.when.has(*OF_OTHER):  # a condition on the token says which tokens can be the partner
+        return replace(turned, sets=sets, partner=Pairing(turned.route, turned.when), when=ONE)
+    return replace(turned, sets=sets, partner=Pairing(turned.route, ONE))
+
+
+def _with_self_as_other(expression: Node) -> Node:
+    return expression.mapped(lambda node: node._replace(op=node.op.replace("self", "other")))

@@ -1,71 +1,73 @@
 """Where a part's clocks would be started by the tokens of another part, whose past is on another time scale."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.common.errors import listed, warn
-from workbench.expressions.syntax import parse
-from workbench.model.compose.parts import Part
-from workbench.model.fitted.calendar_dates import is_on_the_calendar
+from workbench.expressions.syntax import ZERO, parse
+from workbench.model.compose.parts import Subnet
 from workbench.model.fitted.clocks import FROM_BIRTH
+from workbench.model.net.definition import Definition
 from workbench.model.net.markings import Marking
-from workbench.model.net.rules import Rule, age_matters, varies
+from workbench.model.net.rules import Rule, varies
 from workbench.observations.time_scales import TimeScale
 
 
-def warn_of_lent_tokens(parts: Sequence[Part]) -> None:
-    holders = _holders(parts)
+class _Lender(NamedTuple):
+    """The part that gives the tokens of a place of the whole, and what that part calls the place."""
+
+    definition: Definition
+    place: str
+
+    @property
+    def tokens(self) -> Marking:
+        return self.definition.places[self.place]
+
+    @property
+    def rules(self) -> list[Rule]:
+        """Its own transitions from there."""
+        return list(self.definition.transitions_from(self.place).values())
+
+
+def _lenders(parts: Sequence[Subnet]) -> dict[str, _Lender]:
+    """By the names of the whole."""
+    return {
+        part.new_name(place): _Lender(part.definition, place)
+        for part in parts
+        for place in part.definition.filled_places
+    }
+
+
+def warn_of_lent_tokens(parts: Sequence[Subnet]) -> None:
+    lenders = _lenders(parts)
     for part in parts:
-        for place, own in part.net._places.items():
-            holder, name = holders.get(part.names[place], (part, place))
-            if own.size or holder is part:
+        for place, own in part.definition.places.items():
+            lender = lenders.get(part.new_name(place))
+            if own.size or lender is None or lender.definition is part.definition:
                 continue
-            tokens = holder.net._places[name]
-            has_fitted_clocks = any(_is_fitted_on_own_time(rule) for _, rule in _rules_from(holder, name))
-            if np.any(own.elapsed) and not np.allclose(own.elapsed, tokens.elapsed):
-                warn(
-                    f"One part gives elapsed for {place!r}, but the tokens there are another part's, and keep their "
-                    "own. To start its clocks at that time, give them minus that time as clock, as in clock='-2'."
-                )
-            elif has_fitted_clocks and not np.any(own.elapsed):
-                _warn_of_started_stays(part, place, tokens)
+            if own.has_elapsed:
+                _warn_of_unused_elapsed(place, own, lender.tokens)
+            # `check` finds the clocks that a starting date would age.
+            elif any(rule.is_fitted and not rule.is_on_the_calendar for rule in lender.rules):
+                _warn_of_started_stays(part.definition, place, lender.tokens)
 
 
-def lend_dates(parts: Sequence[Part]) -> None:
-    """A part that was fitted on a calendar, and has no tokens or date of its own, starts on its tokens' date."""
-    holders = _holders(parts)
-    for part in parts:
-        dated = {name: rule for name, rule in part.net._rules.items() if is_on_the_calendar(rule)}
-        places = sorted({place for rule in dated.values() for place in rule.route.sources})
-        if any(_held(part, place) for place in places) or any(rule.clock != parse("0") for rule in dated.values()):
-            continue
-        lenders = [holders[part.names[place]] for place in places if part.names[place] in holders]
-        theirs = [rule for holder, place in lenders for _, rule in _rules_from(holder, place)]
-        if clocks := [rule.clock for rule in theirs if is_on_the_calendar(rule)]:
-            part.net._rules |= {name: replace(rule, clock=clocks[0]) for name, rule in dated.items()}
-            continue
-
-        have_elapsed = any(np.any(holder.net._places[place].elapsed) for holder, place in lenders)
-        seasonal = [name for name, rule in dated.items() if varies(rule.hazard)]
-        if seasonal and have_elapsed and not any(rule.is_fitted for rule in theirs):
-            warn(
-                f"{listed(seasonal, 4)} starts at its calendar's 0, whatever the time elapsed of the other part's "
-                "tokens. If that is a date, give it to this part's from_fit too. If not, state the clock before "
-                "composing: change(name, clock='0')."
-            )
+def _warn_of_unused_elapsed(place: str, own: Marking, lent: Marking) -> None:
+    if not np.allclose(own.elapsed, lent.elapsed):
+        warn(
+            f"One part gives elapsed for {place!r}, but the tokens there are another part's, and keep their "
+            "own. To start its clocks at that time, give them minus that time as clock, as in clock='-2'."
+        )
 
 
-def _holders(parts: Sequence[Part]) -> dict[str, tuple[Part, str]]:
-    """For each place of the whole, the part that gives its tokens, and what that part calls it."""
-    return {part.names[place]: (part, place) for part in parts for place in part.net._places if _held(part, place)}
-
-
-def _warn_of_started_stays(part: Part, place: str, tokens: Marking) -> None:
+def _warn_of_started_stays(borrower: Definition, place: str, lent: Marking) -> None:
     """An animal that is 6 years old has not carried its transmitter for 6 years."""
-    on_stay = {name: rule for name, rule in _rules_from(part, place) if rule.time_scale == TimeScale.STAY}
-    if started := [name for name, rule in on_stay.items() if _starts_late(rule, tokens)]:
+    rules = borrower.transitions_from(place)
+    started = [name for name, rule in rules.items() if rule.time_scale == TimeScale.STAY and _starts_late(rule, lent)]
+    if started:
         warn(
             f"{listed(started, 4)} was fitted on a time of its own, but starts at the ages or the time elapsed of "
             f"another fit's tokens in {place!r}. State its clock before composing: change(name, clock='0') counts from "
@@ -75,19 +77,36 @@ def _warn_of_started_stays(part: Part, place: str, tokens: Marking) -> None:
 
 def _starts_late(rule: Rule, tokens: Marking) -> bool:
     if rule.clock is None:
-        return bool(np.any(tokens.elapsed)) and age_matters(rule)
-    has_ages = bool(np.any(tokens.table().get("born", tokens.elapsed)))
-    return rule.clock == parse(FROM_BIRTH) and has_ages and varies(rule.hazard)
+        return tokens.has_elapsed and rule.age_matters()
+    return rule.clock == parse(FROM_BIRTH) and bool(np.any(tokens.ages())) and varies(rule.hazard)
 
 
-def _is_fitted_on_own_time(rule: Rule) -> bool:
-    """`check` finds the clocks that a starting date would age."""
-    return rule.is_fitted and not is_on_the_calendar(rule)
+def lend_dates(parts: Sequence[Subnet]) -> None:
+    """A part that was fitted on a calendar, and has no tokens or date of its own, starts on its tokens' date."""
+    lenders = _lenders(parts)
+    for part in parts:
+        dated = part.definition.transitions_on_the_calendar()
+        places = sorted({place for rule in dated.values() for place in rule.route.sources})
+        has_tokens = any(part.definition.places[place].size for place in places)
+        has_a_date = any(rule.clock != ZERO for rule in dated.values())
+        if not has_tokens and not has_a_date:
+            own_lenders = [lenders[name] for name in map(part.new_name, places) if name in lenders]
+            _borrow_date(part.definition, dated, own_lenders)
 
 
-def _held(part: Part, place: str) -> int:
-    return part.net._places[place].size
+def _borrow_date(borrower: Definition, dated: dict[str, Rule], lenders: list[_Lender]) -> None:
+    their_rules = [rule for lender in lenders for rule in lender.rules]
+    their_clocks = [rule.clock for rule in their_rules if rule.is_on_the_calendar]
+    if their_clocks:
+        for name, rule in dated.items():
+            borrower.transitions[name] = replace(rule, clock=their_clocks[0])
+        return
 
-
-def _rules_from(part: Part, place: str) -> Iterator[tuple[str, Rule]]:
-    return ((name, rule) for name, rule in part.net._rules.items() if place in rule.route.sources)
+    seasonal = [name for name, rule in dated.items() if varies(rule.hazard)]
+    have_elapsed = any(lender.tokens.has_elapsed for lender in lenders)
+    if seasonal and have_elapsed and not any(rule.is_fitted for rule in their_rules):
+        warn(
+            f"{listed(seasonal, 4)} starts at its calendar's 0, whatever the time elapsed of the other part's "
+            "tokens. If that is a date, give it to this part's from_fit too. If not, state the clock before "
+            "composing: change(name, clock='0')."
+        )

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
-import numpy as np
+import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown
 from workbench.expressions.syntax import Node
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.compose.fusion import merge, merge_place
-from workbench.model.compose.parts import Part, keep_contacts, warn_of_overwritten_properties
-from workbench.model.fitted.replaced_tokens import warn_of_lost_ages, warn_of_lost_time
+from workbench.model.compose.parts import Subnet, add_assignments, keep_contacts
+from workbench.model.compose.rival_properties import warn_of_overwritten_properties
+from workbench.model.edits.changes import change_place
+from workbench.model.edits.replaced_tokens import warn_of_lost_ages, warn_of_lost_time
+from workbench.model.names import checked_names
+from workbench.model.net.definition import Definition
 from workbench.model.net.markings import Marking
-from workbench.model.net.net import Net
-from workbench.model.net.rules import Partner, Route, Rule, checked_names
+from workbench.model.net.net import Net, definition_of, net_from
+from workbench.model.net.routes import Pairing, Route
+from workbench.model.net.rules import Rule
+
+Pairs: TypeAlias = Mapping[str, list[str]]  # for a place of either net, the places of the product that it is split into
 
 
-def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, shared: Sequence[str] = ()) -> Net:
+def product(
+    first: Net, second: Net, tokens: Mapping[str, int | pd.DataFrame] | None = None, shared: Sequence[str] = ()
+) -> Net:
     """Each individual is in a place of both nets, as in "calf.S". A move in one leaves the other's clocks running.
 
     tokens: the marking, by such names. Without it the first net's tokens all start in one place of the second: that
@@ -33,114 +43,160 @@ def product(first: Net, second: Net, tokens: Mapping[str, Any] | None = None, sh
         raise InputError("product needs two nets.")
     if not isinstance(tokens, Mapping | None):
         raise InputError(f"Give tokens as a dictionary from pairs of places to their tokens, not {str(tokens)[:60]}.")
-    apart, whole = checked_names(shared, "a shared place"), Net()
-    for name in set(apart) - first._places.keys() - second._places.keys():
-        raise unknown("place", name, [*first._places, *second._places])
-    rows, columns = ([name for name in net._places if name not in apart] for net in (first, second))
-    if both := [*(set(rows) & set(columns)), *(first._rules.keys() & second._rules.keys())]:
-        raise InputError(f"Both nets have {listed(sorted(both))}. Rename it in one, or list a common place in shared.")
-    if not rows or not columns:
-        raise InputError("Each net of a product needs a place that is not shared.")
-    pairs = {a: [f"{a}.{b}" for b in columns] for a in rows} | {b: [f"{a}.{b}" for a in rows] for b in columns}
-    for name in (name for row in rows for name in pairs[row]):
-        whole.place(name)
-    whole._places |= _markings(first, second, rows, columns) if tokens is None else {}
-    for name, given in (tokens or {}).items():
-        if name not in whole._places:
-            raise unknown("place", name, whole._places)
-        whole.change(name, tokens=given)
-    replaced = {name: first._places[name] for name in rows if tokens is not None}
-    replaced |= {name: second._places[name] for name in columns}
-    _warn_of_lost_pasts(whole, replaced, pairs, [*first._rules.values(), *second._rules.values()])
-    warn_of_overwritten_properties([first, second])
-    for net in (first, second):
-        # To its own net a parameter stays a parameter, though the other may have a place of that name.
-        seen = {name: places for name, places in pairs.items() if name in net._places or name not in net.parameters}
-        for name in (name for name in apart if name in net._places):
-            merge_place(whole, name, net._places[name])
-        for name, value in net.parameters.items():
-            merge(whole.parameters, name, value, "values of parameter")
-        for name, (expression, by) in net._assigned.items():
-            merge(whole._assigned, name, (_across(expression, seen), by), "assignments of")
-        whole._rules |= {name: _lifted(name, rule, seen) for name, rule in net._rules.items()}
-    if tokens is not None:
-        return whole
-    start = next((name for name in columns if second._places[name].size), columns[0])
-    keep_contacts(whole, [Part(first, {name: f"{name}.{start}" for name in rows}, {})])
-    # The second net's individuals are the first's, in their order.
-    individuals = Net()
-    individuals._places, individuals._rules = {f"{name}.{start}": first._places[name] for name in rows}, second._rules
-    keep_contacts(whole, [Part(individuals, {}, {})])
-    return whole
+    grid = _Grid(definition_of(first), definition_of(second), checked_names(shared, "a shared place"))
+    return net_from(grid.definition(tokens))
 
 
-def _markings(first: Net, second: Net, rows: list[str], columns: list[str]) -> dict[str, Marking]:
-    held = [name for name in columns if second._places[name].size]
-    if (
-        len(held) > 1
-        or any(not second._places[name].is_plain for name in held)
-        or (held and not any(first._places[name].size for name in rows))
-    ):
-        raise InputError(
-            f"The two markings do not say who is in which pair. Give tokens, as in {{'{rows[0]}.{held[0]}': 10}}."
-        )
-    start, aged = (held or columns)[0], any(np.any(first._places[name].elapsed) for name in rows)
-    for name, rule in second._rules.items() if aged else ():
-        if start in (rule.by or rule.route.sources) and not (rule.clock or isinstance(rule.hazard, Exponential)):
+class _Grid:
+    """The places of a product. Its rows are the places of the first net, and its columns those of the second."""
+
+    def __init__(self, first: Definition, second: Definition, shared: Sequence[str]) -> None:
+        self.first = first
+        self.second = second
+        self.shared = shared
+        for name in set(shared) - first.places.keys() - second.places.keys():
+            raise unknown("place", name, [*first.places, *second.places])
+
+        self.rows = [name for name in first.places if name not in shared]
+        self.columns = [name for name in second.places if name not in shared]
+        in_both = [*(set(self.rows) & set(self.columns)), *(first.transitions.keys() & second.transitions.keys())]
+        if in_both:
             raise InputError(
-                f"The first net's tokens start part-way through a stay, which would age the clock of {name!r} too. "
-                "Say what it counts from, as with clock='0' or clock='self.born'."
+                f"Both nets have {listed(sorted(in_both))}. Rename it in one, or list a common place in shared."
             )
-    return {f"{name}.{start}": first._places[name] for name in rows}
+        if not self.rows or not self.columns:
+            raise InputError("Each net of a product needs a place that is not shared.")
+
+        self.pairs = {row: [f"{row}.{column}" for column in self.columns] for row in self.rows}
+        self.pairs |= {column: [f"{row}.{column}" for row in self.rows] for column in self.columns}
+        self.filled_columns = [name for name in self.columns if second.places[name].size]
+
+    def definition(self, tokens: Mapping[str, object] | None) -> Definition:
+        whole = Definition()
+        for row in self.rows:
+            for pair in self.pairs[row]:
+                whole.add_place(pair)
+
+        if tokens is None:
+            self._refuse_unclear_start()
+            whole.places |= self._first_nets_markings()
+        else:
+            for pair, given in tokens.items():
+                if pair not in whole.places:
+                    raise unknown("place", pair, whole.places)
+                change_place(whole, pair, {"tokens": given})
+            self._warn_of_lost_pasts(whole, self.first, self.rows)
+        self._warn_of_lost_pasts(whole, self.second, self.columns)
+        warn_of_overwritten_properties([self.first, self.second])
+
+        self._add_net(whole, self.first)
+        self._add_net(whole, self.second)
+        if tokens is None:
+            self._keep_contacts(whole)
+        return whole
+
+    @property
+    def _starting_column(self) -> str:
+        """Where the first net's tokens start, unless the user gives others."""
+        return self.filled_columns[0] if self.filled_columns else self.columns[0]
+
+    def _starting_pairs(self) -> dict[str, str]:
+        return {row: f"{row}.{self._starting_column}" for row in self.rows}
+
+    def _first_nets_markings(self) -> dict[str, Marking]:
+        return {pair: self.first.places[row] for row, pair in self._starting_pairs().items()}
+
+    def _refuse_unclear_start(self) -> None:
+        start = self._starting_column
+        markings = [self.first.places[row] for row in self.rows]
+        second_says_more = len(self.filled_columns) > 1 or not self.second.places[start].is_plain
+        first_is_empty = not any(marking.size for marking in markings)
+        if self.filled_columns and (second_says_more or first_is_empty):
+            pair = f"{self.rows[0]}.{start}"
+            raise InputError(f"The two markings do not say who is in which pair. Give tokens, as in {{'{pair}': 10}}.")
+
+        if not any(marking.has_elapsed for marking in markings):
+            return
+        for name, rule in self.second.transitions.items():
+            counts_from_arrival = rule.clock is None and start in (rule.by or rule.route.sources)
+            if counts_from_arrival and not isinstance(rule.hazard, Exponential):
+                raise InputError(
+                    f"The first net's tokens start part-way through a stay, which would age the clock of {name!r} too. "
+                    "Say what it counts from, as with clock='0' or clock='self.born'."
+                )
+
+    def _warn_of_lost_pasts(self, whole: Definition, own: Definition, places: list[str]) -> None:
+        """The tokens that `own` has in these places are not those of the product."""
+        rules = [*self.first.transitions.values(), *self.second.transitions.values()]
+        for place in places:
+            old = own.places[place]
+            for pair in self.pairs[place]:
+                warn_of_lost_ages(pair, old, whole.places[pair], rules)
+            if filled := [pair for pair in self.pairs[place] if whole.places[pair].size]:
+                warn_of_lost_time(place, old, filled[0], whole.places[filled[0]], rules)
+
+    def _add_net(self, whole: Definition, own: Definition) -> None:
+        # To its own net a parameter stays a parameter, though the other may have a place of that name.
+        pairs = {name: split for name, split in self.pairs.items() if name in own.places or name not in own.parameters}
+        for name in self.shared:
+            if name in own.places:
+                merge_place(whole, name, own.places[name])
+        for name, value in own.parameters.items():
+            merge(whole.parameters, name, value, "values of parameter")
+        add_assignments(whole, own, functools.partial(_expression_over_pairs, pairs=pairs))
+        for name, rule in own.transitions.items():
+            whole.transitions[name] = _rule_over_pairs(name, rule, pairs)
+
+    def _keep_contacts(self, whole: Definition) -> None:
+        keep_contacts(whole, [Subnet(self.first, self._starting_pairs(), {})])
+        # The second net's individuals are the first's, in their order.
+        second = Definition(places=self._first_nets_markings(), transitions=self.second.transitions)
+        keep_contacts(whole, [Subnet(second, {}, {})])
 
 
-def _warn_of_lost_pasts(
-    whole: Net, replaced: Mapping[str, Marking], pairs: Mapping[str, list[str]], rules: list[Rule]
-) -> None:
-    for name, old in replaced.items():
-        for pair in pairs[name]:
-            warn_of_lost_ages(pair, old, whole._places[pair], rules)
-        if held := [pair for pair in pairs[name] if whole._places[pair].size]:
-            warn_of_lost_time(name, old, held[0], whole._places[held[0]], rules)
+def _split(place: str, pairs: Pairs) -> list[str]:
+    """A shared place, or a pair's own name, stays as it is."""
+    return pairs.get(place, [place])
 
 
-def _across(expression: Node, pairs: Mapping[str, list[str]]) -> Node:
+def _expression_over_pairs(expression: Node, pairs: Pairs) -> Node:
     def widened(node: Node) -> Node:
         if node.op == "name" and node.value in pairs:
             return Node("count", (), tuple(pairs[node.value]))
-        if isinstance(node.value, tuple):
-            return node._replace(
-                value=tuple(dict.fromkeys(pair for name in node.value for pair in pairs.get(name, [name])))
-            )
-        return node
+        return node.with_places(lambda place: _split(place, pairs))
 
     return expression.mapped(widened)
 
 
-def _lifted(name: str, rule: Rule, pairs: Mapping[str, list[str]]) -> Rule:
-    def lifted(route: Route) -> Route:
-        sources, targets = [], []
-        for source, choices in zip(*route):
-            for index, pair in enumerate(pairs.get(source, [source])):
-                sources.append(pair)
-                targets.append(
-                    tuple(
-                        (pairs[to][index * (source in pairs)] if to and to in pairs else to, weight)
-                        for to, weight in choices
-                    )
-                )
-        return Route(tuple(sources), tuple(targets)).rewritten(str, lambda weight: weight)
+def _route_over_pairs(route: Route, pairs: Pairs) -> Route:
+    """A token keeps its place in the other net. From a shared place it enters the first."""
+    sources, targets = [], []
+    for source, outcomes in route.branches():
+        for position, pair in enumerate(_split(source, pairs)):
+            sources.append(pair)
+            targets.append(tuple((_pair_at(position, target, pairs), weight) for target, weight in outcomes))
+    return Route(tuple(sources), tuple(targets)).rewritten()
 
+
+def _pair_at(position: int, target: str | None, pairs: Pairs) -> str | None:
+    if target is None or target not in pairs:
+        return target
+    return pairs[target][position]
+
+
+def _rule_over_pairs(name: str, rule: Rule, pairs: Pairs) -> Rule:
     if taken := [place for place, _ in rule.takes if place in pairs]:
         raise InputError(
             f"{name!r} takes from {listed(taken)}, which the product splits. Use a Partner, or list the place in "
             "shared."
         )
-    rule = rule.rewritten(str, lambda expression: _across(expression, pairs), str)
-    return replace(
+    rule = rule.rewritten(expression=functools.partial(_expression_over_pairs, pairs=pairs))
+    partner = rule.partner
+    rule = replace(
         rule,
-        route=lifted(rule.route),
-        by=tuple(sorted(pair for place in rule.by for pair in pairs.get(place, [place]))),
-        gives=tuple((pairs.get(place, [place])[0], amount) for place, amount in rule.gives),
-        partner=rule.partner and Partner(*lifted(rule.partner._route).arguments(), rule.partner._weight),
-    ).rewritten(str, lambda expression: expression, str)
+        route=_route_over_pairs(rule.route, pairs),
+        by=tuple(pair for place in rule.by for pair in _split(place, pairs)),
+        gives=tuple((_split(place, pairs)[0], amount) for place, amount in rule.gives),
+        partner=None if partner is None else Pairing(_route_over_pairs(partner.route, pairs), partner.weight),
+    )
+    return rule.rewritten()  # sorts the places, and adds up what is given in one

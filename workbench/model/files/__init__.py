@@ -1,1 +1,1 @@
-"""Model files, and SBML."""
+"""Model files, and SBML. Other layers may use `load` and `read_sbml`."""

@@ -12,15 +12,17 @@ from typing import TYPE_CHECKING
 
 from workbench.common.errors import InputError, listed, warn
 from workbench.common.files import PathLike, read_bytes
-from workbench.expressions.syntax import MOST_DEPTH, Node, number
+from workbench.expressions.syntax import Node, number
 from workbench.hazards.families.exponential import Exponential
-from workbench.model.files.sbml_math import TIME, Translator, is_net_rate, value_of
+from workbench.model.files.sbml_math import MOST_NESTING, TIME, Translator, is_net_rate, value_of
 from workbench.model.net.net import Net
 
 if TYPE_CHECKING:
     from libsbml import Compartment, Model, Parameter, Reaction, SBMLDocument, Species, SpeciesReference
 
 MOST_BYTES = 50 * 10**6
+MOST_REFUSALS_TOLD = 20
+TAG = re.compile(r"<(?P<closes>/?)[^!?<>][^<>]*?(?P<is_empty>/?)>")
 
 
 def read_sbml(path: PathLike) -> Net:
@@ -37,26 +39,9 @@ def read_sbml(path: PathLike) -> Net:
         ) from None
     content = read_bytes(path, MOST_BYTES)
     try:
-        if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or not content.strip():
-            raise InputError("It is empty, or is not UTF-8 text as SBML must be.")
-        text = content.decode("utf-8-sig", "replace")
-        _require_modest(text)
-        document = libsbml.readSBMLFromString(text)
-        errors = [
-            error
-            for error in map(document.getError, range(document.getNumErrors()))
-            if error.isError() or error.isFatal()
-        ]
-        if errors or document.getModel() is None:
-            raise InputError(
-                f"It is not valid SBML: line {errors[0].getLine()}, {errors[0].getShortMessage()}."
-                if errors
-                else "It holds no model."
-            )
-        if refused := list(_unsupported(document)):
-            raise InputError(
-                f"These cannot be run exactly: {'; '.join(refused[:20])}. Remove them, or write the model as a Net."
-            )
+        document = libsbml.readSBMLFromString(_checked_text(content))
+        _require_valid(document)
+        _require_exact(document)
         net = _Kinetics(document.getModel()).as_net()
         net.check()
         _warn_of_assumptions(document.getModel())
@@ -67,35 +52,60 @@ def read_sbml(path: PathLike) -> Net:
     return net
 
 
-def _require_modest(text: str) -> None:
+def _checked_text(content: bytes) -> str:
+    """Refuse what libSBML should not be given to parse."""
+    if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or not content.strip():
+        raise InputError("It is empty, or is not UTF-8 text as SBML must be.")
+    text = content.decode("utf-8-sig", "replace")
+
     depth = 0
-    for closes, empty in re.findall(r"<(/?)[^!?<>][^<>]*?(/?)>", text):
-        if (depth := depth + (-1 if closes else not empty)) > 2 * MOST_DEPTH:
-            raise InputError(f"It nests more than {2 * MOST_DEPTH} deep.")
+    for closes, is_empty in TAG.findall(text):
+        if closes:
+            depth -= 1
+        elif not is_empty:
+            depth += 1
+        if depth > MOST_NESTING:
+            raise InputError(f"It nests more than {MOST_NESTING} deep.")
     if "<!DOCTYPE" in text:
         raise InputError("It declares a DOCTYPE, which SBML does not use. Remove that line.")
+    return text
+
+
+def _require_valid(document: SBMLDocument) -> None:
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.isError() or error.isFatal():
+            raise InputError(f"It is not valid SBML: line {error.getLine()}, {error.getShortMessage()}.")
+    if document.getModel() is None:
+        raise InputError("It holds no model.")
+
+
+def _require_exact(document: SBMLDocument) -> None:
+    if refused := list(_unsupported(document))[:MOST_REFUSALS_TOLD]:
+        raise InputError(
+            f"These cannot be run exactly: {'; '.join(refused)}. Remove them, or write the model as a Net."
+        )
 
 
 def _unsupported(document: SBMLDocument) -> Iterator[str]:
+    if document.getLevel() > 2:
+        for plugin in map(document.getPlugin, range(document.getNumPlugins())):
+            package = plugin.getPackageName()
+            if package != "l3v2extendedmath" and document.getPackageRequired(package):
+                yield f"the package {package!r}"
+
     model = document.getModel()
-    for plugin in map(document.getPlugin, range(document.getNumPlugins())):
-        if (
-            document.getLevel() > 2
-            and (name := plugin.getPackageName()) != "l3v2extendedmath"
-            and document.getPackageRequired(name)
-        ):
-            yield f"the package {name!r}"
     for rule in model.getListOfRules():
         yield f"the {rule.getElementName().removesuffix('Rule')} rule for {rule.getVariable()!r}"
-    yield from (f"the event {event.getId()!r}" for event in model.getListOfEvents())
-    yield from ("a constraint" for _ in model.getListOfConstraints())
-    yield from (
-        f"the conversion factor of {one.getId()!r}"
-        for one in (model, *model.getListOfSpecies())
-        if one.isSetConversionFactor()
-    )
+    for event in model.getListOfEvents():
+        yield f"the event {event.getId()!r}"
+    for _ in model.getListOfConstraints():
+        yield "a constraint"
+    for element in (model, *model.getListOfSpecies()):
+        if element.isSetConversionFactor():
+            yield f"the conversion factor of {element.getId()!r}"
     for reaction in model.getListOfReactions():
-        name, law = reaction.getId(), reaction.getKineticLaw()
+        name = reaction.getId()
+        law = reaction.getKineticLaw()
         if reaction.isSetFast() and reaction.getFast():
             yield f"the fast reaction {name!r}"
         if law is None or not law.isSetMath():
@@ -103,11 +113,13 @@ def _unsupported(document: SBMLDocument) -> Iterator[str]:
 
 
 def _warn_of_assumptions(model: Model) -> None:
-    ids = Counter(one.getId() for one in (*model.getListOfCompartments(), *model.getListOfParameters()))
+    ids = Counter(element.getId() for element in (*model.getListOfCompartments(), *model.getListOfParameters()))
     if twice := [name for name, count in ids.items() if count > 1]:
         warn(f"The SBML file defines {listed(twice)} more than once, and the last value is used. Remove the others.")
+
     laws = [reaction.getKineticLaw() for reaction in model.getListOfReactions()]
-    if len({(law.getSubstanceUnits() or "substance", law.getTimeUnits() or "time") for law in laws}) > 1:
+    units = {(law.getSubstanceUnits() or "substance", law.getTimeUnits() or "time") for law in laws}
+    if len(units) > 1:
         warn(
             "The SBML file's kinetic laws state different units. None is converted, so their rates may be out of "
             "proportion. Write them all in one unit of time, and in molecules."
@@ -118,29 +130,29 @@ class _Kinetics:
     """What each symbol of a model means at the start, and during a run."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.translator = model, Translator(model, self._constant)
-        self.assignments = {one.getSymbol(): one.getMath() for one in model.getListOfInitialAssignments()}
-        self.species = {one.getId(): one for one in model.getListOfSpecies()}
-        self.reactions = {one.getId(): one for one in model.getListOfReactions()}
-        self.references = {
-            one.getId(): one
-            for reaction in self.reactions.values()
-            for one in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
-            if one.isSetId()
-        }
-        self.stated = {one.getId(): _size(one) for one in model.getListOfCompartments()}
-        self.stated |= {one.getId(): _value(one) for one in model.getListOfParameters()}
+        self.model = model
+        self.translator = Translator(model, self._constant)
+        self.initial_assignments = {each.getSymbol(): each.getMath() for each in model.getListOfInitialAssignments()}
+        self.species = {species.getId(): species for species in model.getListOfSpecies()}
+        self.reactions = {reaction.getId(): reaction for reaction in model.getListOfReactions()}
+
+        # Of compartments and parameters, before any initial assignment. NaN where none is stated.
+        self.stated_values = {each.getId(): _size(each) for each in model.getListOfCompartments()}
+        self.stated_values |= {each.getId(): _value(each) for each in model.getListOfParameters()}
+        self.references: dict[str, SpeciesReference] = {}  # the id of one stands for its stoichiometry
         for name, reaction in self.reactions.items():
-            self.stated |= {
-                f"{name}.{one.getId()}": _value(one) for one in reaction.getKineticLaw().getListOfParameters()
-            }
-        self._known: dict[str, float] = {}
+            for parameter in reaction.getKineticLaw().getListOfParameters():
+                self.stated_values[f"{name}.{parameter.getId()}"] = _value(parameter)
+            for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
+                if reference.isSetId():
+                    self.references[reference.getId()] = reference
+        self._initial_values: dict[str, float] = {}
 
     def as_net(self) -> Net:
-        values = {name: self._start(name) for name in self.stated}
+        values = {name: self._initial_value(name) for name in self.stated_values}
         net = Net({name: value for name, value in values.items() if math.isfinite(value)})
         for name, species in self.species.items():
-            amount = self._start(name)
+            amount = self._initial_value(name)
             if _is_whole(amount):
                 net.place(name, round(amount))
             elif _is_fixed(species) and math.isfinite(amount):
@@ -150,31 +162,30 @@ class _Kinetics:
 
         for name, reaction in self.reactions.items():
             with _within(f"the kinetic law of {name!r}"):
-                law = self._law(reaction)
-            if reaction.getReversible() and is_net_rate(law, net.parameters):
+                propensity = self._kinetic_law(reaction)
+            if reaction.getReversible() and is_net_rate(propensity, net.parameters):
                 raise InputError(
                     f"The reversible reaction {name!r} has a law with a subtraction, and such a net rate cannot be run "
                     'exactly. Split it into two reactions or, if it runs only one way, set reversible="false".'
                 )
-            takes, gives = (
-                self._side(name, reaction.getListOfReactants()),
-                self._side(name, reaction.getListOfProducts()),
-            )
-            net.reaction(name, takes, gives, Exponential(1), factor=str(law))
+            takes = self._molecules(name, reaction.getListOfReactants())
+            gives = self._molecules(name, reaction.getListOfProducts())
+            net.reaction(name, takes, gives, Exponential(1), factor=str(propensity))
         return net
 
-    def _side(self, reaction: str, references: Iterable[SpeciesReference]) -> dict[str, int]:
-        side = Counter[str]()
-        for one in references:
-            name = one.getSpecies()
+    def _molecules(self, reaction: str, references: Iterable[SpeciesReference]) -> dict[str, int]:
+        """How many of each species are on one side of a reaction. A fixed species never changes, and is left out."""
+        counts = Counter[str]()
+        for reference in references:
+            name = reference.getSpecies()
             if name in self.species and _is_fixed(self.species[name]):
                 continue
             with _within(f"the stoichiometry of {name!r} in {reaction!r}"):
-                count = self._stoichiometry(one)
+                count = self._stoichiometry(reference)
                 if not _is_whole(count):
                     raise InputError(f"It is {'missing' if math.isnan(count) else count}, which is not a whole number.")
-            side[name] += round(count)
-        return dict(side)
+            counts[name] += round(count)
+        return dict(counts)
 
     def _stoichiometry(self, reference: SpeciesReference) -> float:
         if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
@@ -182,80 +193,94 @@ class _Kinetics:
             if any(node.op == "name" and node.value in self.species for node in formula.walk()):
                 raise InputError("It depends on a species, which cannot be run exactly.")
             return self._constant(formula)
-        if (assigned := self._assigned(reference.getId())) is not None:
+        assigned = self._assigned_value(reference.getId())
+        if assigned is not None:
             return assigned
         # Level 1 writes a fraction so, and libSBML also keeps Level 2's rational numbers so.
         return reference.getStoichiometry() / (reference.getDenominator() or math.nan)
 
-    def _law(self, reaction: Reaction) -> Node:
+    def _kinetic_law(self, reaction: Reaction) -> Node:
         def symbol(name: str) -> Node:
-            local = f"{reaction.getId()}.{name}"
-            return self._symbol(local if local in self.stated else name)
+            local_name = f"{reaction.getId()}.{name}"
+            return self._symbol(local_name if local_name in self.stated_values else name)
 
         return self.translator.expression(reaction.getKineticLaw().getMath(), symbol)
 
     def _symbol(self, name: str) -> Node:
-        """In a formula a species stands for its concentration, unless it is marked as an amount."""
+        """In a formula a species stands for its concentration, amount / size, unless it is marked as an amount."""
         if name in self.species:
-            count, species = Node("name", (), name), self.species[name]
-            return count if self._is_amount(species) else Node("/", (count, self._symbol(species.getCompartment())))
-        if name in self.stated and math.isfinite(self._start(name)):
+            species = self.species[name]
+            amount = Node("name", (), name)
+            return amount if self._is_amount(species) else Node("/", (amount, self._symbol(species.getCompartment())))
+        if name in self.stated_values and math.isfinite(self._initial_value(name)):
             return Node("name", (), name)
         if name == TIME:
             raise InputError("'time' cannot be run exactly.")
         if name in self.reactions:
-            return self._law(self.reactions[name])
-        if name in self.references and math.isfinite(value := self._stoichiometry(self.references[name])):
-            return number(value)
+            return self._kinetic_law(self.reactions[name])
+        if name in self.references:
+            stoichiometry = self._stoichiometry(self.references[name])
+            if math.isfinite(stoichiometry):
+                return number(stoichiometry)
         raise InputError(f"{name!r} is not a species, nor a parameter or compartment with a finite value.")
 
     def _symbol_at_start(self, name: str) -> Node:
         """As a number, so that any function of it can be worked out."""
-        value = 0.0 if name == TIME else float(value_of(self._symbol(name), self._start))
+        value = 0.0 if name == TIME else float(value_of(self._symbol(name), self._initial_value))
         if not math.isfinite(value):
             raise InputError(f"{name!r} has no value at the start.")
         return number(value)
 
     def _is_amount(self, species: Species) -> bool:
-        room = self.model.getCompartment(species.getCompartment())
-        return species.getHasOnlySubstanceUnits() or (room is not None and room.getSpatialDimensionsAsDouble() == 0)
+        compartment = self.model.getCompartment(species.getCompartment())
+        is_in_a_point = compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0
+        return species.getHasOnlySubstanceUnits() or is_in_a_point
 
-    def _start(self, name: str) -> float:
+    def _initial_value(self, name: str) -> float:
         """The value of a parameter, the size of a compartment or the amount of a species, at time 0."""
-        if name not in self._known:
-            self._known[name] = math.nan  # what a circle of assignments will find
-            assigned = self._assigned(name)
-            if name in self.species:
-                self._known[name] = self._amount(self.species[name], assigned)
-            else:
-                self._known[name] = self.stated.get(name, math.nan) if assigned is None else assigned
-        return self._known[name]
+        if name in self._initial_values:
+            return self._initial_values[name]
+        self._initial_values[name] = math.nan  # what a circle of assignments will find
 
-    def _amount(self, species: Species, assigned: float | None) -> float:
+        value = self._assigned_value(name)
+        if name in self.species:
+            value = self._initial_amount(self.species[name], value)
+        elif value is None:
+            value = self.stated_values.get(name, math.nan)
+        self._initial_values[name] = value
+        return value
+
+    def _initial_amount(self, species: Species, assigned: float | None) -> float:
+        """amount = concentration * size, where it is not given as an amount."""
         if assigned is not None:
-            return assigned if self._is_amount(species) else assigned * self._start(species.getCompartment())
+            return assigned if self._is_amount(species) else assigned * self._initial_value(species.getCompartment())
         if species.isSetInitialConcentration():
-            return species.getInitialConcentration() * self._start(species.getCompartment())
+            return species.getInitialConcentration() * self._initial_value(species.getCompartment())
         return species.getInitialAmount() if species.isSetInitialAmount() else math.nan
 
-    def _assigned(self, name: str) -> float | None:
-        if self.assignments.get(name) is None:
+    def _assigned_value(self, name: str) -> float | None:
+        """By its initial assignment, if it has one."""
+        math_ml = self.initial_assignments.get(name)
+        if math_ml is None:
             return None
         with _within(f"the initial assignment to {name!r}"):
-            return float(
-                value_of(self.translator.expression(self.assignments[name], self._symbol_at_start), self._start)
-            )
+            formula = self.translator.expression(math_ml, self._symbol_at_start)
+            return float(value_of(formula, self._initial_value))
 
     def _constant(self, formula: Node) -> float:
-        return float(value_of(formula, lambda name: math.nan if name in self.species else self._start(name)))
+        """Its value, or NaN if it depends on a species."""
+        return float(value_of(formula, lambda name: math.nan if name in self.species else self._initial_value(name)))
 
 
 @contextlib.contextmanager
 def _within(where: str) -> Iterator[None]:
+    """Definitions refer to each other, and an error names only the innermost."""
     try:
         yield
     except InputError as error:
-        raise InputError(str(error) if str(error).startswith("In ") else f"In {where}: {error}") from None
+        if str(error).startswith("In "):
+            raise
+        raise InputError(f"In {where}: {error}") from None
 
 
 def _size(compartment: Compartment) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,17 +13,16 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.transforms.modified import Proportional, Transformed
 from workbench.hazards.transforms.periodic import Periodic
-from workbench.model.fitted.calendar_dates import is_on_the_calendar
+from workbench.model.fitted.clocks import FROM_OWN_ORIGIN, from_date
 from workbench.model.fitted.frailty import TAKEN_FOR_ARRIVALS
+from workbench.model.net.definition import Definition
 from workbench.model.net.rules import Rule, varies
 from workbench.model.net.traits import CLOCK_ORIGIN, SURVIVED
 
-if TYPE_CHECKING:
-    from workbench.model.net.net import Net
-
 
 def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
-    if options.get("memory") == "resume" and "clock" not in options and is_on_the_calendar(rule):
+    """As `rule.changed`, but it forgets what no longer holds of the fit."""
+    if options.get("memory") == "resume" and "clock" not in options and rule.is_on_the_calendar:
         warn(
             f"{name!r} was fitted on the calendar, which does not pause. With memory='resume' each token has a clock "
             "of its own, and they drift out of season. If that is meant, give clock=None too."
@@ -46,15 +44,21 @@ def _warn_of_kept_risk(name: str, rule: Rule, hazard: Hazard) -> None:
     """A published rate, or a kernel's hazard at given covariates, already has their effects in it."""
     if rule.watched is None or rule.risk == ONE or hazard == Exponential(0):
         return
-    # A multiple is doubtful too, since that is what a kernel gives.
-    while isinstance(hazard, Transformed) and not isinstance(hazard, Proportional) and hazard != rule.hazard:
-        hazard = hazard.base
-    if hazard != rule.hazard:
+    if not _is_reshaped(hazard, rule.hazard):
         warn(
             f"The new hazard of {name!r} is taken as a baseline, and is still multiplied by the fit's covariates and "
             "frailty. If it is each token's whole hazard, give risk=None too. If it is a baseline, give "
             f"risk=net.transitions.risk[{name!r}]. To scale the fitted hazard, give a factor instead."
         )
+
+
+def _is_reshaped(hazard: Hazard, fitted: Hazard) -> bool:
+    """It is the fitted hazard delayed, say, and so still a baseline. A multiple is in doubt: a kernel gives one."""
+    if hazard == fitted:
+        return True
+    if isinstance(hazard, Proportional) or not isinstance(hazard, Transformed):
+        return False
+    return _is_reshaped(hazard.base, fitted)
 
 
 def _warn_of_lost_seasons(name: str, old: Hazard, new: Hazard) -> None:
@@ -73,32 +77,34 @@ def _period(hazard: Hazard) -> float | None:
     return _period(hazard.base) if isinstance(hazard, Transformed) else None
 
 
-def follow_elapsed(net: Net, place: str) -> None:
+def follow_elapsed(definition: Definition, place: str) -> None:
     """The time elapsed in `place` has been changed."""
-    rules = [rule for rule in net._rules.values() if place in rule.route.sources]
-    if any(map(is_on_the_calendar, rules)):
-        _move_the_calendar(net, place)
-        if SURVIVED in net._places[place].table() and np.any(net._places[place].elapsed):
+    marking = definition.places[place]
+    if any(rule.is_on_the_calendar for rule in definition.transitions_from(place).values()):
+        _move_the_calendar(definition, place)
+        if marking.has(SURVIVED) and marking.has_elapsed:
             warn(TAKEN_FOR_ARRIVALS)
-    elif SURVIVED in net._places[place].table():
+    elif marking.has(SURVIVED):
         warn(
             f"Those who have survived longer are more robust, but the frailties in {place!r} are still drawn as for "
             "the old elapsed time. With a later start too many die. Give elapsed to Net.from_fit."
         )
 
 
-def _move_the_calendar(net: Net, place: str) -> None:
+def _move_the_calendar(definition: Definition, place: str) -> None:
     """One date starts the run for all. Several dates give each token its own, as in `from_fit`."""
-    rules = {name: rule for name, rule in net._rules.items() if is_on_the_calendar(rule)}
+    rules = definition.transitions_on_the_calendar()
     sources = {source for rule in rules.values() for source in rule.route.sources}
-    held = {name: marking for name, marking in net._places.items() if name in sources and marking.size}
-    dates = np.unique(np.hstack([marking.elapsed for marking in (net._places[place], *held.values())]))
+    filled = [name for name in definition.filled_places if name in sources]
+    dates = np.unique(np.hstack([definition.places[name].elapsed for name in (place, *filled)]))
 
     if len(dates) == 1:
-        clock = parse(repr(0.0 - dates.item()))
+        clock = parse(from_date(dates.item()))
     else:
-        clock = parse(f"self.{CLOCK_ORIGIN}")
-        for name, marking in held.items():
+        clock = parse(FROM_OWN_ORIGIN)
+        for name in filled:
+            marking = definition.places[name]
             table = marking.table().assign(**{CLOCK_ORIGIN: 0.0 - marking.elapsed})
-            net._places[name] = replace(marking, properties=table.sort_index(axis=1))
-    net._rules |= {name: replace(rule, clock=clock) for name, rule in rules.items()}
+            definition.places[name] = replace(marking, properties=table.sort_index(axis=1))
+    for name, rule in rules.items():
+        definition.transitions[name] = replace(rule, clock=clock)

@@ -6,53 +6,94 @@ frailty is gamma with shape k and mean k / (k + H), however many others share it
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import listed, warn
+from workbench.estimation.model import FittedModel
 from workbench.estimation.results.fit import Fit, model_of
-from workbench.expressions.syntax import Node, parse
+from workbench.expressions.syntax import parse
+from workbench.model.fitted.clocks import Clocks
+from workbench.model.fitted.population import Sample
+from workbench.model.net.definition import Assignment, Definition
 from workbench.model.net.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
+from workbench.observations.dataset import require_filled
 from workbench.observations.time_scales import first_spells
 from workbench.observations.unwatched import recurring_events
 
-if TYPE_CHECKING:
-    from workbench.model.net.net import Net
+SMALLEST_VARIANCE = 1e-12  # keeps the shape finite
 
-Assignments = dict[str, tuple[Node, str | None]]
+# The mean frailty of survivors is 1 / (1 + variance * H). Their past is worth a warning if that product is this
+# large, for this share of the tokens.
+NOTICEABLE_SELECTION = 0.1
+NOTICEABLE_SHARE = 0.05
+
 TAKEN_FOR_ARRIVALS = (
     "On a calendar, elapsed sets only the date, so the tokens have the frailties of new arrivals. Survivors of an "
     "earlier release are more robust, and fewer of them would die: for those, run from the date of release."
 )
 
 
-def survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
+def add_groups(tokens: pd.DataFrame, model: FittedModel, sample: Sample) -> None:
+    """Each copy of a group is a new one. Without the frailty's column, each token is a group."""
+    column = str(model.frailty_column)
+    if column in sample.table:
+        require_filled(sample.table[column])
+        copy_count = sample.copy_numbers.max(initial=0) + 1
+        groups = pd.factorize(sample.table[column])[0] * copy_count + sample.copy_numbers
+    else:
+        groups = np.arange(len(tokens))
+    tokens[GROUP] = groups
+
+    names_the_groups = column in tokens and not sample.copy_numbers.any()
+    if column not in model.covariates and not names_the_groups:
+        tokens[property_name(column)] = groups  # so that a run can be fitted with the same arguments
+
+
+def survived_at_start(fit: Fit, tokens: pd.DataFrame, states: Array, clocks: Clocks, start_as_watched: bool) -> Array:
+    """The H that bears on each token's frailty."""
+    own = _survived(fit, tokens, states, clocks.readings)
+    if start_as_watched and model_of(fit).whole_groups_entered:  # the study's own groups, all of which lived to enter
+        return _summed_within(tokens[GROUP].to_numpy(), own)
+    if clocks.are_on_the_calendar:  # a later date is not a longer life
+        return np.zeros(len(tokens))
+    return own
+
+
+def _survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
     """H for each token, at a frailty of 1, from when its clock read 0. An event that recurs weeds nobody out."""
-    model, total = model_of(fit), np.zeros(len(tokens))
+    model = model_of(fit)
     recurring = recurring_events(model.dataset.spells)
+    total = np.zeros(len(tokens))
     for pair, effects in model.effects.items():
         if pair in recurring:
             continue
-        key = model.dataset.transition_of(pair)
-        here = (states == key[0]) & (readings > 0)
-        risks = effects.relative_risks(
-            {name: tokens[property_name(name)][here] for name in effects.covariates}, here.sum()
-        )
-        total[here] += fit.hazards[key].cumulative_hazard(readings[here]) * risks
+        state, outcome = model.dataset.transition_of(pair)
+        here = (states == state) & (readings > 0)
+        covariates = {name: tokens[property_name(name)][here] for name in effects.covariates}
+        risks = effects.relative_risks(covariates, here.sum())
+        total[here] += fit.hazards[state, outcome].cumulative_hazard(readings[here]) * risks
     return total
 
 
-def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) -> None:
+def _summed_within(groups: Array, values: Array) -> Array:
+    """For each token, the sum over its group."""
+    return np.bincount(groups, values)[groups]
+
+
+def warn_of_unknown_pasts(fit: Fit, states: Array, survived: Array) -> None:
     """On the forward clock, one who starts in a state that is reached from another has not been in it since time 0."""
-    reached = [end for state, end in fit.hazards if end != state]
-    matters = np.isin(states, reached) & (model_of(fit).frailty_variance * cumulative_hazards > 0.1)
-    if model_of(fit).dataset.clock == "forward" and matters.sum() > 0.05 * len(states):
+    model = model_of(fit)
+    later_states = [outcome for state, outcome in fit.hazards if outcome != state]
+    in_doubt = np.isin(states, later_states) & (model.frailty_variance * survived > NOTICEABLE_SELECTION)
+    if model.dataset.clock == "forward" and in_doubt.sum() > NOTICEABLE_SHARE * len(states):
         warn(
-            f"Tokens that start in {listed(sorted(set(states[matters])))} are given the frailty of one who has "
+            f"Tokens that start in {listed(sorted(set(states[in_doubt])))} are given the frailty of one who has "
             "survived there since time 0. If they arrived later they are frailer, and their hazards may be too low by "
             "a third or more. For their true frailties, run from time 0 in the first state."
         )
@@ -60,55 +101,77 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, cumulative_hazards: Array) ->
 
 def warn_of_late_date(fit: Fit, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
     """On a calendar only the user knows whether those who start are new arrivals, or what is left of earlier ones."""
-    usual_entry = np.minimum(dates, np.median(first_spells(model_of(fit).dataset).entry))
-    since_entry = survived(fit, tokens, states, dates) - survived(fit, tokens, states, usual_entry)
-    if (model_of(fit).frailty_variance * since_entry > 0.1).sum() > 0.05 * len(states):
+    model = model_of(fit)
+    usual_entry = np.minimum(dates, np.median(first_spells(model.dataset).entry))
+    since_entry = _survived(fit, tokens, states, dates) - _survived(fit, tokens, states, usual_entry)
+    in_doubt = model.frailty_variance * since_entry > NOTICEABLE_SELECTION
+    if in_doubt.sum() > NOTICEABLE_SHARE * len(states):
         warn(TAKEN_FOR_ARRIVALS)
 
 
-def assign_frailty(net: Net, fit: Fit, tokens: pd.DataFrame) -> None:
-    alike_within_groups = (tokens.groupby(GROUP)[SURVIVED].nunique() <= 1).all()
-    net._assigned |= _shared(fit) if alike_within_groups else _scaled_for_each(fit)
+def assignments_for(tokens: pd.DataFrame, model: FittedModel) -> dict[str, Assignment]:
+    """How a run draws the frailties of these tokens."""
+    pasts_are_alike = (tokens.groupby(GROUP)[SURVIVED].nunique() <= 1).all()
+    return _one_for_the_group(model) if pasts_are_alike else _scaled_for_each(model)
 
 
-def _shared(fit: Fit) -> Assignments:
-    shape = _shape(fit)
-    return {FRAILTY: (parse(f"gamma({shape!r}, 1 / ({shape!r} + self.{SURVIVED}))"), GROUP)}
+def _one_for_the_group(model: FittedModel) -> dict[str, Assignment]:
+    """frailty ~ gamma(k, 1 / (k + H))."""
+    k = _shape(model)
+    return {FRAILTY: Assignment(parse(f"gamma({k!r}, 1 / ({k!r} + self.{SURVIVED}))"), by=GROUP)}
 
 
-def _scaled_for_each(fit: Fit) -> Assignments:
-    shape = _shape(fit)
+def _scaled_for_each(model: FittedModel) -> dict[str, Assignment]:
+    """The group draws Z ~ gamma(k, 1 / k), and each member's frailty is Z * k / (k + H)."""
+    k = _shape(model)
     return {
-        GROUP_DRAW: (parse(f"gamma({shape!r}, 1 / {shape!r})"), GROUP),
-        FRAILTY: (parse(f"self.{GROUP_DRAW} * {shape!r} / ({shape!r} + self.{SURVIVED})"), None),
+        GROUP_DRAW: Assignment(parse(f"gamma({k!r}, 1 / {k!r})"), by=GROUP),
+        FRAILTY: Assignment(parse(f"self.{GROUP_DRAW} * {k!r} / ({k!r} + self.{SURVIVED})")),
     }
 
 
-def _shape(fit: Fit) -> float:
-    return 1 / max(model_of(fit).frailty_variance, 1e-12)
+def _shape(model: FittedModel) -> float:
+    return 1 / max(model.frailty_variance, SMALLEST_VARIANCE)
 
 
-def redraw_frailty(net: Net, fit: Fit, draw: Fit, readings: dict[str, tuple[str, Array]]) -> None:
-    """Move what is still as `fit` made it to the parameters of `draw`.
+class Past(NamedTuple):
+    """Of the starting tokens of one place."""
 
-    `readings` has, for each place, the fit's state that it stands for and what its tokens' clocks read.
-    """
-    for assignments in (_shared, _scaled_for_each):
-        for name, as_fitted in assignments(fit).items():
-            if net._assigned.get(name) == as_fitted:
-                net._assigned[name] = assignments(draw)[name]
+    state: str  # of the fit, for which the place stands
+    readings: Array  # of their clocks
 
-    tables = {place: net._places[place].table() for place in readings}
-    tables = {place: table for place, table in tables.items() if SURVIVED in table and table[SURVIVED].any()}
+
+def redraw_frailty(definition: Definition, fit: Fit, draw: Fit, pasts: Mapping[str, Past]) -> None:
+    """Move what is still as `fit` made it to the parameters of `draw`. `pasts` is by place."""
+    for assignments_of in (_one_for_the_group, _scaled_for_each):
+        for name, as_fitted in assignments_of(model_of(fit)).items():
+            if definition.assignments.get(name) == as_fitted:
+                definition.assignments[name] = assignments_of(model_of(draw))[name]
+    _rescale_survived(definition, fit, draw, pasts)
+
+
+def _rescale_survived(definition: Definition, fit: Fit, draw: Fit, pasts: Mapping[str, Past]) -> None:
+    """Multiply each token's H by H_draw / H_fit. Where a group has one frailty, both are sums over the group."""
+    tables = {}
+    for place in pasts:
+        marking = definition.places[place]
+        if marking.has(SURVIVED) and marking.table()[SURVIVED].any():
+            tables[place] = marking.table()
     if not tables:
         return
+
     tokens = pd.concat(tables)
     places = tokens.index.get_level_values(0)
-    states = places.map(lambda place: readings[place][0]).to_numpy()
-    ages = np.concatenate([readings[place][1] for place in tables])
-    sharing = np.arange(len(tokens)) if GROUP_DRAW in net._assigned else pd.factorize(tokens[GROUP], False, False)[0]
-    before, after = (np.bincount(sharing, survived(one, tokens, states, ages))[sharing] for one in (fit, draw))
-    change = np.where(before > 0, ratio(after, before), 1.0)
+    states = places.map(lambda place: pasts[place].state).to_numpy()
+    readings = np.concatenate([pasts[place].readings for place in tables])
+    if GROUP_DRAW in definition.assignments:
+        groups = np.arange(len(tokens))
+    else:
+        groups, _ = pd.factorize(tokens[GROUP], use_na_sentinel=False)
+
+    under_fit = _summed_within(groups, _survived(fit, tokens, states, readings))
+    under_draw = _summed_within(groups, _survived(draw, tokens, states, readings))
+    scale = np.where(under_fit > 0, ratio(under_draw, under_fit), 1.0)
     for place, table in tables.items():
-        properties = table.assign(**{SURVIVED: table[SURVIVED] * change[places == place]})
-        net._places[place] = replace(net._places[place], properties=properties)
+        properties = table.assign(**{SURVIVED: table[SURVIVED] * scale[places == place]})
+        definition.places[place] = replace(definition.places[place], properties=properties)

@@ -1,125 +1,133 @@
-"""The individuals that a fitted net starts with: copies of those who were sampled, or of the user's own."""
+"""The individuals that a fitted net starts with: copies of those who were observed, or of the user's own."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
-from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.estimation.results.fit import Fit, model_of
+from workbench.common.errors import InputError, listed, unknown, warn, whole
+from workbench.estimation.model import FittedModel
 from workbench.model.net.traits import property_name
 from workbench.observations import words
 from workbench.observations.dataset import Dataset
-from workbench.observations.time_scales import first_spells
+
+# A covariate is taken for a time of arrival if it has this many values, and this correlation with it.
+FEWEST_VALUES_OF_A_TIME = 5
+CORRELATION_OF_A_TIME = 0.999
+
+# A sample is lopsided if a covariate's mean is off by this many of its standard deviations, and standard errors.
+LOPSIDED_DEVIATIONS = 0.1
+LOPSIDED_ERRORS = 3
 
 
 class Population(NamedTuple):
-    """A row for each individual."""
+    """A row for each individual that can be copied."""
 
     table: pd.DataFrame
     weights: Array
-    states: Array  # in which it was first watched, if it was
+    states: Array  # in which it was first watched, or None
     entries: Array  # where on its clock it was first watched
+    is_given: bool  # the table is the user's own, and nobody in it was watched
 
 
-def observed(fit: Fit, dataset: Dataset, individuals: Array) -> Population:
+class Sample(NamedTuple):
+    """A row for each token, with the fields of the individual that it copies."""
+
+    table: pd.DataFrame
+    states: Array
+    entries: Array
+    is_given: bool
+    rows: Array  # of the population
+    copy_numbers: Array  # which copy of the whole population it belongs to
+
+
+def observed_population(model: FittedModel, dataset: Dataset, individuals: Array) -> Population:
     """`individuals` gives each spell's. A covariate has the first value that was recorded."""
-    spells, is_first = dataset.spells, starts_of_runs(individuals)
-    names = [*model_of(fit).covariates, *filter(None, [model_of(fit).frailty_column])]
-    columns = pd.DataFrame({name: dataset.column(name).to_numpy() for name in names}, index=range(spells.size))
-    grouped = columns.groupby(individuals, sort=False)
+    is_first = starts_of_runs(individuals)
+    names = list(model.covariates)
+    if model.frailty_column:
+        names.append(model.frailty_column)
+    columns = pd.DataFrame({name: dataset.column(name).to_numpy() for name in names}, index=range(dataset.spells.size))
+    by_individual = columns.groupby(individuals, sort=False)
 
-    if varying := [name for name in names if grouped[name].nunique().max() > 1]:
+    varying = [name for name in names if by_individual[name].nunique().max() > 1]
+    if varying:
         warn(
             f"{listed(varying)} changes between an individual's spells. Each token keeps its first value, unless a "
             "transition sets another."
         )
-    for name in model_of(fit).covariates:
+    for name in model.covariates:
         if name not in varying:
             _warn_if_acquired(name, columns[name], dataset, is_first)
 
-    table = grouped.first().reset_index(drop=True) if names else pd.DataFrame(index=range(is_first.sum()))
-    if lacking := [name for name in names if table[name].isna().any()]:
-        warn(f"{listed(lacking)} is unknown for some individuals. They are given the values of the others, in turn.")
-        for name in lacking:
-            table.loc[table[name].isna(), name] = np.resize(table[name].dropna().to_numpy(), table[name].isna().sum())
+    table = by_individual.first().reset_index(drop=True) if names else pd.DataFrame(index=range(is_first.sum()))
+    _fill_unknown_values(table, names)
+    first = dataset.spells.take(is_first)
+    states = np.array(dataset.labels, dtype=object)[first.state]
+    return Population(table, first.weight, states, first.entry, is_given=False)
 
-    first = spells.take(is_first)
-    return Population(table, first.weight, np.array(dataset.labels, dtype=object)[first.state], first.entry)
+
+def _fill_unknown_values(table: pd.DataFrame, names: list[str]) -> None:
+    incomplete = [name for name in names if table[name].isna().any()]
+    if incomplete:
+        warn(f"{listed(incomplete)} is unknown for some individuals. They are given the values of the others, in turn.")
+    for name in incomplete:
+        is_unknown = table[name].isna()
+        table.loc[is_unknown, name] = np.resize(table[name].dropna().to_numpy(), is_unknown.sum())
 
 
 def _warn_if_acquired(name: str, cells: pd.Series, dataset: Dataset, is_first: Array) -> None:
     """A value that comes with a later state belongs to the history that led there, which a run will not repeat."""
-    spells, known = dataset.spells, cells.notna().to_numpy()
-    unknown_at_first = ~known[is_first][np.cumsum(is_first) - 1]
-    arrives = ~is_first & starts_of_runs(spells.state) & known
-    for state in np.unique(spells.state[arrives]):
-        here = arrives & (spells.state == state)
-        if unknown_at_first[here].any() or _tracks(cells[here], (spells.zero + spells.entry)[here]):
+    spells = dataset.spells
+    is_known = cells.notna().to_numpy()
+    individual = np.cumsum(is_first) - 1
+    was_unknown_at_first = ~is_known[is_first][individual]
+    known_on_arrival = ~is_first & starts_of_runs(spells.state) & is_known
+
+    for state in np.unique(spells.state[known_on_arrival]):
+        here = known_on_arrival & (spells.state == state)
+        if was_unknown_at_first[here].any() or _is_time_of_arrival(cells[here], (spells.zero + spells.entry)[here]):
             warn(
-                f"{name!r} comes with arrival in {dataset.labels[state]!r}. Each token "
-                "is given a value from the sheet, "
-                "which has nothing to do with its own history, so the early and the late get each other's hazards. "
-                f"Set it on arrival, as in net.change(transition, sets={{{property_name(name)!r}: 'time'}})."
+                f"{name!r} comes with arrival in {dataset.labels[state]!r}. Each token is given a value from the "
+                "sheet, which has nothing to do with its own history, so the early and the late get each other's "
+                f"hazards. Set it on arrival, as in net.change(transition, sets={{{property_name(name)!r}: 'time'}})."
             )
             return
 
 
-def _tracks(cells: pd.Series, times: Array) -> bool:
-    """Whether a covariate is the time of arrival, in some unit and from some origin."""
-    if cells.dtype.kind not in "iuf" or cells.nunique() < 5 or np.ptp(times) == 0:
+def _is_time_of_arrival(cells: pd.Series, arrivals: Array) -> bool:
+    """In some unit, and from some origin."""
+    if not _is_numeric(cells) or cells.nunique() < FEWEST_VALUES_OF_A_TIME or np.ptp(arrivals) == 0:
         return False
-    return bool(abs(np.corrcoef(cells.to_numpy(float), times)[0, 1]) > 0.999)
+    correlation = np.corrcoef(cells.to_numpy(float), arrivals)[0, 1]
+    return bool(abs(correlation) > CORRELATION_OF_A_TIME)
 
 
-def entered_elsewhere(dataset: Dataset) -> bool:
-    """Some were first watched in a state that may not be the one they were in at time 0."""
-    first = first_spells(dataset)
-    if dataset.period:
-        return len(dataset.states) > 1
-    if dataset.clock == "forward":
-        return bool(first.entry.any() and np.ptp(first.state))
-    return bool(first.zero.any())
+def _is_numeric(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "iuf"
 
 
-def in_shares(shares: Mapping[str, float], states: Array, entries: Array) -> Array:
-    """The states of entry, with as few changed as give these shares, and those of the latest to enter.
-
-    The others keep their own, since a state may go with a covariate.
-    """
-    wanted = dict(zip(shares, apportioned(np.array(list(shares.values())), len(states))))
-    shuffled = scattered(np.arange(len(states)))
-    order, moves = np.lexsort((shuffled, entries)), np.ones(len(states), bool)
-    for state, count in wanted.items():
-        moves[order[states[order] == state][:count]] = False
-
-    lacking = [count - (states[~moves] == state).sum() for state, count in wanted.items()]
-    movers, changed = np.flatnonzero(moves), states.copy()
-    changed[movers[np.argsort(shuffled[movers])]] = np.repeat(np.array(list(wanted), dtype=object), lacking)
-    return changed
-
-
-def given(fit: Fit, individuals: pd.DataFrame) -> Population:
+def given_population(model: FittedModel, individuals: pd.DataFrame) -> Population:
     if not isinstance(individuals, pd.DataFrame) or not len(individuals):
         raise InputError(
             "individuals must be a DataFrame with a row for each individual and a column for each covariate."
         )
-    for name in model_of(fit).covariates:
+    for name in model.covariates:
         if name not in individuals:
             raise unknown("column of individuals for the covariate", name, individuals.columns)
-    _warn_of_head_counts(individuals.drop(columns=list(model_of(fit).covariates)))
+    _warn_of_head_counts(individuals.drop(columns=list(model.covariates)))
     size = len(individuals)
-    return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size))
+    return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size), is_given=True)
 
 
 def _warn_of_head_counts(individuals: pd.DataFrame) -> None:
     """A census by class has a row for each class, however many it holds."""
     for name, cells in individuals.items():
-        if words.says(words.HEAD_COUNT, name) and cells.dtype.kind in "iuf" and cells.nunique() > 1:
+        if words.says(words.HEAD_COUNT, name) and _is_numeric(cells) and cells.nunique() > 1:
             warn(
                 f"Each row of individuals is copied equally often, whatever its {name!r}. If that counts individuals, "
                 f"repeat the rows: table.loc[table.index.repeat(table[{name!r}])].drop(columns={name!r}). If not, "
@@ -127,34 +135,20 @@ def _warn_of_head_counts(individuals: pd.DataFrame) -> None:
             )
 
 
-def warn_if_lopsided(population: Population, rows: Array, covariates: list[str]) -> None:
-    """Groups are copied whole, so a few of them can have another mix of covariates than the study."""
-    lopsided = []
-    for name in covariates if len(rows) else ():
-        cells = population.table[name]
-        values = (cells.to_frame() if cells.dtype.kind in "iuf" else pd.get_dummies(cells)).astype(float)
-        mean = np.average(values, axis=0, weights=population.weights)
-        spread = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=population.weights))
-        shift = np.abs(values.iloc[rows].mean().to_numpy() - mean)
-        if (shift > max(0.1, 3 / np.sqrt(len(rows))) * spread + 1e-9 * np.abs(mean)).any():
-            lopsided.append(name)
-    if lopsided:
-        warn(
-            f"Groups are copied whole, and with n={len(rows):,} those copied differ from the rest in "
-            f"{listed(lopsided)}, in every run. Give a multiple of {round(population.weights.sum()):,} as n, or your "
-            "own individuals."
-        )
+def sample_of(population: Population, n: int | None, balanced: list[str], group_column: str | None) -> Sample:
+    """`n` copies, or as many as the population has. They are balanced in those columns, or made by whole groups."""
+    size = round(population.weights.sum()) if n is None else whole("n", n)
+    strata = _strata(population, balanced)
+    rows, copy_numbers = repeated(population.weights, size, population.table.get(group_column), strata)
+    table = population.table.iloc[rows].reset_index(drop=True)
+    return Sample(table, population.states[rows], population.entries[rows], population.is_given, rows, copy_numbers)
 
 
-def apportioned(weights: Array, total: int) -> Array:
-    return np.diff(np.floor(np.cumsum(np.append(0.0, weights)) / weights.sum() * total + 0.5)).astype(int)
-
-
-def strata_of(population: Population, traits: list[str]) -> list[Array]:
+def _strata(population: Population, columns: list[str]) -> list[Array]:
     """What bears on an individual's fate, as ranks. That with the fewest values comes first."""
-    names = [name for name in dict.fromkeys([*traits, "age", "born"]) if name in population.table]
-    columns = [pd.Series(population.states), *(population.table[name] for name in names)]
-    ranks = [pd.factorize(cells, sort=cells.dtype.kind in "iuf")[0] for cells in columns]
+    names = [name for name in dict.fromkeys([*columns, "age", "born"]) if name in population.table]
+    traits = [pd.Series(population.states), *(population.table[name] for name in names)]
+    ranks = [pd.factorize(cells, sort=_is_numeric(cells))[0] for cells in traits]
     return sorted(ranks, key=np.max)
 
 
@@ -164,17 +158,55 @@ def repeated(weights: Array, total: int, groups: pd.Series | None, strata: Seque
     Without groups, a part of a copy is a systematic sample through the `strata`. Every run starts with that one
     sample, so its error would not average out.
     """
-    codes = np.arange(len(weights)) if groups is None else pd.factorize(groups)[0]
-    # In an order unrelated to the sheet's, so that a pattern in its rows cannot bias a part of a copy.
-    order = np.lexsort((scattered(codes), *reversed(strata if groups is None else ())))
-    whole_copies = int(total // weights.sum()) if groups is not None else 0
-    counts = np.empty(len(weights), dtype=int)
-    if groups is None or not np.array_equal(weights, np.round(weights)):
-        counts[order] = apportioned(weights[order], total)
+    # The order is unrelated to the sheet's, so that a pattern in its rows cannot bias a part of a copy.
+    if groups is None:
+        order = np.lexsort((scattered(np.arange(len(weights))), *reversed(strata)))
     else:
-        rest = np.clip(
-            total - whole_copies * weights.sum() - (np.cumsum(weights[order]) - weights[order]), 0, weights[order]
+        order = np.argsort(scattered(pd.factorize(groups)[0]), kind="stable")
+
+    counts = np.empty(len(weights), dtype=int)
+    if groups is not None and np.array_equal(weights, np.round(weights)):
+        counts[order] = _filled_in_turn(weights[order], total)
+    else:
+        counts[order] = apportioned(weights[order], total)
+
+    rows, repeats = copies_of(counts)
+    return rows, repeats // np.ceil(weights[rows]).astype(int)
+
+
+def apportioned(weights: Array, total: int) -> Array:
+    """Whole numbers in proportion to the weights, which add up to `total`: the steps of their rounded running sum."""
+    running_shares = np.cumsum(np.append(0.0, weights)) / weights.sum()
+    return np.diff(np.floor(running_shares * total + 0.5)).astype(int)
+
+
+def _filled_in_turn(weights: Array, total: int) -> Array:
+    """As many whole copies as fit in `total`, and then one more of each row in turn until it is reached."""
+    whole_copies = int(total // weights.sum())
+    remainder = total - whole_copies * weights.sum()
+    taken_before = np.cumsum(weights) - weights
+    return whole_copies * weights + np.clip(remainder - taken_before, 0, weights)
+
+
+def warn_if_lopsided(population: Population, sample: Sample, covariates: list[str]) -> None:
+    """Groups are copied whole, so a few of them can have another mix of covariates than the study."""
+    if not len(sample.rows):
+        return
+    lopsided = [name for name in covariates if _is_lopsided(population.table[name], population.weights, sample.rows)]
+    if lopsided:
+        warn(
+            f"Groups are copied whole, and with n={len(sample.rows):,} those copied differ from the rest in "
+            f"{listed(lopsided)}, in every run. Give a multiple of {round(population.weights.sum()):,} as n, or your "
+            "own individuals."
         )
-        counts[order] = whole_copies * weights[order] + rest
-    rows, copy = copies_of(counts)
-    return rows, copy // np.ceil(weights[rows]).astype(int)
+
+
+def _is_lopsided(cells: pd.Series, weights: Array, rows: Array) -> bool:
+    values = (cells.to_frame() if _is_numeric(cells) else pd.get_dummies(cells)).astype(float)
+    mean = np.average(values, axis=0, weights=weights)
+    deviation = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weights))
+    shift = np.abs(values.iloc[rows].mean().to_numpy() - mean)
+
+    allowed = max(LOPSIDED_DEVIATIONS, LOPSIDED_ERRORS / np.sqrt(len(rows))) * deviation
+    rounding = 1e-9 * np.abs(mean)
+    return bool((shift > allowed + rounding).any())

@@ -2,24 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
-from workbench.expressions.formulas import SHARED, as_function
+from workbench.expressions.formulas import TALLIED, Value, as_function, values_of
 from workbench.expressions.syntax import Node
 from workbench.model.net.markings import Marking
 from workbench.model.net.rules import TRANSITION, Rule
 from workbench.model.net.vocabulary import BORN, Tally, Vocabulary
 
 NOWHERE = -1  # the source of a birth, the target of a removal, and the token of a firing that has none
-MOST_TOKENS = 20_000_000  # that are followed one by one
-Routes = dict[int, tuple[tuple[int, Node], ...]]  # from each source, the targets with their weights
+NO_TALLY = -1
+MOST_TOKENS = 20_000_000  # that are followed one by one, where the user states no limit
+MOST_STARTING_TOKENS = 5 * MOST_TOKENS
+MOST_IDS = 2**30  # of the starting tokens; it leaves room in 32 bits for those born later
+ASSIGNMENT_STREAM = 1  # which of a run's streams of random numbers gives the starting values
+
+Routes: TypeAlias = dict[int, tuple[tuple[int, Node], ...]]  # from each source, the targets with their weights
+Move: TypeAlias = tuple[int, int]  # a source and a target
+
+
+def moves_along(routes: Routes) -> list[Move]:
+    return [(source, target) for source, outcomes in routes.items() for target, _ in outcomes]
+
+
+def reachable(places: Iterable[int], moves: Iterable[Move]) -> set[int]:
+    """These places, and all to which a living token can go from them by any number of the moves."""
+    targets = defaultdict(set)
+    for source, target in moves:
+        if NOWHERE not in (source, target):
+            targets[source].add(target)
+
+    reached = set(places)
+    unexplored = list(reached)
+    while unexplored:
+        further = targets[unexplored.pop()] - reached
+        reached |= further
+        unexplored += further
+    return reached
 
 
 class Step(NamedTuple):
@@ -31,50 +58,74 @@ class Step(NamedTuple):
     name: str
     rule: Rule
     routes: Routes
-    by: tuple[int, ...]
+    by: tuple[int, ...]  # the places of a contact's senders
     gate: Node
     guard: Node
     shared: Node
     own: Node
-    clock: Node | None
-    carries: tuple[int, int] | None  # a reaction that takes one token and gives one moves it
-    takes: tuple[tuple[int, int], ...]  # net of what is given back
+    clock: Node | None  # the time from which age counts, if it is stated
+    carries: Move | None  # a reaction that takes one token and gives one moves it
+    takes: tuple[tuple[int, int], ...]  # each place and its number, net of what is given back
     gives: tuple[tuple[int, Node], ...]
     sets: tuple[tuple[bool, int, Node], ...]  # whether of the other token, the property, and its value
-    offspring: tuple[tuple[int, Node], ...]
+    offspring: tuple[tuple[int, Node], ...]  # each property and its value
     partner: Routes
-    weight: Node
-    tally: int  # of the partners' weights, or -1 where all are alike
-    restarts: tuple[int, ...]
+    weight: Node  # by which a partner is drawn
+    tally: int  # of the partners' weights, or NO_TALLY where all are alike
+    restarts: tuple[int, ...]  # the numbers of other steps
 
     @property
     def rates(self) -> tuple[Node, ...]:
-        return self.gate, self.guard, self.shared, self.own, *([self.clock] if self.clock else [])
+        """The expressions that decide when it fires."""
+        rates = (self.gate, self.guard, self.shared, self.own)
+        return rates if self.clock is None else (*rates, self.clock)
 
     @property
     def fires_once(self) -> bool:
         """Its fixed or bounded time counts from a stated origin, so once it has fired it is never overdue."""
         return self.clock is not None and self.rule.hazard.outline.is_abrupt
 
+    @property
+    def properties_set(self) -> set[int]:
+        """Of its own token or of its partner."""
+        return {number for _, number, _ in self.sets}
+
+    @property
+    def places_given(self) -> set[int]:
+        return {place for place, _ in self.gives}
+
+    def writes(self) -> list[tuple[int, Node]]:
+        """Each property that `sets` or `offspring` writes, with its value."""
+        return [*((number, value) for _, number, value in self.sets), *self.offspring]
+
     def expressions(self) -> Iterator[Node]:
-        yield from (*self.rates, self.weight)
+        yield from self.rates
+        yield self.weight
         yield from (value for _, value in (*self.gives, *self.offspring))
         yield from (value for _, _, value in self.sets)
-        yield from (
-            weight for routes in (self.routes, self.partner) for choices in routes.values() for _, weight in choices
-        )
+        for outcomes in (*self.routes.values(), *self.partner.values()):
+            yield from (weight for _, weight in outcomes)
 
-    def moves(self) -> Iterator[tuple[int, int]]:
+    def moves(self) -> Iterator[Move]:
         """Every source and target between which a firing can take a token."""
-        yield from (
-            (source, target)
-            for routes in (self.routes, self.partner)
-            for source, choices in routes.items()
-            for target, _ in choices
-        )
-        yield from [self.carries] if self.carries else []
+        yield from moves_along(self.routes)
+        yield from moves_along(self.partner)
+        if self.carries:
+            yield self.carries
         yield from ((place, NOWHERE) for place, _ in self.takes)
         yield from ((NOWHERE, place) for place, _ in self.gives)
+
+
+def moves_of(steps: Iterable[Step]) -> list[Move]:
+    return [move for step in steps for move in step.moves()]
+
+
+class StartingValue(NamedTuple):
+    """A bound assignment. `column` and `by` are the numbers of properties."""
+
+    column: int
+    value: Node
+    by: int | None
 
 
 class Tokens(NamedTuple):
@@ -86,12 +137,24 @@ class Tokens(NamedTuple):
     properties: Array  # a row for each token
 
 
+class NetOutline(NamedTuple):
+    """What two nets must share for a path of the one to be a path of the other."""
+
+    places: list[str]
+    verbs: list[tuple[str, str]]  # each transition's name and verb
+    properties: dict[str, int]
+    texts: dict[str, int]
+    tracked: list[bool]
+
+
 @dataclass(frozen=True, eq=False)
 class Blueprint:
+    """A place is known by its position in `markings`, and a transition by its position in `steps`."""
+
     words: Vocabulary
     markings: tuple[Marking, ...]
     steps: tuple[Step, ...]
-    assigned: tuple[tuple[int, Node, int | None], ...]
+    assigned: tuple[StartingValue, ...]
     stop: Node
 
     @cached_property
@@ -99,63 +162,84 @@ class Blueprint:
         return list(self.words.places)
 
     @cached_property
+    def property_names(self) -> list[str]:
+        return list(self.words.properties)
+
+    @cached_property
     def tallies(self) -> list[Tally]:
         return list(self.words.tallies)
 
     @cached_property
     def counts(self) -> Array:
+        """Of each place's tokens, at time 0."""
         return np.array([marking.size for marking in self.markings], dtype=np.int64)
 
     @cached_property
     def defaults(self) -> Array:
+        """Of each property, for a token that is given none."""
         return np.array([self.words.default(name) for name in self.words.properties])
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        return moves_of(self.steps)
+
+    @cached_property
+    def properties_set(self) -> set[int]:
+        """Those that can change during a token's life."""
+        return {number for step in self.steps for number in step.properties_set}
 
     @cached_property
     def tracked(self) -> Array:
         """The places whose tokens are told apart. The others are only counted, and may hold any number."""
-        on_a_graph = any(step.by for step in self.steps)
-        tracked = np.array([on_a_graph or not marking.is_plain for marking in self.markings] + [False])
-        tracked[[place for tally in self.tallies for place in tally.places]] = True
+        if any(step.by for step in self.steps):  # any starting token may be a node of a contact's graph
+            return np.ones(len(self.markings), dtype=bool)
+
+        places = {place for place, marking in enumerate(self.markings) if not marking.is_plain}
+        for tally in self.tallies:
+            places.update(tally.places)
+        have_properties = len(self.words.properties) > 1  # beside `born`
         for step in self.steps:
-            tracked[
-                [
-                    place
-                    for routes in (step.routes, step.partner)
-                    for s, choices in routes.items()
-                    for place in (s, *(t for t, _ in choices))
-                ]
-            ] = True
-            if step.offspring or (step.routes and len(self.defaults) > 1):
-                tracked[[place for place, _ in step.gives]] = True
-        pairs = [list(step.carries) for step in self.steps if step.carries]
-        while loose := [place for pair in pairs if tracked[pair].any() for place in pair if not tracked[place]]:
-            tracked[loose] = True
-        return tracked[:-1]
+            for move in (*moves_along(step.routes), *moves_along(step.partner)):
+                places.update(move)
+            if step.offspring or (step.routes and have_properties):  # the newborn are given properties, or inherit them
+                places |= step.places_given
+
+        # A token that a reaction carries is told apart at both ends, or at neither.
+        carried = [step.carries for step in self.steps if step.carries]
+        places = reachable(places, [*carried, *((target, source) for source, target in carried)])
+        return np.array([place in places for place in range(len(self.markings))])
 
     @cached_property
     def first_ids(self) -> Array:
         """The id of each place's first token, and lastly of the first to be born. Vast plain places take no ids."""
-        return np.append(0, np.cumsum(self.counts * (self.tracked | (self.counts.sum() < 2**30))))
+        numbered = self.counts if self.counts.sum() < MOST_IDS else self.counts * self.tracked
+        return np.append(0, np.cumsum(numbered))
 
     @cached_property
     def independent(self) -> bool:
         """No token can affect another."""
-        return all(
-            step.rule.verb == TRANSITION
-            and not (step.takes or step.gives or step.partner)
-            and not any(node.has(*SHARED, "own count", "own total") for node in step.expressions())
-            for step in self.steps
-        )
+        return all(map(_concerns_one_token, self.steps))
 
     @cached_property
     def abrupt_steps(self) -> int:
         """How many have a fixed or bounded time. A token can pass through them all in one instant, with no cycle."""
         return sum(step.rule.hazard.outline.is_abrupt for step in self.steps)
 
-    def outline(self) -> tuple[Any, ...]:
-        """What two nets must share for a path of the one to be a path of the other."""
+    def place_names(self, places: Iterable[int]) -> list[str]:
+        """In alphabetical order."""
+        return sorted(self.places[place] for place in places)
+
+    def tallies_read(self, expressions: Iterable[Node]) -> list[Tally]:
+        return [self.tallies[number] for number in values_of(TALLIED, expressions)]
+
+    def origins(self, places: Iterable[int]) -> set[int]:
+        """From where else a token can come straight into these places. NOWHERE stands for birth."""
+        inside = set(places)
+        return {source for source, target in self.moves if target in inside} - inside
+
+    def outline(self) -> NetOutline:
         verbs = [(step.name, step.rule.verb) for step in self.steps]
-        return self.places, verbs, self.words.properties, self.words.texts, self.tracked.tolist()
+        return NetOutline(self.places, verbs, self.words.properties, self.words.texts, self.tracked.tolist())
 
     def with_rates_of(self, other: Blueprint) -> Blueprint:
         return replace(other, markings=self.markings, assigned=self.assigned)
@@ -166,17 +250,9 @@ class Blueprint:
         if not self.assigned:
             return tokens
         tokens = tokens._replace(properties=tokens.properties.copy())
-        scope, names = _StartingScope(self, tokens, np.random.default_rng([key, 1])), list(self.words.properties)
-        for index, value, by in self.assigned:
-            groups = tokens.ids if by is None else tokens.properties[:, by]
-            known = np.flatnonzero(~np.isnan(groups))
-            _, first, slot = np.unique(groups[known], return_index=True, return_inverse=True)
-            with np.errstate(all="ignore"):
-                values = np.broadcast_to(as_function(value)(scope, known[first], None), first.shape)
-            if len(values) and np.isnan(values).all():
-                raise InputError(f"The value assigned to {names[index]!r} is NaN. Check the parameters of its draws.")
-            tokens.properties[:, index] = np.nan
-            tokens.properties[known, index] = values[slot]
+        scope = _StartingScope(self, tokens, np.random.default_rng([key, ASSIGNMENT_STREAM]))
+        for starting_value in self.assigned:
+            tokens.properties[:, starting_value.column] = scope.values_of_tokens(starting_value)
         return tokens
 
     def no_tokens(self) -> Tokens:
@@ -184,24 +260,35 @@ class Blueprint:
 
     @cached_property
     def _placed(self) -> Tokens:
+        """The starting tokens, before any value is assigned."""
         sizes = self.counts * self.tracked
-        if sizes.sum() > 5 * MOST_TOKENS:
+        total = sizes.sum()
+        if total > MOST_STARTING_TOKENS:
             raise InputError(
-                f"The net starts with {sizes.sum():,} individual tokens, and the limit is {5 * MOST_TOKENS:,}. Use "
+                f"The net starts with {total:,} individual tokens, and the limit is {MOST_STARTING_TOKENS:,}. Use "
                 "reactions on counts."
             )
-        places, starts = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes), np.cumsum(sizes) - sizes
-        ids = (np.arange(len(places)) + np.repeat(self.first_ids[:-1] - starts, sizes)).astype(np.int32)
-        elapsed, properties = np.zeros(len(places)), np.tile(self.defaults, (len(places), 1))
-        for marking, start, size in zip(self.markings, starts, sizes):
-            if not marking.is_plain:
-                rows = slice(start, start + size)
-                elapsed[rows], properties[rows, BORN] = marking.elapsed, 0.0 - marking.elapsed
-                for name, cells in marking.table().items():
-                    properties[rows, self.words.properties[name]] = (
-                        cells.map(self.words.texts) if cells.dtype == object else cells
-                    )
+        places, positions = (numbers.astype(np.int32) for numbers in copies_of(sizes))
+        ids = np.repeat(self.first_ids[:-1].astype(np.int32), sizes) + positions
+        elapsed = np.zeros(total)
+        properties = np.tile(self.defaults, (total, 1))
+
+        for marking, size, end in zip(self.markings, sizes, np.cumsum(sizes)):
+            if marking.is_plain:
+                continue
+            rows = slice(end - size, end)
+            elapsed[rows] = marking.elapsed
+            properties[rows, BORN] = 0.0 - marking.elapsed
+            for name, cells in marking.table().items():
+                numbers = cells.map(self.words.texts) if cells.dtype == object else cells
+                properties[rows, self.words.properties[name]] = numbers
         return Tokens(ids, places, elapsed, properties)
+
+
+def _concerns_one_token(step: Step) -> bool:
+    if step.rule.verb != TRANSITION or step.takes or step.gives or step.partner:
+        return False
+    return not any(expression.has("place", *TALLIED) for expression in step.expressions())
 
 
 class _StartingScope(NamedTuple):
@@ -211,9 +298,28 @@ class _StartingScope(NamedTuple):
     tokens: Tokens
     random: np.random.Generator
 
-    def look(self, leaf: Node, me: Array, other: None) -> Any:
+    def look(self, leaf: Node, me: Array, other: None) -> Value:
         if leaf.op == "self":
             return self.tokens.properties[me, leaf.value]
         if leaf.op == "self.at":
             return 1.0 * (self.tokens.places[me] == leaf.value)
-        return float(self.plan.counts[leaf.value]) if leaf.op == "place" else 0.0
+        if leaf.op == "place":
+            return float(self.plan.counts[leaf.value])
+        return 0.0  # the time
+
+    def values_of_tokens(self, starting_value: StartingValue) -> Array:
+        """It is worked out once for each group, from its first token. A token with no group gets NaN."""
+        column, expression, by = starting_value
+        groups = self.tokens.ids if by is None else self.tokens.properties[:, by]
+        grouped = np.flatnonzero(~np.isnan(groups))
+        _, firsts, group_of_each = np.unique(groups[grouped], return_index=True, return_inverse=True)
+
+        with np.errstate(all="ignore"):
+            of_groups = np.broadcast_to(as_function(expression)(self, grouped[firsts], None), firsts.shape)
+        if len(of_groups) and np.isnan(of_groups).all():
+            name = self.plan.property_names[column]
+            raise InputError(f"The value assigned to {name!r} is NaN. Check the parameters of its draws.")
+
+        values = np.full(len(groups), np.nan)
+        values[grouped] = of_groups[group_of_each]
+        return values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 
 if TYPE_CHECKING:
-    from scipy.sparse import coo_array
+    import networkx as nx
+    from scipy.sparse import coo_array, csr_array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,14 +25,14 @@ class Graph:
     weights: Array | None
 
     @classmethod
-    def of(cls, graph: Any) -> Graph:
+    def of(cls, graph: object) -> Graph:
         """From NetworkX or a SciPy sparse matrix, whose row is the sender. Parallel edges add; loops are dropped."""
         from scipy import sparse
 
         if isinstance(graph, Graph):
             return graph
         try:
-            matrix = sparse.csr_array(_from_networkx(graph) if hasattr(graph, "adjacency") else graph, copy=True)
+            matrix = sparse.csr_array(_from_networkx(graph) if is_from_networkx(graph) else graph, copy=True)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"A contact needs a NetworkX graph or a SciPy sparse matrix with numeric weights: {error}"
@@ -40,6 +41,7 @@ class Graph:
             raise InputError(f"The matrix of a contact must be square, not of shape {matrix.shape}.")
         if matrix.dtype.kind not in "biuf" or not ((matrix.data >= 0) & (matrix.data < np.inf)).all():
             raise InputError("The weights of a contact graph must be finite and not negative.")
+
         matrix.sum_duplicates()
         if matrix.diagonal().any():
             matrix = sparse.csr_array(sparse.triu(matrix, 1) + sparse.tril(matrix, -1)).sorted_indices()
@@ -56,6 +58,7 @@ class Graph:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
 
     def renumbered(self, numbers: Array, nodes: int) -> Graph:
+        """With node `i` as node `numbers[i]` of a graph that has this many."""
         return Graph.of(self._matrix(numbers, nodes))
 
     def union(self, other: Graph) -> Graph:
@@ -71,9 +74,13 @@ class Graph:
         return sparse.coo_array((weights, (numbers[self.senders], numbers[self.receivers])), shape=(nodes, nodes))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Graph) and all(
-            np.array_equal(a, b) for a, b in zip(vars(self).values(), vars(other).values())
-        )
+        if not isinstance(other, Graph):
+            return False
+        if not (np.array_equal(self.first, other.first) and np.array_equal(self.receivers, other.receivers)):
+            return False
+        if self.weights is None or other.weights is None:
+            return self.weights is other.weights
+        return np.array_equal(self.weights, other.weights)
 
     def __hash__(self) -> int:
         return hash((self.nodes, len(self.receivers)))
@@ -82,7 +89,12 @@ class Graph:
         return f"a graph of {self.nodes:,} nodes and {len(self.receivers):,} directed edges"
 
 
-def _from_networkx(graph: Any) -> Any:
+def is_from_networkx(graph: object) -> bool:
+    """Told without importing NetworkX, which is slow to load."""
+    return hasattr(graph, "adjacency")
+
+
+def _from_networkx(graph: nx.Graph) -> csr_array:
     """Nodes numbered from 0 are taken by number, in whatever order they were added; any others, in that order."""
     import networkx as nx
     from scipy import sparse
@@ -98,7 +110,8 @@ def _from_networkx(graph: Any) -> Any:
         return nx.to_scipy_sparse_array(graph, nodes, dtype=float)
 
     # NetworkX's own conversion makes a tuple for each edge, and takes longer than an epidemic on the graph does.
-    number, neighbours = {node: index for index, node in enumerate(nodes)}, dict(graph.adjacency())
+    number = {node: index for index, node in enumerate(nodes)}
+    neighbours = dict(graph.adjacency())
     rows = [neighbours[node] for node in nodes]
     first = np.append(0, np.cumsum([len(row) for row in rows]))
     receivers = np.fromiter((number[node] for row in rows for node in row), np.int64)

@@ -2,31 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from workbench.common.errors import InputError, finite, unknown, warn
 from workbench.common.files import PathLike
 from workbench.common.text import Block, Readable, counted
-from workbench.expressions.syntax import Node, parse
 from workbench.hazards.base import Hazard
 from workbench.model.checks.findings import findings
-from workbench.model.fitted.changes import changed_rule, follow_elapsed
-from workbench.model.fitted.node_names import on_tokens, warn_of_moved_names
-from workbench.model.fitted.replaced_tokens import warn_of_lost_ages
+from workbench.model.edits.changes import apply_change
+from workbench.model.edits.node_names import on_tokens
 from workbench.model.net import structure
-from workbench.model.net.binding import bind
-from workbench.model.net.markings import Marking
-from workbench.model.net.rules import CONTACT, REACTION, TRANSITION, Expression, Options, Rule, Target, checked_name
+from workbench.model.net.definition import Definition, checked_parameters
+from workbench.model.net.resolving import blueprint_of
+from workbench.model.net.routes import Expression, Places, Target
+from workbench.model.net.rules import CONTACT, REACTION, TRANSITION, Options, Rule
 
 if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.figure import Figure
+    from scipy.sparse import sparray, spmatrix
+
     from workbench.conversion.kernel import Kernel
     from workbench.estimation.results.fit import Fit
+    from workbench.model.fitted.starting import Start
 
-Places = str | Sequence[str]
+State = TypeVar("State", bound=Hashable)
 
 
 class Net(Readable):
@@ -56,12 +59,20 @@ class Net(Readable):
     """
 
     def __init__(self, parameters: Mapping[str, float] | None = None) -> None:
-        self.parameters = checked_parameters(parameters)
-        self._places: dict[str, Marking] = {}
-        self._rules: dict[str, Rule] = {}
-        self._assigned: dict[str, tuple[Node, str | None]] = {}
-        self._copies: dict[str, str] = {}  # from each patch's name for a transition that exists once, to its own
-        self._regrouped = False  # `from_fit` placed a table's rows state by state, and so out of their order
+        self._definition = Definition(checked_parameters(parameters))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The named numbers that expressions read. They may be changed in place."""
+        return self._definition.parameters
+
+    @parameters.setter
+    def parameters(self, values: dict[str, float]) -> None:
+        self._definition.parameters = values
+
+    @property
+    def _rules(self) -> dict[str, Rule]:
+        return self._definition.transitions
 
     @classmethod
     def from_fit(
@@ -69,9 +80,9 @@ class Net(Readable):
         fit: Fit,
         n: int | None = None,
         *,
-        start: Any = None,
+        start: Start | None = None,
         individuals: pd.DataFrame | None = None,
-        elapsed: Any = None,
+        elapsed: ArrayLike | None = None,
     ) -> Net:
         """Individuals that follow a fit, by transitions named "state -> outcome".
 
@@ -82,29 +93,28 @@ class Net(Readable):
         The clocks run on `fit.time_scale`. `elapsed` is what they read at the start: a number, a column, or "entry"
         for where watching began. Without it they read 0, or on the scale of age each individual's `age`.
         """
-        from workbench.model.fitted.from_fit import fill_from_fit
+        from workbench.model.fitted.building import add_fit
 
-        return fill_from_fit(cls(), fit, n, start, individuals, elapsed)
+        net = cls()
+        add_fit(net._definition, fit, n, start, individuals, elapsed)
+        return net
 
     @classmethod
-    def from_kernels(cls, kernels: Mapping[Any, Kernel], start: Any = None, n: int = 1000) -> Net:
+    def from_kernels(cls, kernels: Mapping[State, Kernel], start: Start | None = None, n: int = 1000) -> Net:
         """`n` individuals that follow each state's kernel. `start` is a state or shares; by default the first."""
-        from workbench.model.fitted.from_fit import fill_from_kernels
+        from workbench.model.fitted.building import add_kernels
 
-        return fill_from_kernels(cls(), kernels, start, n)
+        net = cls()
+        add_kernels(net._definition, kernels, start, n)
+        return net
 
-    def place(self, name: str, tokens: int | pd.DataFrame = 0, *, elapsed: Any = 0.0) -> None:
+    def place(self, name: str, tokens: int | pd.DataFrame = 0, *, elapsed: ArrayLike = 0.0) -> None:
         """Add a place with a number of tokens, or a token for each row of a table whose columns are properties.
 
         `elapsed` is the age at time 0 of their clocks: a number, one for each token, or a column. A column `age` or
         `born` dates their birth, which is otherwise the start of that stay.
         """
-        name = checked_name(name, "a place")
-        if name in self._places:
-            raise InputError(
-                f"There is already a place {name!r}. To alter its tokens, use change({name!r}, tokens=...)."
-            )
-        self._places[name] = Marking.of(name, tokens, elapsed)
+        self._definition.add_place(name, tokens, elapsed)
 
     def transition(
         self,
@@ -122,11 +132,8 @@ class Net(Readable):
         `target` is a place, None to remove the token, `{target: weight}` for a random outcome, or a list with one of
         these for each source.
         """
-        self._add(
-            name,
-            Rule(TRANSITION, hazard),
-            {"source": source, "target": target, "takes": takes, "gives": gives, **options},
-        )
+        arguments = {"source": source, "target": target, "takes": takes, "gives": gives}
+        self._definition.add_transition(name, Rule(TRANSITION, hazard), {**arguments, **options})
 
     def reaction(
         self,
@@ -137,12 +144,12 @@ class Net(Readable):
         **options: Unpack[Options],
     ) -> None:
         """Add one clock, enabled while the places hold what it takes. For mass action, put counts in `factor`."""
-        self._add(name, Rule(REACTION, hazard), {"takes": takes, "gives": gives, **options})
+        self._definition.add_transition(name, Rule(REACTION, hazard), {"takes": takes, "gives": gives, **options})
 
     def contact(
         self,
         name: str,
-        graph: Any,
+        graph: nx.Graph | sparray | spmatrix,
         by: Places,
         source: Places,
         target: Target | Sequence[Target],
@@ -158,121 +165,93 @@ class Net(Readable):
         SciPy sparse matrix whose row is the sender; weights multiply the hazard. Nodes that are named by text are
         matched to a property that holds those names, if the tokens placed so far have one.
         """
-        graph = on_tokens(name, graph, self._places.values(), self._regrouped)
-        self._add(
-            name,
-            Rule(CONTACT, hazard),
-            {"graph": graph, "by": by, "source": source, "target": target, "takes": takes, "gives": gives, **options},
-        )
+        graph = on_tokens(name, graph, self._definition)
+        arguments = {"graph": graph, "by": by, "source": source, "target": target, "takes": takes, "gives": gives}
+        self._definition.add_transition(name, Rule(CONTACT, hazard), {**arguments, **options})
 
     def assign(self, name: str, value: Expression, by: str | None = None) -> None:
         """Give the starting tokens a property anew in each run, as by a random draw. Those alike in `by` share one."""
-        self._assigned[checked_name(name, "a property")] = (
-            parse(value, f"The value of {name!r}"),
-            None if by is None else checked_name(by, "a property"),
-        )
+        self._definition.assign(name, value, by)
 
-    def change(self, name: str, **options: Any) -> None:
+    def change(self, name: str, **options: object) -> None:
         """Replace any arguments of a transition, such as `hazard` or `factor`; or a place's `tokens` or `elapsed`."""
-        if not isinstance(name, str):
-            raise InputError(f"change takes the name of one transition or place, not {name!r}.")
-        if name in self._copies and name not in self._rules and name not in self._places:
-            name = self._copies[name]
-            warn(f"Transition {name!r} exists once for all the patches, so it is changed for all. Call it {name!r}.")
-
-        if name in self._places and options.keys() <= {"tokens", "elapsed"}:
-            old, before = self._places[name], list(self._places.values())
-            tokens = options.get("tokens", old.size if old.properties is None else old.properties)
-            self._places[name] = Marking.of(name, tokens, options.get("elapsed", old.elapsed))
-            if "elapsed" in options and not np.array_equal(self._places[name].elapsed, old.elapsed):
-                follow_elapsed(self, name)
-            if "tokens" in options:
-                warn_of_lost_ages(name, old, self._places[name], self._rules.values())
-                contacts = [contact for contact, rule in self._rules.items() if rule.graph is not None]
-                warn_of_moved_names(contacts, before, self._places.values())
-        elif name in self._rules:
-            if "graph" in options:
-                options["graph"] = on_tokens(name, options["graph"], self._places.values(), self._regrouped)
-            self._rules[name] = changed_rule(name, self._rules[name], options)
-        else:
-            raise unknown("transition", name, self._rules)
+        apply_change(self._definition, name, options)
 
     def copy(self) -> Net:
         """A net that can be changed without changing this one."""
-        twin = Net(self.parameters)
-        twin._places, twin._rules, twin._assigned = dict(self._places), dict(self._rules), dict(self._assigned)
-        twin._copies = dict(self._copies)
-        twin._regrouped = self._regrouped
+        return net_from(self._definition.copy())
+
+    def __copy__(self) -> Net:
+        """Python's own shallow copy would share the definition, and with it every new set of parameters."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _definition=self._definition.copy())
         return twin
 
     def check(self) -> list[str]:
         """Raise an error if the net cannot run. Otherwise list what is doubtful, which `simulate` gives as warnings."""
-        return findings(bind(self))
+        return findings(blueprint_of(self._definition))
 
     @property
     def places(self) -> pd.DataFrame:
         """The marking: each place's starting tokens, and their properties."""
-        return structure.places_table(self)
+        return structure.places_table(self._definition)
 
     @property
     def transitions(self) -> pd.DataFrame:
         """Each transition, with every option that some transition uses."""
-        return structure.transitions_table(self)
+        return structure.transitions_table(self._definition)
 
     def stoichiometry(self) -> pd.DataFrame:
         """The change in each place's count at a firing, with a column for each way that a transition can go."""
-        return structure.stoichiometry(self)
+        return structure.stoichiometry(blueprint_of(self._definition))
 
     def conserved(self) -> pd.DataFrame:
         """A row of whole weights on the places for each independent sum of counts that no firing changes."""
-        return structure.conserved(self)
+        return structure.conserved(blueprint_of(self._definition))
 
-    def graph(self) -> Any:
+    def graph(self) -> nx.DiGraph:
         """The bipartite NetworkX graph. Nodes are ("place", name) and ("transition", name)."""
-        return structure.bipartite_graph(self)
+        return structure.bipartite_graph(self._definition)
 
-    def dependencies(self) -> Any:
+    def dependencies(self) -> nx.DiGraph:
         """A NetworkX graph with an edge from each transition to those whose clocks its firing can affect."""
-        return structure.dependency_graph(self)
+        return structure.dependency_graph(blueprint_of(self._definition))
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """A drawing: round places, square transitions, and dotted arrows from places that are only read."""
         from workbench.model.net.plots import draw_net
 
-        return draw_net(self)
+        return draw_net(self._definition)
 
     def to_dot(self) -> str:
         """The drawing in Graphviz's language, for nets too large for `plot`."""
         from workbench.model.net.plots import as_dot
 
-        return as_dot(self)
+        return as_dot(self._definition)
 
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `load` opens."""
-        from workbench.model.files.storage import save_net
+        from workbench.model.files.net_documents import save_net
 
-        save_net(self, path)
-
-    def _add(self, name: str, rule: Rule, options: Mapping[str, Any]) -> None:
-        name = checked_name(name, "a transition")
-        if name in self._rules:
-            raise InputError(f"There is already a transition {name!r}. To alter it, use change({name!r}, ...).")
-        self._rules[name] = rule.changed(name, {"hazard": rule.hazard, **options})
+        save_net(self._definition, path)
 
     def _blocks(self) -> list[Block]:
-        values = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
-        size = f"A net of {counted(len(self._places), 'place')} and {counted(len(self._rules), 'transition')}."
-        return [
-            size + (f" Parameters: {values}." if values else ""),
-            self.places.reset_index(),
-            self.transitions.reset_index(),
-        ]
+        places = counted(len(self._definition.places), "place")
+        transitions = counted(len(self._definition.transitions), "transition")
+        headline = f"A net of {places} and {transitions}."
+        if self.parameters:
+            values = ", ".join(f"{name} = {value}" for name, value in self.parameters.items())
+            headline += f" Parameters: {values}."
+        return [headline, self.places.reset_index(), self.transitions.reset_index()]
 
 
-def checked_parameters(parameters: Any) -> dict[str, float]:
-    if not isinstance(parameters, Mapping | None):
-        raise InputError(f"Give parameters as a dictionary from names to numbers, not {parameters!r}.")
-    return {
-        checked_name(name, "a parameter"): finite(f"Parameter {name!r}", value)
-        for name, value in (parameters or {}).items()
-    }
+def definition_of(net: Net) -> Definition:
+    """Where a public function takes in the user's net. All code behind it works on the definition."""
+    return net._definition
+
+
+def net_from(definition: Definition) -> Net:
+    """Where a public function hands a definition to the user."""
+    net = Net()
+    net._definition = definition
+    return net

@@ -2,119 +2,37 @@
 
 from __future__ import annotations
 
-import numbers
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, TypeAlias, TypedDict
+from types import EllipsisType
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 
 from workbench.common.errors import InputError, one_of, unknown, whole
-from workbench.common.text import label
-from workbench.expressions.syntax import ONE, ZERO, Node, added, parse
+from workbench.expressions.syntax import ONE, PLACE_FUNCTIONS, ZERO, Node, added, parse
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.calendar import Calendar
+from workbench.model.names import checked_name, checked_names
 from workbench.model.net.graphs import Graph
+from workbench.model.net.routes import (
+    NO_ROUTE,
+    Expression,
+    Pairing,
+    Places,
+    Renaming,
+    Rewriting,
+    Route,
+    Target,
+    same_expression,
+    same_name,
+)
+from workbench.observations.time_scales import TimeScale
 
-Expression: TypeAlias = str | float
-Target: TypeAlias = str | Mapping[Any, Expression] | None
-Choices: TypeAlias = tuple[tuple[str | None, Node], ...]
 TRANSITION, REACTION, CONTACT = "transition", "reaction", "contact"
-AGES = 2.0 ** np.arange(-30, 40)
+PROBED_AGES = 2.0 ** np.arange(-30, 40)  # at which hazards are compared; they span any unit of time
 
-
-def checked_name(name: Any, what: str) -> str:
-    text = label(name) if isinstance(name, str | numbers.Real) else ""
-    if not text or re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise InputError(f"The name of {what} must be text, with no control character, not {name!r}.")
-    return text
-
-
-def checked_names(names: Any, what: str) -> tuple[str, ...]:
-    several = names if isinstance(names, list | tuple) else [names]
-    return tuple(checked_name(name, what) for name in several)
-
-
-class Route(NamedTuple):
-    """Where a token may be, and from each such place the weighted choices of where it goes. None removes it."""
-
-    sources: tuple[str, ...] = ()
-    targets: tuple[Choices, ...] = ()
-
-    @classmethod
-    def of(cls, source: Any, target: Any) -> Route:
-        sources = checked_names(source, "a source")
-        targets = target if isinstance(target, list | tuple) else [target] * len(sources)
-        if not sources or len(set(sources)) < len(sources) or len(targets) != len(sources):
-            raise InputError(
-                f"Give distinct sources, and one target or a list with one for each, not {source!r} and {target!r}. "
-                "For a random outcome, give {target: weight}."
-            )
-        return cls(sources, tuple(map(_choices, targets)))
-
-    def moves(self) -> Iterator[tuple[str, str | None]]:
-        return ((source, target) for source, choices in zip(*self) for target, _ in choices)
-
-    def rewritten(self, place: Callable[[str], str], expression: Callable[[Node], Node]) -> Route:
-        """Places that get one name become one source, or one outcome."""
-        ways: dict[str, list[Choices]] = {}
-        for source, choices in zip(*self):
-            renamed = _pooled((to and place(to), expression(weight)) for to, weight in choices)
-            ways.setdefault(place(source), []).append(renamed)
-        return Route(tuple(ways), tuple(map(_evenly_mixed, ways.values())))
-
-    def only(self, sources: Iterable[str]) -> Route:
-        wanted = set(sources)
-        ways = {source: choices for source, choices in zip(*self) if source in wanted}
-        return Route(tuple(ways), tuple(ways.values()))
-
-    def unordered(self) -> dict[str, dict[str | None, Node]]:
-        """For comparing routes, whose meaning does not depend on the order in which they were written."""
-        return {source: dict(choices) for source, choices in zip(*self)}
-
-    def arguments(self) -> tuple[Any, Any]:
-        """The source and target that `of` would take."""
-        targets = [c[0][0] if len(c) == 1 else {to: str(weight) for to, weight in c} for c in self.targets]
-        source = self.sources[0] if len(targets) == 1 else list(self.sources)
-        return source, targets[0] if len(set(self.targets)) == 1 else targets
-
-
-NO_ROUTE = Route()
-
-
-def _choices(target: Any) -> Choices:
-    weights = (
-        target
-        if isinstance(target, Mapping) and target
-        else {None if target is None else checked_name(target, "a target"): 1}
-    )
-    return _pooled(
-        (
-            None if to is None else checked_name(to, "a target"),
-            parse(weight, "The weight of a target") if len(weights) > 1 else ONE,
-        )
-        for to, weight in weights.items()
-    )
-
-
-def _pooled(choices: Iterable[tuple[str | None, Node]]) -> Choices:
-    """The weights of outcomes with one target add."""
-    weights: dict[str | None, list[Node]] = {}
-    for target, weight in choices:
-        weights.setdefault(target, []).append(weight)
-    return tuple((target, added(parts) if len(weights) > 1 else ONE) for target, parts in weights.items())
-
-
-def _evenly_mixed(ways: list[Choices]) -> Choices:
-    """The outcomes of sources that were made one. Each source's chances count equally."""
-    if all(dict(choices) == dict(ways[0]) for choices in ways):
-        return ways[0]
-    chances = []
-    for choices in ways:
-        total = added([weight for _, weight in choices])
-        chances += [(target, weight if total == ONE else Node("/", (weight, total))) for target, weight in choices]
-    return _pooled(chances)
+NamedExpressions: TypeAlias = tuple[tuple[str, Node], ...]
 
 
 @dataclass(frozen=True, init=False)
@@ -124,15 +42,16 @@ class Partner:
     It moves to `target`: by default it stays, and None removes it. The transition waits while there is no candidate.
     """
 
-    _route: Route
-    _weight: Node
+    _pairing: Pairing
 
-    def __init__(self, source: str | Sequence[str], target: Any = ..., weight: Expression | Node = 1) -> None:
-        object.__setattr__(self, "_route", Route.of(source, source if target is ... else target))
-        object.__setattr__(self, "_weight", parse(weight, "The weight of a partner"))
+    def __init__(
+        self, source: Places, target: Target | Sequence[Target] | EllipsisType = ..., weight: Expression | Node = 1
+    ) -> None:
+        route = Route.of(source, source if target is ... else target)
+        object.__setattr__(self, "_pairing", Pairing(route, parse(weight, "The weight of a partner")))
 
     def __repr__(self) -> str:
-        return "Partner({!r}, {!r}, {!r})".format(*self._route.arguments(), str(self._weight))
+        return repr(self._pairing)
 
 
 class Options(TypedDict, total=False):
@@ -152,7 +71,10 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Rule:
-    """A transition, reaction or contact. `risk` is a fit's own factor, which a scenario's `factor` leaves alone."""
+    """A transition, reaction or contact, whose options `Net` describes.
+
+    `risk` is a fit's own factor, which a scenario's `factor` leaves alone.
+    """
 
     verb: str
     hazard: Hazard
@@ -160,104 +82,142 @@ class Rule:
     by: tuple[str, ...] = ()
     graph: Graph | None = None
     takes: tuple[tuple[str, int], ...] = ()
-    gives: tuple[tuple[str, Node], ...] = ()
+    gives: NamedExpressions = ()
     factor: Node = ONE
     risk: Node = ONE
     when: Node = ONE
-    sets: tuple[tuple[str, Node], ...] = ()
-    offspring: tuple[tuple[str, Node], ...] = ()
+    sets: NamedExpressions = ()
+    offspring: NamedExpressions = ()
     clock: Node | None = None
     memory: str = "restart"
     calendar: Calendar | None = None
     pace: Calendar | None = None
-    partner: Partner | None = None
+    partner: Pairing | None = None
     restarts: tuple[str, ...] = ()
-    watched: Calendar | None = None  # of a fitted hazard: 1 at the ages at which anyone was watched, and otherwise 0
-    time_scale: str | None = None  # of a fitted hazard, until the user states its clock
-    unit: str | None = None  # of a fitted hazard's time, where the sheet had one
-    time_zero: str | None = None  # of a hazard that was fitted on a calendar or on the year
+
+    # Only a fitted hazard has these.
+    watched: Calendar | None = None  # 1 at the ages at which anyone was watched, and otherwise 0
+    time_scale: str | None = None  # until the user states its clock
+    unit: str | None = None  # of its time, where the sheet had one
+    time_zero: str | None = None  # where it was fitted on a calendar or on the year
 
     @property
     def is_fitted(self) -> bool:
         return self.watched is not None or self.time_scale is not None
 
-    def changed(self, name: str, options: Mapping[str, Any]) -> Rule:
+    @property
+    def is_on_the_calendar(self) -> bool:
+        """It was fitted on a calendar or a cycle, whose date all tokens share."""
+        return self.time_scale is not None and TimeScale(self.time_scale).is_shared
+
+    @property
+    def routes(self) -> list[Route]:
+        """Those of its own token and of its partner."""
+        return [self.route, self.partner.route] if self.partner else [self.route]
+
+    def expressions(self) -> Iterator[Node]:
+        yield from (self.factor, self.risk, self.when)
+        if self.clock is not None:
+            yield self.clock
+        if self.partner:
+            yield self.partner.weight
+        for route in self.routes:
+            yield from route.weights()
+        for _, value in (*self.gives, *self.sets, *self.offspring):
+            yield value
+
+    def nodes(self) -> Iterator[Node]:
+        """Every node of every expression."""
+        for expression in self.expressions():
+            yield from expression.walk()
+
+    def names(self) -> set[str]:
+        """The places and parameters that it touches or reads."""
+        found = {*self.by, *dict(self.takes), *dict(self.gives)}
+        for route in self.routes:
+            found.update(route.sources)
+            found.update(target for _, target in route.moves() if target is not None)
+        for node in self.nodes():
+            if node.op == "name":
+                found.add(node.value)
+            elif node.op in PLACE_FUNCTIONS:
+                found.update(node.value)
+        return found
+
+    def reads(self, *properties: str) -> bool:
+        """Whether an expression reads any of these, of either token."""
+        return any(node.op in ("self", "other") and node.value in properties for node in self.nodes())
+
+    def age_matters(self) -> bool:
+        """Whether starting its clock afresh would change what happens."""
+        if self.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
+            return self.hazard.outline.is_abrupt and self.route.can_repeat
+        return varies(self.hazard)
+
+    def changed(self, name: str, options: Mapping[str, object]) -> Rule:
         """With options as a user gives them."""
-        options, values = dict(options), dict[str, Any]()
         try:
-            if self.verb != REACTION and {"source", "target"} & options.keys():
-                source, target = self.route.arguments() if self.route.sources else (None, None)
-                values["route"] = Route.of(options.pop("source", source), options.pop("target", target))
-            for option, value in options.items():
-                if option not in OPTIONS or (option in ("by", "graph") and self.verb != CONTACT):
-                    raise unknown("option", option, OPTIONS)
-                values[option] = _checked(option, value)
-            rule = replace(self, **values)
+            rule = replace(self, **self._checked_fields(dict(options)))
             rule._refuse_contradictions()
         except InputError as error:
             raise InputError(f"In {self.verb} {name!r}: {error}") from None
         return rule
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, object]:
         """Those that are not the default, as a user would give them."""
-        found: dict[str, Any] = dict(zip(("source", "target"), self.route.arguments())) if self.route.sources else {}
+        found: dict[str, object] = {}
+        if self.route.sources:
+            found["source"], found["target"] = self.route.arguments()
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in OPTIONS and value != field.default:
-                if field.name in ("takes", "gives", "sets", "offspring"):
-                    value = {key: item if isinstance(item, int) else _plain(item) for key, item in value}
-                found[field.name] = (
-                    _plain(value) if isinstance(value, Node) else list(value) if isinstance(value, tuple) else value
-                )
+            if field.name not in OPTIONS or value == field.default:
+                continue
+            if field.name in ("takes", "gives", "sets", "offspring"):
+                found[field.name] = {key: _as_given(item) for key, item in value}
+            else:
+                found[field.name] = _as_given(value)
         return found
-
-    @property
-    def routes(self) -> list[Route]:
-        """Those of its own token and of its partner."""
-        return [self.route, self.partner._route] if self.partner else [self.route]
-
-    def names(self) -> set[str]:
-        """The places and parameters that it touches or reads."""
-        found = {*self.by, *dict(self.takes), *dict(self.gives)}
-        found |= {place for route in self.routes for move in route.moves() for place in move if place}
-        for node in (node for expression in self.expressions() for node in expression.walk()):
-            if node.op == "name":
-                found.add(node.value)
-            elif isinstance(node.value, tuple):
-                found.update(node.value)
-        return found
-
-    def expressions(self) -> Iterator[Node]:
-        yield from (self.factor, self.risk, self.when, self.clock or ONE, self.partner._weight if self.partner else ONE)
-        yield from (weight for route in self.routes for choices in route.targets for _, weight in choices)
-        yield from (value for _, value in (*self.gives, *self.sets, *self.offspring))
 
     def rewritten(
-        self, place: Callable[[str], str], expression: Callable[[Node], Node], rule: Callable[[str], str]
+        self, place: Renaming = same_name, expression: Rewriting = same_expression, transition: Renaming = same_name
     ) -> Rule:
-        """With other names for places and transitions, and each expression changed to match."""
-        partner = self.partner and Partner(
-            *self.partner._route.rewritten(place, expression).arguments(), expression(self.partner._weight)
-        )
+        """With other names for places and transitions, and each expression changed to match.
+
+        What it takes from places of one name is added up, and so is what it gives.
+        """
         takes: dict[str, int] = {}
-        gives: dict[str, Node] = {}
         for name, count in self.takes:
             takes[place(name)] = takes.get(place(name), 0) + count
+        gives: dict[str, Node] = {}
         for name, amount in self.gives:
             gives[place(name)] = added([gives.get(place(name), ZERO), expression(amount)])
+
         return replace(
             self,
             route=self.route.rewritten(place, expression),
             by=tuple(sorted(set(map(place, self.by)))),
             takes=tuple(sorted(takes.items())),
             gives=tuple(sorted(gives.items())),
-            **{option: expression(getattr(self, option)) for option in ("factor", "risk", "when")},  # type: ignore[arg-type]
+            factor=expression(self.factor),
+            risk=expression(self.risk),
+            when=expression(self.when),
             sets=tuple((key, expression(value)) for key, value in self.sets),
             offspring=tuple((key, expression(value)) for key, value in self.offspring),
-            clock=self.clock and expression(self.clock),
-            partner=partner,
-            restarts=tuple(sorted(set(map(rule, self.restarts)))),
+            clock=None if self.clock is None else expression(self.clock),
+            partner=None if self.partner is None else self.partner.rewritten(place, expression),
+            restarts=tuple(sorted(set(map(transition, self.restarts)))),
         )
+
+    def _checked_fields(self, options: dict[str, object]) -> dict[str, Any]:
+        checked: dict[str, object] = {}
+        if self.verb != REACTION and ("source" in options or "target" in options):
+            source, target = self.route.arguments() if self.route.sources else (None, None)
+            checked["route"] = Route.of(options.pop("source", source), options.pop("target", target))
+        for option, value in options.items():
+            if option not in OPTIONS or (option in ("by", "graph") and self.verb != CONTACT):
+                raise unknown("option", option, OPTIONS)
+            checked[option] = OPTIONS[option](option, value)
+        return checked
 
     def _refuse_contradictions(self) -> None:
         if self.memory == "resume" and self.clock is not None:
@@ -271,57 +231,94 @@ class Rule:
             raise InputError("offspring sets the properties of new tokens, but gives names none.")
 
 
-FROM_A_FIT = ("watched", "time_scale", "unit", "time_zero")
-OPTIONS = [field.name for field in fields(Rule) if field.name not in ("verb", "route", *FROM_A_FIT)]
-
-
-def age_matters(rule: Rule) -> bool:
-    """Whether starting its clock afresh would change what happens."""
-    if rule.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
-        return rule.hazard.outline.is_abrupt and any(target in rule.route.sources for _, target in rule.route.moves())
-    return varies(rule.hazard)
-
-
 def varies(hazard: Hazard) -> bool:
-    mean_rates = hazard.cumulative_hazard(AGES) / AGES
+    """Whether it changes with age. H(t) / t is the same at all ages only for a constant hazard."""
+    mean_rates = hazard.cumulative_hazard(PROBED_AGES) / PROBED_AGES
     return not np.allclose(mean_rates, mean_rates[0], rtol=1e-9, atol=0)
 
 
-def _plain(node: Node) -> Any:
-    if node.op != "number":
-        return str(node)
-    return int(node.value) if node.value.is_integer() and node.value < 1e15 else node.value
+def _as_given(value: object) -> object:
+    """A field of a rule, or an entry of one, as a user would write it."""
+    if isinstance(value, Pairing):
+        return Partner(*value.route.arguments(), value.weight)
+    if isinstance(value, Node):
+        if value.op != "number":
+            return str(value)
+        is_whole = value.value.is_integer() and value.value < 1e15
+        return int(value.value) if is_whole else value.value
+    return list(value) if isinstance(value, tuple) else value
 
 
-def _checked(option: str, value: Any) -> Any:
-    if option == "hazard":
-        return require_hazard("The hazard", value)
-    if option in ("factor", "risk", "when", "clock"):
-        return parse(value, f"The {option} expression") if value is not None else None if option == "clock" else ONE
-    if option in ("takes", "gives", "sets", "offspring"):
-        if not isinstance(value, Mapping | None):
-            raise InputError(f"{option} must be a dictionary, not {value!r}.")
-        items = {checked_name(key, f"an entry of {option}"): item for key, item in (value or {}).items()}
-        if option in ("sets", "offspring"):
-            return tuple(
-                sorted((key.removeprefix("self."), parse(item, f"The value of {key!r}")) for key, item in items.items())
-            )
-        amounts = {
-            key: item
-            if option == "gives" and isinstance(item, str | Node)
-            else whole(f"The number for {key!r} in {option}", item)
-            for key, item in items.items()
-        }
-        return tuple(
-            sorted(
-                (key, n if option == "takes" else parse(n, "The number given")) for key, n in amounts.items() if n != 0
-            )
-        )
-    if option in ("by", "restarts"):
-        return tuple(sorted(set(checked_names(() if value is None else value, f"an entry of {option}"))))
-    if option in ("memory", "graph"):
-        return one_of("memory", value, ["restart", "resume"]) if option == "memory" else Graph.of(value)
-    kind = Partner if option == "partner" else Calendar
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"{option} must be a {kind.__name__}, not {value!r}.")
+def _expression_or_one(option: str, value: object) -> Node:
+    return ONE if value is None else parse(value, f"The {option} expression")
+
+
+def _expression_or_none(option: str, value: object) -> Node | None:
+    return None if value is None else parse(value, f"The {option} expression")
+
+
+def _entries(option: str, value: object) -> dict[str, object]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{option} must be a dictionary, not {value!r}.")
+    return {checked_name(key, f"an entry of {option}"): item for key, item in (value or {}).items()}
+
+
+def _numbers_taken(option: str, value: object) -> tuple[tuple[str, int], ...]:
+    counts = {
+        place: whole(f"The number for {place!r} in {option}", count) for place, count in _entries(option, value).items()
+    }
+    return tuple(sorted((place, count) for place, count in counts.items() if count))
+
+
+def _numbers_given(option: str, value: object) -> NamedExpressions:
+    amounts = _entries(option, value)
+    for place, amount in amounts.items():
+        if not isinstance(amount, str | Node):
+            amounts[place] = whole(f"The number for {place!r} in {option}", amount)
+    return tuple(sorted((place, parse(amount, "The number given")) for place, amount in amounts.items() if amount != 0))
+
+
+def _property_values(option: str, value: object) -> NamedExpressions:
+    entries = _entries(option, value).items()
+    return tuple(sorted((key.removeprefix("self."), parse(item, f"The value of {key!r}")) for key, item in entries))
+
+
+def _distinct_names(option: str, value: object) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return tuple(sorted(set(checked_names(value, f"an entry of {option}"))))
+
+
+def _calendar(option: str, value: object) -> Calendar | None:
+    if not isinstance(value, Calendar | None):
+        raise InputError(f"{option} must be a Calendar, not {value!r}.")
     return value
+
+
+def _partner(option: str, value: object) -> Pairing | None:
+    if isinstance(value, Partner):
+        return value._pairing
+    if not isinstance(value, Pairing | None):
+        raise InputError(f"{option} must be a Partner, not {value!r}.")
+    return value
+
+
+# For each option, what checks a user's value and turns it into the rule's field of that name.
+OPTIONS: dict[str, Callable[[str, object], object]] = {
+    "hazard": lambda option, value: require_hazard("The hazard", value),
+    "by": _distinct_names,
+    "graph": lambda option, value: Graph.of(value),
+    "takes": _numbers_taken,
+    "gives": _numbers_given,
+    "factor": _expression_or_one,
+    "risk": _expression_or_one,
+    "when": _expression_or_one,
+    "sets": _property_values,
+    "offspring": _property_values,
+    "clock": _expression_or_none,
+    "memory": lambda option, value: one_of(option, value, ["restart", "resume"]),
+    "calendar": _calendar,
+    "pace": _calendar,
+    "partner": _partner,
+    "restarts": _distinct_names,
+}

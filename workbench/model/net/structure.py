@@ -7,55 +7,72 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.model.net.binding import bind
-from workbench.model.net.blueprint import NOWHERE, Blueprint, Step
+from workbench.expressions.formulas import properties_read, values_of
+from workbench.expressions.syntax import TALLIES
+from workbench.model.net.blueprint import NOWHERE, Blueprint, Move, Step, moves_along
+from workbench.model.net.definition import Definition
+from workbench.model.net.rules import Rule
 
 if TYPE_CHECKING:
-    from workbench.model.net.net import Net
+    import networkx as nx
+
+CountChange: TypeAlias = dict[int, float]  # by place; NaN where the number given varies
 
 
-def places_table(net: Net) -> pd.DataFrame:
-    rows = [(m.size, "" if m.properties is None else ", ".join(m.properties.columns)) for m in net._places.values()]
-    return pd.DataFrame(rows, pd.Index(list(net._places), name="place"), ["tokens", "properties"])
+def places_table(definition: Definition) -> pd.DataFrame:
+    rows = [(marking.size, ", ".join(marking.property_names)) for marking in definition.places.values()]
+    return pd.DataFrame(rows, pd.Index(list(definition.places), name="place"), ["tokens", "properties"])
 
 
-def transitions_table(net: Net) -> pd.DataFrame:
-    rows = [
-        {"verb": rule.verb, **{key: str(value) for key, value in rule.options().items()}}
-        for rule in net._rules.values()
-    ]
-    return pd.DataFrame(rows, pd.Index(list(net._rules), name="transition")).fillna("")
+def transitions_table(definition: Definition) -> pd.DataFrame:
+    rows = []
+    for rule in definition.transitions.values():
+        options = {option: str(value) for option, value in rule.options().items()}
+        rows.append({"verb": rule.verb, **options})
+    return pd.DataFrame(rows, pd.Index(list(definition.transitions), name="transition")).fillna("")
 
 
-def _ways(plan: Blueprint, step: Step) -> Iterator[tuple[str, dict[int, float]]]:
-    """Each way that a firing can go, and its change in the counts: NaN where the number given varies."""
-    own, partners = (
-        [(s, t) for s, choices in routes.items() for t, _ in choices] for routes in (step.routes, step.partner)
-    )
-    ways = list(itertools.product(*filter(None, (own, partners))))
-    for moves in ways:
-        change: dict[int, float] = defaultdict(float, {place: -count for place, count in step.takes})
-        for source, target in (*moves, *filter(None, [step.carries])):
-            change[source] -= 1
-            change[target] += 1
-        for place, amount in step.gives:
-            change[place] += amount.value if amount.op == "constant" else math.nan
-        names = [*plan.places, "removed"] if len(ways) > 1 else []
-        detail = f" ({', '.join(f'{names[source]} -> {names[target]}' for source, target in moves)})" if names else ""
-        yield step.name + detail, {place: amount for place, amount in change.items() if amount and place != NOWHERE}
-
-
-def changes(plan: Blueprint) -> dict[str, dict[int, float]]:
+def changes(plan: Blueprint) -> dict[str, CountChange]:
+    """Each way that a firing can go, and its change in the counts."""
     return dict(way for step in plan.steps for way in _ways(plan, step))
 
 
+def _ways(plan: Blueprint, step: Step) -> Iterator[tuple[str, CountChange]]:
+    """One for each move of its own token with each move of its partner."""
+    choices = [moves_along(routes) for routes in (step.routes, step.partner) if routes]
+    ways = list(itertools.product(*choices))
+    for moves in ways:
+        name = step.name if len(ways) == 1 else f"{step.name} ({_described(plan, moves)})"
+        yield name, _count_change(step, moves)
+
+
+def _described(plan: Blueprint, moves: tuple[Move, ...]) -> str:
+    def name(place: int) -> str:
+        return "removed" if place == NOWHERE else plan.places[place]
+
+    return ", ".join(f"{name(source)} -> {name(target)}" for source, target in moves)
+
+
+def _count_change(step: Step, moves: tuple[Move, ...]) -> CountChange:
+    change: CountChange = defaultdict(float, {place: -count for place, count in step.takes})
+    if step.carries:
+        moves = (*moves, step.carries)
+    for source, target in moves:
+        change[source] -= 1
+        change[target] += 1
+    for place, amount in step.gives:
+        change[place] += amount.value if amount.op == "constant" else math.nan
+    return {place: amount for place, amount in change.items() if amount and place != NOWHERE}
+
+
 def change_matrix(plan: Blueprint) -> Array:
+    """A row for each place, and a column for each of the `changes`."""
     ways = changes(plan)
     matrix = np.zeros((len(plan.places), len(ways)))
     for column, change in enumerate(ways.values()):
@@ -63,48 +80,60 @@ def change_matrix(plan: Blueprint) -> Array:
     return matrix
 
 
-def stoichiometry(net: Net) -> pd.DataFrame:
-    matrix, ways = change_matrix(plan := bind(net)), changes(plan)
-    whole = matrix if np.isnan(matrix).any() else matrix.astype(np.int64)
-    return pd.DataFrame(whole, pd.Index(plan.places, name="place"), pd.Index(list(ways), name="transition"))
+def stoichiometry(plan: Blueprint) -> pd.DataFrame:
+    matrix = change_matrix(plan)
+    if not np.isnan(matrix).any():
+        matrix = matrix.astype(np.int64)
+    return pd.DataFrame(matrix, pd.Index(plan.places, name="place"), pd.Index(list(changes(plan)), name="transition"))
 
 
-def conserved(net: Net) -> pd.DataFrame:
-    """Eliminate one column at a time, in exact arithmetic, from sums that start as the single places."""
-    plan = bind(net)
-    sums = {place: {place: Fraction(1)} for place in range(len(plan.places))}
-    holders = {place: {place} for place in sums}
+def conserved(plan: Blueprint) -> pd.DataFrame:
+    """A basis of the weights w with w . change = 0 for every change, in whole numbers."""
     ways = list(changes(plan).values())
-    columns = [{place: 1.0} for way in ways for place, n in way.items() if math.isnan(n)]
-    for change in columns + [{place: n for place, n in way.items() if not math.isnan(n)} for way in ways]:
-        effects: Counter[int] = Counter()
-        for place, amount in change.items():
-            effects.update({key: sums[key][place] * int(amount) for key in holders[place]})
-        if not (moved := sorted((key for key in effects if effects[key]), key=lambda key: (len(sums[key]), key))):
-            continue
-        # A pivot whose sign differs from the others' keeps the weights positive.
-        signs = Counter(effects[key] > 0 for key in moved)
-        pivot = min(moved, key=lambda key: signs[effects[key] > 0])
-        for place, weight in sums.pop(pivot).items():
-            holders[place].discard(pivot)
-            for key in (key for key in moved if key != pivot):
-                sums[key][place] = sums[key].get(place, 0) - weight * effects[key] / effects[pivot]
-                holders[place].add(key)
-    matrix = np.zeros((len(sums), len(plan.places)), dtype=np.int64)
-    for row, weights in zip(matrix, sorted(sums.values(), key=min)):
+    sums = _WeightedSums(len(plan.places))
+    for way in ways:
+        for place, amount in way.items():
+            if math.isnan(amount):  # a place that gains a varying number can be in no conserved sum
+                sums.keep_unchanged_by({place: 1})
+    for way in ways:
+        sums.keep_unchanged_by({place: int(amount) for place, amount in way.items() if not math.isnan(amount)})
+
+    matrix = np.zeros((len(sums.weights), len(plan.places)), dtype=np.int64)
+    for row, weights in zip(matrix, sorted(sums.weights.values(), key=min)):
         scale = math.lcm(*(weight.denominator for weight in weights.values()))
         row[list(weights)] = [int(weight * scale) for weight in weights.values()]
     return pd.DataFrame(matrix, columns=pd.Index(plan.places, name="place"))
 
 
-def places_read(plan: Blueprint, step: Step) -> set[int]:
-    """Those whose counts or tokens the enabling and the hazard depend on, beside its own sources."""
-    leaves = [node for expression in step.rates for node in expression.walk()]
-    counted = [plan.tallies[node.value].places for node in leaves if node.op.endswith(("count", "total"))]
-    return {*step.by, *(node.value for node in leaves if node.op == "place"), *itertools.chain(*counted)}
+class _WeightedSums:
+    """Sparse Gaussian elimination in exact arithmetic. Each sum starts as one place's count, and keeps its number."""
+
+    def __init__(self, place_count: int) -> None:
+        self.weights = {place: {place: Fraction(1)} for place in range(place_count)}  # of each sum, by place
+        self.sums_with = {place: {place} for place in range(place_count)}  # the sums that weigh each place
+
+    def keep_unchanged_by(self, change: dict[int, int]) -> None:
+        """Spend one sum, the pivot, on cancelling the change in the others: w -= w_pivot * effect / effect_pivot."""
+        effects: dict[int, Fraction] = defaultdict(Fraction)
+        for place, amount in change.items():
+            for key in self.sums_with[place]:
+                effects[key] += self.weights[key][place] * amount
+        changed = [key for key, effect in effects.items() if effect]
+        if not changed:
+            return
+
+        # A pivot whose sign differs from the others' keeps the weights positive, and a short one keeps them sparse.
+        with_sign = Counter(effects[key] > 0 for key in changed)
+        pivot = min(changed, key=lambda key: (with_sign[effects[key] > 0], len(self.weights[key]), key))
+        changed.remove(pivot)
+        for place, weight in self.weights.pop(pivot).items():
+            self.sums_with[place].discard(pivot)
+            for key in changed:
+                self.weights[key][place] = self.weights[key].get(place, 0) - weight * effects[key] / effects[pivot]
+                self.sums_with[place].add(key)
 
 
-def bipartite_graph(net: Net) -> Any:
+def bipartite_graph(definition: Definition) -> nx.DiGraph:
     """Each edge has a `kind`: "takes", "gives", or "reads" for a place that only bears on the rate.
 
     It needs no binding, so a part that speaks of another net's places can be drawn too.
@@ -112,57 +141,75 @@ def bipartite_graph(net: Net) -> Any:
     import networkx as nx
 
     graph = nx.DiGraph()
-    graph.add_nodes_from((("place", name), {"bipartite": 0, "tokens": m.size}) for name, m in net._places.items())
-    for name, rule in net._rules.items():
-        node, leaves = ("transition", name), [leaf for e in (rule.factor, rule.risk, rule.when) for leaf in e.walk()]
-        read = [
-            place
-            for leaf in leaves
-            for place in {"name": [leaf.value], "count": leaf.value, "total": leaf.value}.get(leaf.op, ())
-        ]
-        taken, given = Counter(dict(rule.takes)), defaultdict[str, float](float)
-        for route in (rule.route, *([rule.partner._route] if rule.partner else [])):
-            taken.update(route.sources)
-            given |= {target: 1 for _, target in route.moves() if target}
-        for place, amount in rule.gives:
-            given[place] += amount.value if amount.op == "number" else math.nan
-        graph.add_node(node, bipartite=1, hazard=rule.hazard)
-        graph.add_edges_from(((("place", p), node) for p in (*rule.by, *read) if p in net._places), kind="reads")
-        graph.add_edges_from((("place", p), node, {"kind": "takes", "number": n}) for p, n in taken.items())
-        graph.add_edges_from((node, ("place", p), {"kind": "gives", "number": n}) for p, n in given.items())
+    for name, marking in definition.places.items():
+        graph.add_node(("place", name), bipartite=0, tokens=marking.size)
+    for name, rule in definition.transitions.items():
+        transition = ("transition", name)
+        graph.add_node(transition, bipartite=1, hazard=rule.hazard)
+        for place in _names_in_rate(rule):
+            if place in definition.places:
+                graph.add_edge(("place", place), transition, kind="reads")
+        for place, taken in _numbers_taken(rule).items():
+            graph.add_edge(("place", place), transition, kind="takes", number=taken)
+        for place, given in _numbers_given(rule).items():
+            graph.add_edge(transition, ("place", place), kind="gives", number=given)
     return graph
 
 
-def dependency_graph(net: Net) -> Any:
+def _names_in_rate(rule: Rule) -> Iterator[str]:
+    """Of places and of parameters."""
+    yield from rule.by
+    for expression in (rule.factor, rule.risk, rule.when):
+        for node in expression.walk():
+            if node.op == "name":
+                yield node.value
+            elif node.op in TALLIES:
+                yield from node.value
+
+
+def _numbers_taken(rule: Rule) -> Counter[str]:
+    taken = Counter(dict(rule.takes))
+    for route in rule.routes:
+        taken.update(route.sources)
+    return taken
+
+
+def _numbers_given(rule: Rule) -> dict[str, float]:
+    """NaN where it varies."""
+    given: dict[str, float] = {target: 1 for route in rule.routes for _, target in route.moves() if target}
+    for place, amount in rule.gives:
+        given[place] = given.get(place, 0) + (amount.value if amount.op == "number" else math.nan)
+    return given
+
+
+def dependency_graph(plan: Blueprint) -> nx.DiGraph:
     import networkx as nx
 
-    plan, graph, users = bind(net), nx.DiGraph(), defaultdict(list)
-    graph.add_nodes_from(net._rules)
+    watchers = defaultdict(list)  # of each place: the transitions that depend on it, with the properties that they read
     for step in plan.steps:
-        expressions = [
-            *step.rates,
-            *(
-                e
-                for node in step.rates
-                for leaf in node.walk()
-                if leaf.op.endswith(("count", "total"))
-                for t in [plan.tallies[leaf.value]]
-                for e in (t.value, *t.keys, *t.own_keys)
-            ),
-        ]
-        properties = {
-            node.value for expression in expressions for node in expression.walk() if node.op in ("self", "other")
-        }
-        for place in places_read(plan, step) | set(step.routes):
-            users[place].append((step.name, properties))
+        places, properties = _depended_on(plan, step)
+        for place in places:
+            watchers[place].append((step.name, properties))
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from(step.name for step in plan.steps)
     for step in plan.steps:
-        written = {index for _, index, _ in step.sets}
-        graph.add_edges_from((step.name, other) for other in (step.name, *step.rule.restarts))
-        for move in [*step.moves(), *((place, place) for place in step.by)]:
-            graph.add_edges_from(
-                (step.name, name)
-                for place in move
-                for name, read in users[place]
-                if move[0] != move[1] or read & written
-            )
+        affected = [step.name, *step.rule.restarts]
+        written = step.properties_set
+        senders_staying = [(place, place) for place in step.by]
+        for source, target in (*step.moves(), *senders_staying):
+            for name, read in (*watchers[source], *watchers[target]):
+                if source != target or read & written:  # a token that stays matters only by its properties
+                    affected.append(name)
+        graph.add_edges_from((step.name, name) for name in affected)
     return graph
+
+
+def _depended_on(plan: Blueprint, step: Step) -> tuple[set[int], set[int]]:
+    """The places and the properties that bear on its enabling and its hazard."""
+    places = {*step.routes, *step.by, *values_of(("place",), step.rates)}
+    properties = properties_read(step.rates)
+    for tally in plan.tallies_read(step.rates):
+        places.update(tally.places)
+        properties |= properties_read(tally.expressions)
+    return places, properties

@@ -1,16 +1,13 @@
 """The properties that a fit gives its tokens."""
 
-from __future__ import annotations
+from workbench.expressions.syntax import ONE, Node, own_property
+from workbench.model.net.definition import Assignment, Definition
 
-from typing import TYPE_CHECKING
-
-from workbench.expressions.syntax import ONE, Node
-
-if TYPE_CHECKING:
-    from workbench.model.net.net import Net
-
-FRAILTY, GROUP, SURVIVED = "frailty", "frailty_group", "frailty_exposure"
-GROUP_DRAW, CLOCK_ORIGIN = "frailty_draw", "clock_origin"
+FRAILTY = "frailty"  # multiplies the token's fitted hazards
+GROUP = "frailty_group"  # the tokens of one group share a draw
+GROUP_DRAW = "frailty_draw"  # that draw, where each token scales it by its own past
+SURVIVED = "frailty_exposure"  # the cumulative hazard that the token had survived before the run
+CLOCK_ORIGIN = "clock_origin"  # the time at which its fitted clocks read 0
 
 
 def property_name(covariate: str) -> str:
@@ -18,11 +15,17 @@ def property_name(covariate: str) -> str:
     return f"observed_{covariate}" if covariate in ("age", "born", FRAILTY, GROUP, SURVIVED) else covariate
 
 
-def frailty_at_birth(net: Net) -> Node | None:
-    """A fresh draw, in a net with a fitted frailty. Were it inherited, the population would evolve robustness."""
-    value, by = net._assigned.get(FRAILTY, (ONE, None))
-    if Node("self", (), GROUP_DRAW) in value.walk():
-        value, by = net._assigned.get(GROUP_DRAW, (ONE, None))
-    if by != GROUP or value.op != "gamma":
-        return None
-    return Node("gamma", (value.args[0], Node("/", (ONE, value.args[0]))))
+def draws_at_birth(definition: Definition) -> dict[str, Node]:
+    """The properties that a newborn draws afresh, with their draws. It inherits all others.
+
+    A fitted frailty is one: were it inherited, the population would evolve robustness. Its draw is gamma(k, 1 / k),
+    with the shape k of the starting tokens' draw.
+    """
+    unassigned = Assignment(ONE)
+    draw = definition.assignments.get(FRAILTY, unassigned)
+    if own_property(GROUP_DRAW) in draw.value.walk():
+        draw = definition.assignments.get(GROUP_DRAW, unassigned)
+    if draw.by != GROUP or draw.value.op != "gamma":
+        return {}
+    shape = draw.value.args[0]
+    return {FRAILTY: Node("gamma", (shape, Node("/", (ONE, shape))))}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from workbench.common.errors import InputError, finite, listed, unknown
 from workbench.expressions.formulas import (
+    TALLIED,
     YES,
     applied,
     conjunction,
@@ -18,13 +18,15 @@ from workbench.expressions.formulas import (
     product,
     with_thresholds,
 )
-from workbench.expressions.syntax import DRAWS, Node
+from workbench.expressions.syntax import DRAWS, ONE, TALLIES, Node
+from workbench.model.net.definition import Definition
 
-if TYPE_CHECKING:
-    from workbench.model.net.net import Net
+BORN = 0  # the number of the property that every token has
+OF_SELF = ("self", "self.at")
+OF_OTHER = ("other", "other.at")
+LONGEST_CHAIN_OF_COPIES = 4  # of a text from one property to the next, that is followed
 
-BORN = 0  # the property that every token has
-OWN, COUNTED = ("self", "self.at"), ("other", "other.at")
+Roles: TypeAlias = tuple[str, ...]  # which of the tokens "self" and "other" exist where an expression is worked out
 
 
 class Tally(NamedTuple):
@@ -38,162 +40,206 @@ class Tally(NamedTuple):
     keys: tuple[Node, ...]
     own_keys: tuple[Node, ...]
 
+    @property
+    def expressions(self) -> tuple[Node, ...]:
+        return self.value, *self.keys, *self.own_keys
+
 
 class Vocabulary:
-    """Numbers the places, properties, texts and tallies. A text is stored as its position in `texts`."""
+    """Numbers the places, properties, texts and tallies. A token holds a text as its number in `texts`."""
 
-    def __init__(self, net: Net) -> None:
-        self.places = {name: index for index, name in enumerate(net._places)}
-        self.parameters = {name: finite(f"Parameter {name!r}", value) for name, value in net.parameters.items()}
+    def __init__(self, definition: Definition) -> None:
+        self.places = _numbered(list(definition.places))
+        self.parameters = {name: finite(f"Parameter {name!r}", value) for name, value in definition.parameters.items()}
         if both := self.places.keys() & self.parameters.keys():
             raise InputError(f"{listed(sorted(both))} names both a place and a parameter. Rename one.")
-        self.tallies: dict[Tally, int] = {}
-        self.textual: set[str] = set()
-        numeric, self.tabled = {"born"}, set[str]()
-        self.levels: dict[str, set[str]] = defaultdict(set)  # the texts that each property is given
-        for table in (marking.properties for marking in net._places.values() if marking.properties is not None):
-            for name, cells in table.items():
-                self.tabled.add(name)
-                if cells.notna().any():
-                    (self.textual if cells.dtype == object else numeric).add(name)
-                self.levels[name].update(cells.dropna().unique() if cells.dtype == object else ())
-        assigned = list(_assignments(net))
-        for _ in range(4):  # text may be copied from one property to the next
-            self.textual |= {name for name, value in assigned if self._is_text(value)}
-        for name, value in assigned:
-            self.levels[name].update(_possible_texts(value))
-        texts = set().union(*self.levels.values())
-        # A fit's effects name every level, whether or not these tokens have it.
-        texts |= {node.value for rule in net._rules.values() for node in rule.risk.walk() if node.op == "text"}
-        numeric |= {name for name, value in assigned if not self._is_text(value)}
-        if mixed := numeric & self.textual:
-            raise InputError(f"Property {listed(sorted(mixed))} is text for some tokens and a number for others.")
-        names = sorted({*self.tabled, *(name for name, _ in assigned)} - {"born"})
+        self.tallies: dict[Tally, int] = {}  # added as expressions are bound
+
+        self.from_tables = definition.table_properties
+        self.textual: set[str] = set()  # the properties that hold text
+        self.levels: dict[str, set[str]] = defaultdict(set)  # the texts that each of those is given
+        written = [(name, assignment.value) for name, assignment in definition.assignments.items()]
+        written += definition.written_at_firings()
+        self._find_textual_properties(definition, written)
+
+        names = (self.from_tables | {name for name, _ in written}) - {"born"}
         if "age" in names:
             raise InputError("A token's age runs by itself and cannot be set. Set born, or use another name.")
-        self.properties = {name: index for index, name in enumerate(["born", *names])}
-        self.texts = {text: index for index, text in enumerate(["", *sorted(texts - {""})])}
+        self.properties = _numbered(["born", *sorted(names)])
 
-    def place(self, name: str) -> int:
+        texts = set[str]().union(*self.levels.values())
+        for rule in definition.transitions.values():  # a fit's effects name levels that these tokens may not have
+            texts.update(node.value for node in rule.risk.walk() if node.op == "text")
+        self.texts = _numbered(["", *sorted(texts - {""})])
+
+    def _find_textual_properties(self, definition: Definition, written: list[tuple[str, Node]]) -> None:
+        numeric = {"born"}
+        for marking in definition.places.values():
+            for name in marking.property_names:
+                cells = marking.table()[name]
+                if not cells.notna().any():
+                    continue
+                if cells.dtype == object:
+                    self.textual.add(name)
+                    self.levels[name].update(cells.dropna().unique())
+                else:
+                    numeric.add(name)
+
+        for _ in range(LONGEST_CHAIN_OF_COPIES):
+            self.textual |= {name for name, value in written if self._is_text(value)}
+        for name, value in written:
+            self.levels[name].update(_possible_texts(value))
+            if not self._is_text(value):
+                numeric.add(name)
+        if mixed := numeric & self.textual:
+            raise InputError(f"Property {listed(sorted(mixed))} is text for some tokens and a number for others.")
+
+    def place_number(self, name: str) -> int:
         if name not in self.places:
             raise unknown("place", name, self.places)
         return self.places[name]
 
-    def property(self, name: str) -> int:
+    def property_number(self, name: str) -> int:
         if name not in self.properties:
             raise unknown("property", name, [*self.properties, "age"])
         return self.properties[name]
 
     def default(self, name: str) -> float:
         """A property that tables give is missing for other tokens. One that only firings set starts at 0, or as ''."""
-        return math.nan if name in self.tabled - {"born"} else 0.0
+        return math.nan if name in self.from_tables and name != "born" else 0.0
 
-    def rate(self, node: Node, tokens: tuple[str, ...]) -> Node:
-        """Bind an expression that must hold still between events. `tokens` says which of self and other exist."""
+    def bind_rate(self, node: Node, roles: Roles) -> Node:
+        """An expression that must hold still between events."""
         if node.has(*DRAWS):
             raise InputError(f"'{node}' has a random draw, which belongs in sets, offspring, gives or assign.")
-        return with_thresholds(self.value(node, tokens))
+        return with_thresholds(self.bind_number(node, roles))
 
-    def value(self, node: Node, tokens: tuple[str, ...], text: bool = False) -> Node:
-        """Bind an expression that is worked out at a firing. With `text` its value may be one."""
-        if self._is_text(node) and not text:
+    def bind_number(self, node: Node, roles: Roles) -> Node:
+        """An expression that is worked out at a firing, and gives a number."""
+        if self._is_text(node):
             raise InputError(f"{node} is text where a number is needed. Compare it, as in self.sex == 'female'.")
-        op, args, value = node
-        if op in ("number", "text"):
-            if op == "text" and value not in self.texts:
-                raise unknown("token with the text", value, list(self.texts)[1:])
-            return constant(self.texts[value] if op == "text" else value)
-        if op == "name":
-            return self._named(value)
-        if op in ("count", "total"):
-            return self.tallied(op, value, args[0] if args else None, tokens)
-        if op in OWN + COUNTED:
-            return self._personal(node, tokens)
-        if op in ("==", "!=") and self._is_text(args[0]) != self._is_text(args[1]):
-            raise InputError(f"{node} compares text with a number.")
-        if op == "if" and self._is_text(args[1]) != self._is_text(args[2]):
-            raise InputError(f"{node} is text in one case and a number in the other.")
-        return applied(
-            op,
-            *(
-                self.value(arg, tokens, op in ("==", "!=") or (op == "if" and index > 0))
-                for index, arg in enumerate(args)
-            ),
-        )
+        return self.bind_value(node, roles)
 
-    def tallied(self, op: str, names: tuple[str, ...], quantity: Node | None, tokens: tuple[str, ...]) -> Node:
-        places = tuple(map(self.place, names))
-        if quantity is None or quantity == Node("number", (), 1.0):
+    def bind_value(self, node: Node, roles: Roles) -> Node:
+        """An expression that is worked out at a firing, and gives a number or a text."""
+        op, args, value = node
+        if op == "number":
+            return constant(value)
+        if op == "text":
+            return self._bind_text(value)
+        if op == "name":
+            return self._bind_name(value)
+        if op in TALLIES:
+            return self.bind_tally(op, value, args[0] if args else ONE, roles)
+        if op in OF_SELF or op in OF_OTHER:
+            return self._bind_token(node, roles)
+
+        if op in ("==", "!="):
+            left, right = args
+            if self._is_text(left) != self._is_text(right):
+                raise InputError(f"{node} compares text with a number.")
+            return applied(op, self.bind_value(left, roles), self.bind_value(right, roles))
+        if op == "if":
+            test, yes, no = args
+            if self._is_text(yes) != self._is_text(no):
+                raise InputError(f"{node} is text in one case and a number in the other.")
+            return applied(op, self.bind_number(test, roles), self.bind_value(yes, roles), self.bind_value(no, roles))
+        return applied(op, *(self.bind_number(arg, roles) for arg in args))
+
+    def bind_tally(self, op: str, place_names: tuple[str, ...], quantity: Node, roles: Roles) -> Node:
+        """A "count" or "total" of `quantity` over the tokens in these places."""
+        places = tuple(map(self.place_number, place_names))
+        if quantity == ONE:  # the places' own counts will do
             counts = [Node("place", (), place) for place in places]
             return applied("+", *counts) if len(counts) > 1 else counts[0]
-        tally = self.tally(places, self.rate(quantity, (*tokens, "other")))
-        return Node("own " * bool(tally.keys) + op, (), self.tallies.setdefault(tally, len(self.tallies)))
 
-    def tally(self, places: tuple[int, ...], quantity: Node) -> Tally:
-        if quantity.has("place", "count", "total", "own count", "own total"):
-            raise InputError("What is counted, or a partner's weight, cannot itself depend on a count.")
-        keys, own_keys, parts = [], [], []
-        for factor in factors(quantity) if quantity.has(*OWN) else [quantity]:
-            tests = []
-            for part in conjuncts(factor):
-                mine, theirs = (
-                    sorted(part.args, key=lambda side: side.has(*COUNTED)) if part.op == "==" else (part, part)
-                )
-                if not part.has(*OWN):
-                    tests.append(part)
-                elif part.op == "==" and not mine.has(*COUNTED) and not theirs.has(*OWN):
-                    keys.append(theirs)
-                    own_keys.append(mine)
-                else:
-                    raise InputError(
-                        "In a count, a total or a partner's weight, self can only be matched with other, as in "
-                        "other.patch == self.patch and other.mass > 2."
-                    )
-            parts.append(
-                conjunction([Node("and", (test, YES)) for test in tests]) if factor.op == "and" else product(tests)
-            )
-        return Tally(places, product(parts), tuple(keys), tuple(own_keys))
+        tally = _tally(places, self.bind_rate(quantity, (*roles, "other")))
+        number = self.tallies.setdefault(tally, len(self.tallies))
+        return Node(f"own {op}" if tally.keys else op, (), number)
 
-    def _named(self, name: str) -> Node:
+    def _bind_text(self, text: str) -> Node:
+        if text not in self.texts:
+            raise unknown("token with the text", text, list(self.texts)[1:])
+        return constant(self.texts[text])
+
+    def _bind_name(self, name: str) -> Node:
         if name in self.places:
             return Node("place", (), self.places[name])
-        if name in self.parameters or name == "pi":
-            return constant(self.parameters.get(name, math.pi))
+        if name in self.parameters:
+            return constant(self.parameters[name])
+        if name == "pi":
+            return constant(math.pi)
         if name in self.properties or name == "age":
             raise InputError(f"{name!r} is a property: write self.{name}, or other.{name} for a partner or in a count.")
         if name in self.texts:
             raise InputError(f"There is no place or parameter {name!r}. For the text, put it in quotes: '{name}'.")
         raise unknown("place or parameter", name, [*self.places, *self.parameters])
 
-    def _personal(self, node: Node, tokens: tuple[str, ...]) -> Node:
-        who = node.op.partition(".")[0]
-        if who not in tokens:
-            why = (
-                "only a transition or a contact has a token of its own"
-                if who == "self"
-                else "a partner is chosen only at the firing, and a count needs count(place, ...)"
-            )
-            raise InputError(f"{node} has no meaning here: {why}.")
-        if node.op != who:
-            tests = [Node(node.op, (), self.place(name)) for name in node.value]
+    def _bind_token(self, node: Node, roles: Roles) -> Node:
+        """A token's property, or the test of where it is."""
+        role = node.op.removesuffix(".at")
+        if role not in roles:
+            reasons = {
+                "self": "only a transition or a contact has a token of its own",
+                "other": "a partner is chosen only at the firing, and a count needs count(place, ...)",
+            }
+            raise InputError(f"{node} has no meaning here: {reasons[role]}.")
+
+        if node.op.endswith(".at"):
+            tests = [Node(node.op, (), self.place_number(name)) for name in node.value]
             return Node("or", tuple(tests)) if len(tests) > 1 else tests[0]
-        if node.value == "age":
-            return Node("+", (Node("time"), Node("neg", (Node(who, (), BORN),))))
-        return Node(who, (), self.property(node.value))
+        if node.value == "age":  # age = time - born
+            born = Node(role, (), BORN)
+            return Node("+", (Node("time"), Node("neg", (born,))))
+        return Node(role, (), self.property_number(node.value))
 
     def _is_text(self, node: Node) -> bool:
         if node.op == "if":
-            return self._is_text(node.args[1]) or self._is_text(node.args[2])
+            _, yes, no = node.args
+            return self._is_text(yes) or self._is_text(no)
         return node.op == "text" or (node.op in ("self", "other") and node.value in self.textual)
 
 
-def _assignments(net: Net) -> Iterator[tuple[str, Node]]:
-    yield from ((name, value) for name, (value, _) in net._assigned.items())
-    for rule in net._rules.values():
-        yield from ((name.removeprefix("other."), value) for name, value in (*rule.sets, *rule.offspring))
+def _numbered(names: list[str]) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names)}
 
 
 def _possible_texts(node: Node) -> list[str]:
     if node.op == "if":
-        return _possible_texts(node.args[1]) + _possible_texts(node.args[2])
+        _, yes, no = node.args
+        return _possible_texts(yes) + _possible_texts(no)
     return [node.value] if node.op == "text" else []
+
+
+def _tally(places: tuple[int, ...], quantity: Node) -> Tally:
+    """Split a bound quantity into its matches, such as `other.patch == self.patch`, and the value that is summed."""
+    if quantity.has("place", *TALLIED):
+        raise InputError("What is counted, or a partner's weight, cannot itself depend on a count.")
+
+    keys, own_keys, summed = [], [], []
+    for factor in factors(quantity) if quantity.has(*OF_SELF) else [quantity]:
+        rest = []
+        for part in conjuncts(factor):
+            if part.has(*OF_SELF):
+                own_key, key = _sides_of_match(part)
+                own_keys.append(own_key)
+                keys.append(key)
+            else:
+                rest.append(part)
+        if factor.op == "and":  # `x and 1` keeps a test at 0 or 1, even if it is the only one left
+            summed.append(conjunction(Node("and", (test, YES)) for test in rest))
+        else:
+            summed.append(product(rest))
+    return Tally(places, product(summed), tuple(keys), tuple(own_keys))
+
+
+def _sides_of_match(test: Node) -> tuple[Node, Node]:
+    """The side of an equality that reads `self`, and that which reads `other`."""
+    if test.op == "==":
+        own, others = sorted(test.args, key=lambda side: side.has(*OF_OTHER))
+        if not own.has(*OF_OTHER) and not others.has(*OF_SELF):
+            return own, others
+    raise InputError(
+        "In a count, a total or a partner's weight, self can only be matched with other, as in "
+        "other.patch == self.patch and other.mass > 2."
+    )

@@ -1,0 +1,139 @@
+"""Properties that some tokens lack, that do not mean what they seem to, or that nothing reads."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from workbench.common.errors import listed
+from workbench.expressions.formulas import properties_read, values_of
+from workbench.expressions.syntax import Node, quoted
+from workbench.model.checks.spelling import misspelt
+from workbench.model.net.blueprint import Blueprint, Step, moves_of, reachable
+from workbench.model.net.traits import property_name
+
+
+def missing_properties(plan: Blueprint) -> Iterator[str]:
+    """A property that a table or `assign` gives is lacking in the tokens from elsewhere."""
+    assigned = {plan.property_names[value.column] for value in plan.assigned}
+    for name in sorted((plan.words.from_tables | assigned) - {"born"}):
+        number = plan.words.properties[name]
+        lacking = _places_lacking(plan, number)
+        if not lacking:
+            continue
+        for step in plan.steps:
+            if places := plan.place_names(_places_where_read(plan, step, number) & lacking):
+                yield f"{step.name!r} reads property {name!r}, which some tokens in {listed(places)} will not have."
+
+
+def _places_lacking(plan: Blueprint, number: int) -> set[int]:
+    """Those where a token without this property can be."""
+    origins = _places_starting_without(plan, number)
+    for step in plan.steps:
+        if not step.routes and number not in dict(step.offspring):  # a reaction's newborn have no parent
+            origins |= step.places_given
+    if not origins:
+        return origins
+    return reachable(origins, moves_of(step for step in plan.steps if number not in step.properties_set))
+
+
+def _places_starting_without(plan: Blueprint, number: int) -> set[int]:
+    """An assigned property is lacking only in the tokens that belong to no group."""
+    assigned_by = {value.column: value.by for value in plan.assigned}
+    needed = assigned_by.get(number, number)
+    if needed is None or needed in assigned_by or plan.property_names[needed] == "born":
+        return set()
+
+    name = plan.property_names[needed]
+    return {
+        place
+        for place, marking in enumerate(plan.markings)
+        if marking.size and (not marking.has(name) or marking.table()[name].isna().any())
+    }
+
+
+def _places_where_read(plan: Blueprint, step: Step, number: int) -> set[int]:
+    """Those of the tokens whose property it reads: its own, its partner's or sender's, and those that it counts."""
+    expressions = list(step.expressions())
+    places: set[int] = set()
+    if number in values_of(("self",), expressions):
+        places.update(step.routes)
+    if number in values_of(("other",), expressions):
+        places.update(step.by, step.partner)
+    for tally in plan.tallies_read(expressions):
+        if number in properties_read(tally.own_keys):
+            places.update(step.routes)
+        if number in properties_read([tally.value, *tally.keys]):
+            places.update(tally.places)
+    return places
+
+
+def misread_covariates(plan: Blueprint) -> Iterator[str]:
+    """A fit's covariates, used in ways that would run and mean something else."""
+    age_was_renamed = property_name("age") in plan.words.from_tables and "born" not in plan.words.from_tables
+    for step in plan.steps:
+        for name, levels in _fitted_levels(step.rule.risk).items():
+            if unseen := sorted(plan.words.levels[name] - levels):
+                yield (
+                    f"The fit of {step.name!r} never saw {name} = {listed(unseen)}, and gives it no effect. It knows "
+                    f"{listed(sorted(levels))}."
+                )
+        if age_was_renamed and step.rule.reads("age"):
+            yield (
+                f"{step.name!r} reads age, which counts from the start of the stay at time 0. The fitted covariate is "
+                "self.observed_age. For the former, write time - self.born."
+            )
+
+
+def _fitted_levels(risk: Node) -> dict[str, set[str]]:
+    """Of each factor, from the tests `self.name == 'level'`."""
+    levels = defaultdict(set)
+    for node in risk.walk():
+        if node.op == "==":
+            covariate, level = node.args
+            if covariate.op == "self" and level.op == "text":
+                levels[covariate.value].add(level.value)
+    return levels
+
+
+def misnamed_properties(plan: Blueprint) -> Iterator[str]:
+    """Any name in sets, offspring or assign makes a property, so a slip there runs and does nothing."""
+    writers = _first_writers(plan)
+    if not writers:
+        return
+    read = _names_read(plan)
+    parameters = set(plan.words.parameters)
+    parameters |= {piece for name in parameters for piece in name.split(".")}  # as they were called in a part
+
+    for name in sorted(writers.keys() - read - plan.words.from_tables - {"born"}):
+        slip = f"{writers[name]} gives a token the property {name!r}, which nothing reads."
+        if name in parameters:
+            yield (
+                f"{slip} The parameter of that name never changes. To share a value that does, keep it on one token "
+                f"and read it with total(place, other.{quoted(name)})."
+            )
+        elif name in plan.words.places:
+            yield f"{slip} The count in the place of that name changes only by a target, takes or gives."
+        elif meant := misspelt(name, read | parameters):
+            yield f"{slip} Did you mean {meant!r}?"
+
+
+def _first_writers(plan: Blueprint) -> dict[str, str]:
+    """For each property that is written, what a message calls the first to write it."""
+    writers = {plan.property_names[value.column]: "assign" for value in plan.assigned}
+    for step in plan.steps:
+        for number, _ in step.writes():
+            writers.setdefault(plan.property_names[number], repr(step.name))
+    return writers
+
+
+def _names_read(plan: Blueprint) -> set[str]:
+    """A property that only goes into its own next value does not count."""
+    read = {value.by for value in plan.assigned if value.by is not None}
+    writes = [(value.column, value.value) for value in plan.assigned]
+    for tally in plan.tallies:
+        read |= properties_read(tally.expressions)
+    for step in plan.steps:
+        read |= properties_read(step._replace(sets=(), offspring=()).expressions())
+        writes += step.writes()
+    for written, expression in writes:
+        read |= properties_read([expression]) - {written}
+    return {plan.property_names[number] for number in read}
