@@ -95,9 +95,8 @@ def add_fit(
 
     # Who is there at the start.
     if individuals is None:
-        population = observed_population(
-            model, study, individuals_of(study) if is_scenario else study.spells.individual
-        )
+        individual_of_spell = individuals_of(study) if is_scenario else study.spells.individual
+        population = observed_population(model, study, individual_of_spell)
     else:
         population = given_population(model, individuals)
     named_columns = [name for name in (start, elapsed) if isinstance(name, str)]
@@ -111,8 +110,10 @@ def add_fit(
     are_inferred = start is None and not start_as_watched
     if are_inferred:
         states = inferred_states(model, sample, time_elapsed)
+    elif start is None:
+        states = sample.states
     else:
-        states = sample.states if start is None else stated_states(start, sample.table, list(study.labels))
+        states = stated_states(start, sample.table, list(study.labels))
 
     # With what properties, and where on their clocks.
     tokens = _properties(model, sample.table, keep_other_columns=sample.is_given)

@@ -20,6 +20,7 @@ class Assignment(NamedTuple):
     by: str | None = None
 
     def __str__(self) -> str:
+        """As a plain pair, for the error that two parts assign differently."""
         return f"({self.value!r}, {self.by!r})"
 
 
