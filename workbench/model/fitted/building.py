@@ -15,9 +15,9 @@ from workbench.common.errors import InputError, whole
 from workbench.common.text import arrow, label
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import starting_shares, state_names
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.later_stays import warn_of_recurrence, warn_of_shortened_stays
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.starting_states import warn_if_states_unused, warn_if_unseen
 from workbench.estimation.results.watched import unwatched_spans
 from workbench.hazards.base import Hazard

@@ -15,8 +15,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array, ratio
 from workbench.common.errors import listed, warn
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results.fit import Fit, model_of
+from workbench.estimation.results.model import FittedModel
 from workbench.expressions.syntax import parse
 from workbench.model.fitted.clocks import Clocks
 from workbench.model.fitted.population import Sample

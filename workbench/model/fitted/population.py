@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn, whole
-from workbench.estimation.model import FittedModel
+from workbench.estimation.results.model import FittedModel
 from workbench.model.net.traits import property_name
 from workbench.observations import words
 from workbench.observations.dataset import Dataset

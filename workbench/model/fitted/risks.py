@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from workbench.estimation.model import FittedModel
+from workbench.estimation.results.model import FittedModel
 from workbench.expressions.syntax import Node, joined, number, own_property
 from workbench.model.net.traits import FRAILTY, property_name
 

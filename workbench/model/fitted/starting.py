@@ -12,8 +12,8 @@ from workbench.common.arrays import Array, refuse_dates, scattered
 from workbench.common.errors import InputError, finite, unknown
 from workbench.common.text import label
 from workbench.conversion.renewal import shares_of
-from workbench.estimation.model import FittedModel
 from workbench.estimation.results.later_stays import warn_of_mixed_start
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
 from workbench.model.fitted.clocks import Elapsed
 from workbench.model.fitted.population import Sample, apportioned
