@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.common.text import counted, label
+from workbench.observations.arguments import GivenArguments
 from workbench.observations.files.cells import factorized
-from workbench.observations.layouts.times import SECONDS
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.units import SECONDS, YEAR
 
 Transition = tuple[str, str]  # a state and an outcome
 Pair = tuple[int, int]  # the same, as positions among the labels
@@ -27,21 +28,22 @@ class Dataset:
     """Users hold one inside `Observations`. States and outcomes are positions in `labels`."""
 
     spells: Spells
-    labels: tuple[str, ...]
-    ids: Array
-    covariates: pd.DataFrame
-    clock: str = "reset"
-    unit: str | None = None
+    labels: tuple[str, ...]  # the names of the states and outcomes
+    ids: Array  # of each individual; on a cycle, of each individual-cycle
+    covariates: pd.DataFrame  # a line for each row of the sheet, indexed by the row's number
+    clock: str = "reset"  # what later spells count from: one of `CLOCKS`
+    unit: str | None = None  # of time, if it is known
+    # The number of each row that was set aside, and the reason.
     excluded: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"row": [], "reason": []}))
-    notes: tuple[str, ...] = ()
-    source: str = "a simulation"
-    checksum: str = ""
-    headers: Mapping[str, str] = field(default_factory=dict)
-    time_zero: str = "time 0"
-    reader_arguments: Mapping[str, Any] = field(default_factory=dict)  # the reader's arguments
+    notes: tuple[str, ...] = ()  # what the reader assumed, with its warnings
+    source: str = "a simulation"  # where the spells came from, such as the name of a file
+    checksum: str = ""  # the SHA-256 of that file
+    headers: Mapping[str, str] = field(default_factory=dict)  # the column of each role, such as "exit"
+    time_zero: str = "time 0"  # what time counts from, in words
+    reader_arguments: GivenArguments = field(default_factory=dict)  # empty for a simulation
     visit_to_visit: bool = False  # each spell runs from one visit to the next
     origins: Array | None = None  # each individual's origin, on a time line that all share
-    changing_covariates: tuple[str, ...] = ()  # covariates that change within a spell, which has their first value
+    changing_covariates: tuple[str, ...] = ()  # those that change within a spell, which has their first value
 
     def __len__(self) -> int:
         return self.spells.size
@@ -62,72 +64,89 @@ class Dataset:
         return [(state, outcome) for state, outcomes in self.outcomes.items() for outcome in outcomes]
 
     def transition_of(self, pair: Pair) -> Transition:
-        return self.labels[pair[0]], self.labels[pair[1]]
+        state, outcome = pair
+        return self.labels[state], self.labels[outcome]
 
     def pair_of(self, transition: Transition) -> Pair:
-        return self.labels.index(transition[0]), self.labels.index(transition[1])
+        state, outcome = transition
+        return self.labels.index(state), self.labels.index(outcome)
+
+    def names_of(self, codes: Array) -> Array:
+        """The labels at these positions, with None for `CENSORED`."""
+        return np.array([*self.labels, None], dtype=object)[codes]
 
     @property
     def period(self) -> float | None:
         """Its length, where the time scale is a recurring year or another cycle."""
         if "period" in self.reader_arguments:
-            return float(self.reader_arguments["period"])
-        return SECONDS["years"] / SECONDS[str(self.unit)] if self.reader_arguments.get("year_starts") else None
+            return float(cast(float, self.reader_arguments["period"]))
+        if self.reader_arguments.get("year_starts"):
+            return YEAR / SECONDS[str(self.unit)]
+        return None
 
     @cached_property
     def is_panel(self) -> bool:
         """Some stay that can end began at an unknown time between two visits."""
-        spells = self.spells
-        return bool(
-            np.isin(spells.outcome[spells.between_visits], [s for s, ends in self.outcomes.items() if ends]).any()
-        )
+        can_be_left = [state for state, outcomes in self.outcomes.items() if outcomes]
+        reached_unseen = self.spells.outcome[self.spells.between_visits]
+        return bool(np.isin(reached_unseen, can_be_left).any())
 
     @cached_property
     def outcomes(self) -> dict[int, list[int]]:
         """For each state, the outcomes seen from it."""
-        spells, width = self.spells, len(self.labels) + 1
-        exits: dict[int, list[int]] = {}
-        for pair in np.sort(pd.unique(spells.state.astype(np.int64) * width + spells.outcome + 1)).tolist():
-            exits.setdefault(pair // width, []).extend([pair % width - 1] if pair % width else [])
-        return exits
+        # Each state and outcome as one number, since the distinct ones are then quick to find.
+        width = len(self.labels) + 1
+        numbers = self.spells.state.astype(np.int64) * width + (self.spells.outcome - CENSORED)
+
+        outcomes: dict[int, list[int]] = {}
+        for number in np.sort(pd.unique(numbers)).tolist():
+            state = number // width
+            outcome = number % width + CENSORED
+            outcomes.setdefault(state, [])
+            if outcome != CENSORED:
+                outcomes[state].append(outcome)
+        return outcomes
 
     @cached_property
     def fingerprint(self) -> str:
         """Tells whether a fit was made from these very spells, in whatever order they were read."""
         spells = self.spells
-        names = np.array([*self.labels, None], dtype=object)
         table = pd.DataFrame(
             {
-                "state": names[spells.state],
-                "outcome": names[spells.outcome],
+                "state": self.names_of(spells.state),
+                "outcome": self.names_of(spells.outcome),
                 "entry": spells.entry,
                 "last_seen": spells.last_seen,
                 "exit": spells.exit,
                 "weight": spells.weight,
             }
         )
-        return hashlib.sha256(np.sort(pd.util.hash_pandas_object(table, index=False)).tobytes()).hexdigest()[:16]
+        hashes = np.sort(pd.util.hash_pandas_object(table, index=False))
+        return hashlib.sha256(hashes.tobytes()).hexdigest()[:16]
 
     def column(self, name: str) -> pd.Series:
         """A covariate, or the id column, with a value for each spell and the sheet's row numbers as index."""
-        names = {str(column).strip().casefold(): column for column in self.covariates}
-        found = name if name in self.covariates else names.get(str(name).strip().casefold())
-        if found is not None:
-            return self.covariates[found].iloc[self.spells.row]
+        headers = {str(header).strip().casefold(): header for header in self.covariates}
+        header = name if name in self.covariates else headers.get(str(name).strip().casefold())
+        if header is not None:
+            return self.covariates[header].iloc[self.spells.row]
         if name in ("id", self.headers.get("id")):
             return pd.Series(self.ids[self.spells.individual], self.covariates.index[self.spells.row], name=name)
-        if roles := [role for role, header in self.headers.items() if header == name]:
-            raise InputError(f"Column {name!r} was read as {roles[0]}. To use it here too, copy it under another name.")
+
+        for role, header in self.headers.items():
+            if header == name:
+                raise InputError(f"Column {name!r} was read as {role}. To use it here too, copy it under another name.")
         raise unknown("covariate", name, self.covariates.columns)
 
-    def levels(self, name: str) -> tuple[Array, list[Any]]:
-        """Each spell's group, as a position in the sorted list of the column's values."""
+    def levels(self, name: str) -> tuple[Array, list[Hashable]]:
+        """Each spell's group, as a position in the sorted list of the column's values; and that list."""
         column = self.column(name)
         require_filled(column)
         codes, levels = pd.factorize(column, sort=True)
         return codes, list(levels)
 
-    def split_by(self, by: str) -> Iterator[tuple[Any, Dataset]]:
+    def split_by(self, by: str) -> Iterator[tuple[Hashable, Dataset]]:
+        """Each value of a column, with the spells that have it."""
         codes, levels = self.levels(by)
         for doubt in covariate_doubts(self, by):
             warn(doubt)
@@ -137,16 +156,14 @@ class Dataset:
     def with_labels_first(self, first: Iterable[str]) -> Dataset:
         """The same observations, with the labels in `first` at the head of the list."""
         labels = tuple(dict.fromkeys([*first, *self.labels]))
-        codes = np.array([*map(labels.index, self.labels), CENSORED])
-        spells = self.spells._replace(state=codes[self.spells.state], outcome=codes[self.spells.outcome])
-        return replace(self, spells=spells, labels=labels)
+        new_codes = np.array([labels.index(name) for name in self.labels], dtype=int)
+        return replace(self, spells=self.spells.recoded(new_codes), labels=labels)
 
     def time_axis(self, state: str | None = None) -> str:
-        return time_axis(self.unit, state if self.clock != "forward" and len(self.outcomes) > 1 else None)
-
-
-def time_axis(unit: str | None, state: str | None = None) -> str:
-    return (f"Time in {state}" if state else "Time") + (f" ({unit})" if unit else "")
+        """The title of a figure's time axis. It names the state only where each has a clock of its own."""
+        has_own_clock = self.clock != "forward" and len(self.outcomes) > 1
+        title = f"Time in {state}" if state and has_own_clock else "Time"
+        return f"{title} ({self.unit})" if self.unit else title
 
 
 def require_filled(column: pd.Series) -> None:
@@ -174,18 +191,22 @@ def covariate_doubts(dataset: Dataset, name: str) -> Iterator[str]:
 
 def _spelling_doubts(column: pd.Series) -> Iterator[str]:
     """Unlike fates, groups are not merged by case, since genotypes differ in just that."""
-    if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
-        levels = pd.Series(sorted(set(map(label, column.dropna().unique()))), dtype=object)
-        if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
-            yield (
-                f"In {column.name!r}, {listed(alike)} differ only in case, and were kept apart. Correct them, or make "
-                "the column a pandas category if they do differ."
-            )
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    levels = pd.Series(sorted({label(value) for value in column.dropna().unique()}), dtype=object)
+    alike = levels[levels.str.casefold().duplicated(keep=False)]
+    if len(alike):
+        yield (
+            f"In {column.name!r}, {listed(alike)} differ only in case, and were kept apart. Correct them, or make "
+            "the column a pandas category if they do differ."
+        )
 
 
-def transition_key(key: Any) -> tuple[str, str]:
+def transition_key(key: object) -> Transition:
+    """From the user's `(state, outcome)` or "state -> outcome"."""
     if isinstance(key, str) and key.count("->") == 1:
         key = tuple(key.split("->"))
     if not isinstance(key, tuple) or len(key) != 2:
         raise InputError(f"Name a transition as (state, outcome), such as ('alive', 'dead'), not {key!r}.")
-    return label(key[0]), label(key[1])
+    state, outcome = key
+    return label(state), label(outcome)

@@ -1,59 +1,81 @@
 """Observations in the layouts that other packages take."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from workbench.common.arrays import Array
 from workbench.common.errors import InputError
-from workbench.observations.spells import CENSORED
-
-if TYPE_CHECKING:
-    from workbench.observations.dataset import Dataset
+from workbench.observations.dataset import Dataset
+from workbench.observations.spells import CENSORED, Spells
 
 
 def plain(dataset: Dataset) -> pd.DataFrame:
-    spells, names = dataset.spells, np.array([*dataset.labels, None], dtype=object)
-    columns = {"state": names[spells.state], "entry": spells.entry, "last_seen": spells.last_seen, "exit": spells.exit}
-    columns |= {"outcome": names[spells.outcome], "weight": spells.weight, "clock_start": spells.zero}
-    return _framed(dataset, columns, slice(None))
+    spells = dataset.spells
+    columns = {
+        "state": dataset.names_of(spells.state),
+        "entry": spells.entry,
+        "last_seen": spells.last_seen,
+        "exit": spells.exit,
+        "outcome": dataset.names_of(spells.outcome),
+        "weight": spells.weight,
+        "clock_start": spells.zero,
+    }
+    return _with_ids_and_covariates(dataset, spells, columns)
 
 
 def for_lifelines(dataset: Dataset) -> pd.DataFrame:
-    spells, table = dataset.spells, plain(dataset)
-    columns = {"state": table.state.to_numpy(), "entry": spells.entry}
+    spells = dataset.spells
     if spells.between_visits.any():  # a duration would pass the time of finding off as that of the event
-        columns |= {"lower_bound": spells.last_seen, "upper_bound": np.where(spells.ended, spells.exit, np.inf)}
+        ending = {"lower_bound": spells.last_seen, "upper_bound": np.where(spells.ended, spells.exit, np.inf)}
     else:
-        columns |= {"duration": spells.exit, "event": spells.ended.astype(int)}
-    cause = np.searchsorted(np.unique(np.append(spells.outcome, CENSORED)), spells.outcome)
-    return _framed(
-        dataset, columns | {"cause": cause, "outcome": table.outcome.to_numpy(), "weight": spells.weight}, slice(None)
-    )
+        ending = {"duration": spells.exit, "event": spells.ended.astype(int)}
+
+    causes = np.unique(np.append(spells.outcome, CENSORED))  # lifelines numbers them from 1, with 0 for censored
+    columns = {
+        "state": dataset.names_of(spells.state),
+        "entry": spells.entry,
+        **ending,
+        "cause": np.searchsorted(causes, spells.outcome),
+        "outcome": dataset.names_of(spells.outcome),
+        "weight": spells.weight,
+    }
+    return _with_ids_and_covariates(dataset, spells, columns)
 
 
 def for_mstate(dataset: Dataset) -> pd.DataFrame:
+    """A row for each spell and each way out of its state. States and transitions are numbered from 1, as in R."""
     if dataset.spells.between_visits.any():
         raise InputError("mstate has no layout for events that lie between visits. Use the plain layout.")
-    pairs = [(state, end) for state, ends in dataset.outcomes.items() for end in ends]
-    moves = pd.DataFrame(pairs, columns=["state", "to"], dtype=int).assign(trans=np.arange(len(pairs)) + 1)
-    rows = pd.DataFrame({"state": dataset.spells.state}).reset_index().merge(moves).sort_values(["index", "trans"])
-    which, target, names = rows["index"].to_numpy(), rows.to.to_numpy(), np.array(dataset.labels, dtype=object)
-    spells = dataset.spells.take(which)
-    columns = {"from": spells.state + 1, "to": target + 1, "trans": rows.trans.to_numpy()}
-    columns |= {"Tstart": spells.zero + spells.entry, "Tstop": spells.zero + spells.exit}
-    columns |= {"time": spells.exit - spells.entry, "status": (spells.outcome == target).astype(int)}
-    return _framed(
-        dataset, columns | {"from_name": names[spells.state], "to_name": names[target], "weight": spells.weight}, which
-    )
+
+    transitions = pd.DataFrame(dataset.pairs, columns=["state", "to"], dtype=int)
+    transitions["trans"] = np.arange(len(transitions)) + 1
+    at_risk = pd.DataFrame({"spell": np.arange(len(dataset)), "state": dataset.spells.state})
+    ways_out = at_risk.merge(transitions).sort_values(["spell", "trans"])
+
+    spells = dataset.spells.take(ways_out["spell"].to_numpy())
+    target = ways_out["to"].to_numpy()
+    columns = {
+        "from": spells.state + 1,
+        "to": target + 1,
+        "trans": ways_out["trans"].to_numpy(),
+        "Tstart": spells.zero + spells.entry,
+        "Tstop": spells.zero + spells.exit,
+        "time": spells.exit - spells.entry,
+        "status": (spells.outcome == target).astype(int),
+        "from_name": dataset.names_of(spells.state),
+        "to_name": dataset.names_of(target),
+        "weight": spells.weight,
+    }
+    return _with_ids_and_covariates(dataset, spells, columns)
 
 
-def _framed(dataset: Dataset, columns: dict[str, Any], which: Any) -> pd.DataFrame:
-    table = pd.DataFrame({"id": dataset.ids[dataset.spells.individual[which]], **columns})
-    others = dataset.covariates.iloc[dataset.spells.row[which]].reset_index(drop=True)
-    return table.join(others.rename(columns={name: f"{name}_covariate" for name in table}))
+def _with_ids_and_covariates(dataset: Dataset, spells: Spells, columns: Mapping[str, Array]) -> pd.DataFrame:
+    table = pd.DataFrame({"id": dataset.ids[spells.individual], **columns})
+    covariates = dataset.covariates.iloc[spells.row].reset_index(drop=True)
+    clashing = {name: f"{name}_covariate" for name in table}
+    return table.join(covariates.rename(columns=clashing))
 
 
 LAYOUTS = {"plain": plain, "lifelines": for_lifelines, "mstate": for_mstate}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,12 @@ from workbench.common.text import Block, Readable, counted
 from workbench.observations.dataset import Dataset, Transition
 from workbench.observations.exports import LAYOUTS
 from workbench.observations.plots import draw_life_lines
+from workbench.observations.spells import CENSORED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LATER_SPELLS_COUNT_FROM = {"reset": "arrival in the state", "forward": "the same origin", "spell": "their own entry"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,27 +71,16 @@ class Observations(Readable):
         """
         return LAYOUTS[one_of("layout", layout, LAYOUTS)](self._dataset)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a line for each individual while it was watched, dotted between visits, and return the axes."""
         return draw_life_lines(self._dataset, ax)
 
     def _blocks(self) -> list[Block]:
         dataset = self._dataset
-        spells = dataset.spells
-        late, vague = int((spells.entry > 0).sum()), int(spells.between_visits.sum())
-        later = {"reset": "arrival in the state", "forward": "the same origin", "spell": "their own entry"}[self.clock]
-        seen_before = pd.Index(dataset.ids[spells.individual[spells.first]]).duplicated()  # in an earlier cycle
-        weights = spells.weight[spells.first][~seen_before]
         blocks: list[Block] = [
-            f"{counted(len(self), 'spell')} of {counted(len(weights), 'individual')}, from {dataset.source}."
-            + (f" By their weights they stand for {weights.sum():,.10g}." if (weights != 1).any() else "")
-            + (f" {late:,} enter late." if late else "")
-            + (f" {vague:,} end between visits." if vague else ""),
-            "Columns: " + ", ".join(f"{role} = {name!r}" for role, name in dataset.headers.items()) + "."
-            if dataset.headers
-            else "",
-            f"Time is in {self.unit or 'the unit of the data'}, from {dataset.time_zero}"
-            + ("." if spells.first.all() else f"; later spells count from {later}."),
+            _describe_size(dataset),
+            _describe_columns(dataset),
+            _describe_time(dataset),
             _event_counts(dataset),
         ]
         if len(self.excluded):
@@ -100,17 +95,51 @@ def dataset_of(obs: object) -> Dataset:
     return obs._dataset
 
 
+def _describe_size(dataset: Dataset) -> str:
+    spells = dataset.spells
+    seen_in_earlier_cycle = pd.Index(dataset.ids[spells.individual[spells.first]]).duplicated()
+    weights = spells.weight[spells.first][~seen_in_earlier_cycle]
+    left_truncated = int((spells.entry > 0).sum())
+    interval_censored = int(spells.between_visits.sum())
+
+    sentences = [f"{counted(spells.size, 'spell')} of {counted(len(weights), 'individual')}, from {dataset.source}."]
+    if (weights != 1).any():
+        sentences.append(f"By their weights they stand for {weights.sum():,.10g}.")
+    if left_truncated:
+        sentences.append(f"{left_truncated:,} enter late.")
+    if interval_censored:
+        sentences.append(f"{interval_censored:,} end between visits.")
+    return " ".join(sentences)
+
+
+def _describe_columns(dataset: Dataset) -> str:
+    if not dataset.headers:
+        return ""
+    roles = ", ".join(f"{role} = {header!r}" for role, header in dataset.headers.items())
+    return f"Columns: {roles}."
+
+
+def _describe_time(dataset: Dataset) -> str:
+    time = f"Time is in {dataset.unit or 'the unit of the data'}, from {dataset.time_zero}"
+    if dataset.spells.first.all():
+        return f"{time}."
+    return f"{time}; later spells count from {LATER_SPELLS_COUNT_FROM[dataset.clock]}."
+
+
 def _event_counts(dataset: Dataset) -> pd.DataFrame:
-    spells, rows = dataset.spells, []
-    for state, ends in dataset.outcomes.items():
-        here = spells.state == state
-        totals = np.bincount(spells.outcome[here] + 1, spells.weight[here], len(dataset.labels) + 1)
-        rows += [(dataset.labels[state], dataset.labels[end], totals[end + 1]) for end in ends]
-        rows += [(dataset.labels[state], "(censored)", totals[0])] if totals[0] else []
-    return pd.DataFrame(rows, columns=["state", "outcome", "count"])
+    lines = []
+    for state, outcomes in dataset.outcomes.items():
+        spells = dataset.spells.in_state(state)
+        censored, *events = np.bincount(spells.outcome - CENSORED, spells.weight, minlength=len(dataset.labels) + 1)
+        for outcome in outcomes:
+            lines.append((dataset.labels[state], dataset.labels[outcome], events[outcome]))
+        if censored:
+            lines.append((dataset.labels[state], "(censored)", censored))
+    return pd.DataFrame(lines, columns=["state", "outcome", "count"])
 
 
 def reasons_table(excluded: pd.DataFrame) -> pd.DataFrame:
-    groups = excluded.groupby("reason", sort=False)["row"]
-    rows = [(reason, len(numbers), listed(numbers, 5)) for reason, numbers in groups]
-    return pd.DataFrame(rows, columns=["reason", "count", "rows"])
+    """For each reason, how many rows were set aside, and the first few of them."""
+    by_reason = excluded.groupby("reason", sort=False)["row"]
+    lines = [(reason, len(numbers), listed(numbers, 5)) for reason, numbers in by_reason]
+    return pd.DataFrame(lines, columns=["reason", "count", "rows"])

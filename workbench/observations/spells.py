@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,21 +19,34 @@ class Spells(NamedTuple):
     clock, and its outcome came in `(last_seen, exit]`, or at `exit` where the two are equal.
     """
 
-    individual: Array
+    individual: Array  # position among the ids
     state: Array
-    outcome: Array
+    outcome: Array  # or `CENSORED`
     entry: Array
     last_seen: Array
     exit: Array
     zero: Array  # the time since the individual's origin at which this spell's clock reads 0
-    weight: Array
+    weight: Array  # how many individuals it stands for
     row: Array  # position in the table of covariates
 
     @classmethod
-    def unrelated(cls, state: Any, outcome: Array, entry: Any, exit: Array, weight: Any = 1.0) -> Spells:
+    def unrelated(
+        cls, state: Array | int, outcome: Array, entry: Array | float, exit: Array, weight: Array | float = 1.0
+    ) -> Spells:
         """Each of its own individual, with an exact end. One state, entry or weight may serve for all."""
-        rows, zero = np.arange(len(exit)), np.zeros(len(exit))
-        return cls(rows, 0 * rows + state, outcome, zero + entry, exit, exit, zero, zero + weight, rows)
+        positions = np.arange(len(exit))
+        zeros = np.zeros(len(exit))
+        return cls(
+            individual=positions,
+            state=np.zeros_like(positions) + state,
+            outcome=outcome,
+            entry=zeros + entry,
+            last_seen=exit,
+            exit=exit,
+            zero=zeros,
+            weight=zeros + weight,
+            row=positions,
+        )
 
     @property
     def size(self) -> int:
@@ -41,10 +54,12 @@ class Spells(NamedTuple):
 
     @property
     def ended(self) -> Array:
+        """True where the outcome happened, and false where the spell is censored."""
         return self.outcome != CENSORED
 
     @property
     def between_visits(self) -> Array:
+        """True where the outcome is interval-censored."""
         return self.last_seen < self.exit
 
     @property
@@ -53,14 +68,24 @@ class Spells(NamedTuple):
         return starts_of_runs(self.individual)
 
     @property
+    def reached_before(self) -> Array:
+        """Where the spell before left its individual: in its outcome, or if it was censored, in its state."""
+        return previous(np.where(self.ended, self.outcome, self.state), CENSORED)
+
+    @property
     def follows(self) -> Array:
         """True where a spell takes up, with no gap in watching, where the one before left off."""
-        reached = previous(np.where(self.ended, self.outcome, self.state), CENSORED)
-        unbroken = np.isclose(previous(self.zero + self.exit, np.nan), self.zero + self.entry, rtol=1e-9, atol=0)
-        return ~self.first & (reached == self.state) & unbroken
+        previous_exit = previous(self.zero + self.exit, np.nan)
+        no_gap = np.isclose(previous_exit, self.zero + self.entry, rtol=1e-9, atol=0)
+        return ~self.first & (self.reached_before == self.state) & no_gap
 
-    def take(self, which: Any) -> Spells:
+    def take(self, which: Array | slice | list[int]) -> Spells:
         return Spells(*(column[which] for column in self))
+
+    def recoded(self, new_codes: Array) -> Spells:
+        """For another list of labels, in which the old label `i` has the position `new_codes[i]`."""
+        codes = np.append(new_codes, CENSORED)  # CENSORED is the last position
+        return self._replace(state=codes[self.state], outcome=codes[self.outcome])
 
     def in_state(self, state: int) -> Spells:
         here = self.state == state
@@ -70,5 +95,5 @@ class Spells(NamedTuple):
         """One weighted spell for each distinct record, in an order that does not depend on the sheet's."""
         keys = np.stack([self.exit, self.last_seen, self.entry, self.outcome, self.state])
         order = np.lexsort(keys)
-        fresh = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))
-        return self.take(order[fresh])._replace(weight=np.add.reduceat(self.weight[order], fresh))
+        starts = np.flatnonzero(np.diff(keys[:, order], prepend=np.nan).any(axis=0))  # of each run of equal records
+        return self.take(order[starts])._replace(weight=np.add.reduceat(self.weight[order], starts))

@@ -1,108 +1,49 @@
 """Observations and tables as parts of a document."""
 
-from __future__ import annotations
-
 import json
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from workbench.common.arrays import Array
 from workbench.common.documents import Heading
 from workbench.common.errors import InputError, one_of
 from workbench.common.sections import Section
 from workbench.common.text import jsonable
 from workbench.observations.dataset import Dataset
+from workbench.observations.files.date_columns import iso_has_zone
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
 
-CODES = ("individual", "state", "outcome", "row")
-
-
-def encode_column(values: Any) -> dict[str, Any]:
-    """A missing value is `nan`. Objects that TOML cannot hold become text."""
-    cells = pd.Series(values)
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        levels = encode_column(cells.cat.categories)
-        return {
-            "type": "category",
-            "levels": levels,
-            "ordered": bool(cells.cat.ordered),
-            "values": cells.cat.codes.to_numpy(np.int64),
-        }
-    kind = {"f": "float", "i": "integer", "u": "integer", "b": "boolean", "M": "datetime"}.get(
-        cells.dtype.kind, "object"
-    )
-    if kind in ("float", "integer", "boolean"):
-        exact = kind != "float" and not cells.isna().any()
-        return {
-            "type": kind if exact else "float",
-            "values": cells.to_numpy(np.int64) if exact else cells.to_numpy(float, na_value=np.nan),
-        }
-    items = [
-        np.nan if missing else cell if type(cell) in (str, int, float, bool) else str(cell)
-        for cell, missing in zip(cells.tolist(), cells.isna())
-    ]
-    return {"type": kind, "values": np.array(items, dtype=object)}
-
-
-def decode_column(section: Section) -> Any:
-    with section:
-        kinds = {
-            "float": float,
-            "integer": np.int64,
-            "boolean": bool,
-            "category": np.int64,
-            "object": object,
-            "datetime": object,
-        }
-        kind = one_of("type", section.take("type"), kinds)
-        values = np.array(section.take("values", kind=list | np.ndarray), dtype=kinds[kind])
-        if values.ndim != 1:
-            raise InputError("values must be a flat list.")
-        if kind == "category":
-            return pd.Categorical.from_codes(
-                values, decode_column(section.inner("levels")), section.take("ordered", kind=bool)
-            )
-        if kind == "datetime":
-            return pd.to_datetime(
-                values, format="ISO8601", utc=any("+" in str(v) or "-" in str(v)[10:] for v in values)
-            )
-        if kind == "object":
-            values[pd.isna(values)] = None
-        return values
-
-
-def encode_table(table: pd.DataFrame) -> Heading:
-    return Heading({str(name): encode_column(cells) for name, cells in table.items()})
-
-
-def decode_table(section: Section) -> pd.DataFrame:
-    with section:
-        return pd.DataFrame({name: decode_column(section.inner(name)) for name in section.rest()})
+INTEGER_COLUMNS = ("individual", "state", "outcome", "row")  # of `Spells`
+# Each type of saved column, and the type of the array that its values are read into.
+COLUMN_TYPES = {
+    "float": float,
+    "integer": np.int64,
+    "boolean": bool,
+    "category": np.int64,
+    "object": object,
+    "datetime": object,
+}
 
 
 def encode_observations(dataset: Dataset) -> Heading:
+    spells = {name: column.astype(_type_of_spells(name)) for name, column in dataset.spells._asdict().items()}
     return Heading(
         source=dataset.source,
         checksum=dataset.checksum,
         read_with=json.dumps(jsonable(dataset.reader_arguments)),
-        columns={str(role): str(name) for role, name in dataset.headers.items()},
+        columns={str(role): str(header) for role, header in dataset.headers.items()},
         clock=dataset.clock,
         unit=dataset.unit,
         time_zero=dataset.time_zero,
         visits=dataset.visit_to_visit,
         notes=list(dataset.notes),
         labels=list(dataset.labels),
-        ids=encode_column(dataset.ids),
+        ids=_encode_column(dataset.ids),
         origins=dataset.origins,
         unread_changes=list(dataset.changing_covariates) or None,
-        rows=encode_column(dataset.covariates.index.to_flat_index()),
-        spells=Heading(
-            {
-                name: column.astype(np.int64 if name in CODES else float)
-                for name, column in dataset.spells._asdict().items()
-            }
-        ),
+        rows=_encode_column(dataset.covariates.index.to_flat_index()),
+        spells=Heading(spells),
         covariates=encode_table(dataset.covariates),
         excluded=encode_table(dataset.excluded),
     )
@@ -111,19 +52,19 @@ def encode_observations(dataset: Dataset) -> Heading:
 def decode_observations(section: Section) -> Dataset:
     with section:
         with section.inner("spells") as columns:
-            spells = Spells(
-                *(np.array(columns.take(name), np.int64 if name in CODES else float) for name in Spells._fields)
-            )
+            spells = Spells(*(np.array(columns.take(name), _type_of_spells(name)) for name in Spells._fields))
         labels = tuple(map(str, section.take("labels", kind=list)))
-        rows = pd.Index(decode_column(section.inner("rows")))
-        ids, covariates = np.asarray(decode_column(section.inner("ids"))), decode_table(section.inner("covariates", {}))
+        row_numbers = pd.Index(_decode_column(section.inner("rows")))
+        ids = np.asarray(_decode_column(section.inner("ids")))
+        covariates = decode_table(section.inner("covariates", {}))
         origins = section.take("origins", None)
-        _require_sound(spells, {"individual": len(ids), "state": len(labels), "outcome": len(labels), "row": len(rows)})
+        _require_sound(spells, individuals=len(ids), labels=len(labels), rows=len(row_numbers))
+
         return Dataset(
             spells,
             labels,
             ids,
-            covariates.set_axis(rows) if covariates.shape[1] else pd.DataFrame(index=rows),
+            covariates.set_axis(row_numbers) if covariates.shape[1] else pd.DataFrame(index=row_numbers),
             clock=one_of("clock", section.take("clock"), CLOCKS),
             unit=section.take("unit", None, str),
             excluded=decode_table(section.inner("excluded"))[["row", "reason"]],
@@ -139,19 +80,80 @@ def decode_observations(section: Section) -> Dataset:
         )
 
 
-def _require_sound(spells: Spells, sizes: dict[str, int]) -> None:
+def _type_of_spells(column: str) -> type:
+    return np.int64 if column in INTEGER_COLUMNS else float
+
+
+def _require_sound(spells: Spells, individuals: int, labels: int, rows: int) -> None:
+    """The numbers are the lengths of the lists that the spells point into."""
     if {column.shape for column in spells} != {(spells.size,)} or not spells.size:
         raise InputError("The columns of the spells must be lists of one length.")
-    known = all(
-        CENSORED * (name == "outcome") <= getattr(spells, name).min() and getattr(spells, name).max() < size
-        for name, size in sizes.items()
+
+    positions_exist = (
+        _within(spells.individual, 0, individuals)
+        and _within(spells.state, 0, labels)
+        and _within(spells.outcome, CENSORED, labels)
+        and _within(spells.row, 0, rows)
     )
-    ordered = (
-        (spells.entry >= 0)
-        & (spells.entry <= spells.last_seen)
-        & (spells.last_seen <= spells.exit)
-        & (spells.weight > 0)
-    )
-    together = spells.first.sum() == len(np.unique(spells.individual))
-    if not (known and together and ordered.all() and np.isfinite(spells.exit + spells.zero + spells.weight).all()):
+    times_in_order = (spells.entry >= 0) & (spells.entry <= spells.last_seen) & (spells.last_seen <= spells.exit)
+    numbers_usable = np.isfinite(spells.exit + spells.zero + spells.weight) & (spells.weight > 0)
+    individuals_together = spells.first.sum() == len(np.unique(spells.individual))
+    if not (positions_exist and times_in_order.all() and numbers_usable.all() and individuals_together):
         raise InputError("The spells contradict themselves, so the file has been changed or damaged.")
+
+
+def _within(positions: Array, start: int, stop: int) -> bool:
+    return bool(start <= positions.min() and positions.max() < stop)
+
+
+def encode_table(table: pd.DataFrame) -> Heading:
+    return Heading({str(name): _encode_column(cells) for name, cells in table.items()})
+
+
+def decode_table(section: Section) -> pd.DataFrame:
+    with section:
+        return pd.DataFrame({name: _decode_column(section.inner(name)) for name in section.rest()})
+
+
+def _encode_column(values: Array | pd.Series | pd.Index) -> dict[str, object]:
+    """A missing value is `nan`, so whole numbers and flags with one are saved as floats."""
+    cells = pd.Series(values)
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return {
+            "type": "category",
+            "levels": _encode_column(cells.cat.categories),
+            "ordered": bool(cells.cat.ordered),
+            "values": cells.cat.codes.to_numpy(np.int64),
+        }
+
+    kind = cells.dtype.kind
+    if kind in "iub" and not cells.isna().any():
+        return {"type": "boolean" if kind == "b" else "integer", "values": cells.to_numpy(np.int64)}
+    if kind in "iubf":
+        return {"type": "float", "values": cells.to_numpy(float, na_value=np.nan)}
+
+    items = [np.nan if missing else _as_toml(cell) for cell, missing in zip(cells.tolist(), cells.isna())]
+    return {"type": "datetime" if kind == "M" else "object", "values": np.array(items, dtype=object)}
+
+
+def _as_toml(cell: object) -> object:
+    """Objects that TOML cannot hold become text."""
+    return cell if type(cell) in (str, int, float, bool) else str(cell)
+
+
+def _decode_column(section: Section) -> Array | pd.Categorical | pd.DatetimeIndex:
+    with section:
+        kind = one_of("type", section.take("type"), COLUMN_TYPES)
+        values = np.array(section.take("values", kind=list | np.ndarray), dtype=COLUMN_TYPES[kind])
+        if values.ndim != 1:
+            raise InputError("values must be a flat list.")
+
+        if kind == "category":
+            levels = _decode_column(section.inner("levels"))
+            return pd.Categorical.from_codes(values, levels, section.take("ordered", kind=bool))
+        if kind == "datetime":
+            has_zones = any(iso_has_zone(str(value)) for value in values)
+            return pd.to_datetime(values, format="ISO8601", utc=has_zones)
+        if kind == "object":
+            values[pd.isna(values)] = None
+        return values

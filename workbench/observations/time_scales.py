@@ -12,6 +12,8 @@ from workbench.observations.files.dates import ORDERS, written
 from workbench.observations.layouts.cycles import new_years_day
 from workbench.observations.spells import CENSORED, Spells
 
+LONGEST_CYCLE = 1.003  # in periods: a leap year, beside one of 365 days
+
 
 class TimeScale(StrEnum):
     AGE = "age"  # since each individual's birth
@@ -46,10 +48,14 @@ def time_zero_of(dataset: Dataset) -> str | None:
         return f"{new_years_day(str(first_day)):%m-%d}"
     if time_scale_of(dataset) != TimeScale.CALENDAR:
         return None
-    origin, order = dataset.reader_arguments["origin"], dataset.reader_arguments.get("dates")
+
+    origin = dataset.reader_arguments["origin"]
     date = written(str(origin))
-    if date and (date.order or order in ORDERS) and np.isfinite(seconds := date.value(str(order))):
-        return str(np.datetime64(int(seconds), "s")).removesuffix("T00:00:00")
+    order = str(dataset.reader_arguments.get("dates"))
+    if date and (date.order or order in ORDERS):
+        seconds = date.seconds(order)
+        if np.isfinite(seconds):
+            return str(np.datetime64(int(seconds), "s")).removesuffix("T00:00:00")
     return label(origin)
 
 
@@ -60,6 +66,7 @@ def origin_column(dataset: Dataset) -> str | None:
 
 
 def has_later_stays(dataset: Dataset) -> bool:
+    """Some outcome is a state that was watched, or some clock starts after the origin."""
     leads_on = any(outcome in dataset.states for _, outcome in dataset.transitions)
     return leads_on or bool(dataset.spells.zero.any())
 
@@ -77,14 +84,16 @@ def first_spells(dataset: Dataset) -> Spells:
 
 def runs_into_next_cycle(spells: Spells, period: float) -> Array:
     """True for an event between visits that may lie in a later cycle. A leap year's extra day is not one."""
-    return spells.between_visits & (spells.exit > period * 1.003)
+    return spells.between_visits & (spells.exit > period * LONGEST_CYCLE)
 
 
 def turn_of_cycle(dataset: Dataset) -> float:
     """When an interval between visits passes into the next cycle, if ever. For dates it is after 365 days."""
     if not dataset.period:
         return np.inf
-    return dataset.period if "period" in dataset.reader_arguments else dataset.period * 365 / 365.25
+    if "period" in dataset.reader_arguments:
+        return dataset.period
+    return dataset.period * 365 / 365.25
 
 
 def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
@@ -93,16 +102,21 @@ def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
     crosses = spells.between_visits & (times > turn)
     if not crosses.any():
         return dated
+
     last_cycle = np.where(crosses, np.ceil(times / turn) - 1, 0).astype(int)
     source, cycle = copies_of(last_cycle + 1)
-    pieces, ends = dated.take(source), cycle == last_cycle[source]
+    pieces = dated.take(source)
+    is_last_piece = cycle == last_cycle[source]
+
     entry = np.maximum(pieces.entry - cycle * turn, 0.0)
-    exit = np.where(ends, pieces.exit - cycle * turn, turn)
-    pieces = pieces._replace(entry=entry, last_seen=exit, exit=exit, outcome=np.where(ends, pieces.outcome, CENSORED))
-    return pieces.take(ends | (entry < exit))
+    exit = np.where(is_last_piece, pieces.exit - cycle * turn, turn)
+    outcome = np.where(is_last_piece, pieces.outcome, CENSORED)
+    pieces = pieces._replace(entry=entry, last_seen=exit, exit=exit, outcome=outcome)
+    return pieces.take(is_last_piece | (entry < exit))
 
 
 def dated_when_found(dataset: Dataset) -> Spells:
+    """The spells with each event between visits put at the later visit."""
     return dated_at(dataset.spells, dataset.spells.exit, turn_of_cycle(dataset))
 
 
@@ -113,7 +127,8 @@ def whole_intervals(dataset: Dataset, spells: Spells) -> tuple[Spells, Array]:
     """
     if not (dataset.period and dataset.visit_to_visit):
         return spells, np.arange(spells.size)
-    first = np.flatnonzero(starts_of_runs(spells.row))
-    exit = spells.entry[first] + np.add.reduceat(spells.exit - spells.entry, first)
-    joined = spells.take(first)
-    return joined._replace(exit=exit, last_seen=np.where(joined.ended, joined.last_seen, exit)), first
+    first_pieces = np.flatnonzero(starts_of_runs(spells.row))
+    joined = spells.take(first_pieces)
+    exit = joined.entry + np.add.reduceat(spells.exit - spells.entry, first_pieces)
+    last_seen = np.where(joined.ended, joined.last_seen, exit)
+    return joined._replace(exit=exit, last_seen=last_seen), first_pieces

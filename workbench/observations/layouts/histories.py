@@ -1,232 +1,178 @@
-"""From records to spells: put each individual's history in order, check it, and start its clocks."""
+"""From checked records to spells: find when each stay's clock starts, and count its times from there."""
 
 import numpy as np
-import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, previous, starts_of_runs
-from workbench.common.errors import listed
 from workbench.common.text import counted
-from workbench.observations.layouts.records import Ledger, Records
-from workbench.observations.rounding import recording_unit
+from workbench.observations.files.ledger import Ledger
+from workbench.observations.layouts.records import Records
+from workbench.observations.rounding import SPREADSHEET_ERROR, clearly_before, on_clock, recording_unit
 from workbench.observations.spells import CENSORED, Spells
 
-ROUNDING = 1e-12  # times closer than this share of their size differ only by floating-point arithmetic
-LAST_DIGITS = 1e-14  # and a spreadsheet, which keeps 15 digits, cannot tell apart those closer than this
-
-
-def in_order(records: Records) -> Records:
-    """Sort by individual and time. A row with no time stays behind the row above it."""
-    if starts_of_runs(np.sort(records.individual)).all():
-        return records
-    records = records.take(np.argsort(records.individual, kind="stable"))
-    start = pd.Series(np.where(np.isnan(records.entry), records.exit, records.entry))
-    start = start.groupby(records.individual).ffill().fillna(-np.inf).to_numpy()
-    return records.take(np.lexsort((records.exit, start, records.individual)))
-
-
-def checked(records: Records, ledger: Ledger) -> Records:
-    """Set aside ordered records whose times contradict each other."""
-    ledger.reject(records, _before(records.exit, records.entry), "exit is before entry")
-    outside = _before(records.last_seen, records.entry) | _before(records.exit, records.last_seen)
-    ledger.reject(records, outside, "last_seen is not between entry and exit")
-    return _without_overlaps(records, ledger)
-
-
-def after_first(individual: Array, marked: Array) -> Array:
-    """True for what follows an individual's first marked entry."""
-    earlier: Array = np.cumsum(marked) - marked
-    return earlier > carry_forward(earlier, starts_of_runs(individual))
+FAR_ORIGIN = 10  # times the longest time since an origin
 
 
 def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
     """Put each checked record on its own clock."""
     records = _join_events_at_censoring(records)
-    origin = carry_forward(records.origin, starts_of_runs(records.individual))
-    ledger.reject(records, ~np.isfinite(origin), "the origin is missing")
+    origin, clock_start = _origins_and_clock_starts(records, clock, ledger)
+    seen_to_begin = _takes_up(records) & (records.previous_outcome != CENSORED)
+    enters_late = clearly_before(origin, records.entry)
+
+    kept = records.usable
+    origin = origin[kept]
+    clock_start = clock_start[kept]
+    seen_to_begin = seen_to_begin[kept]
+    enters_late = enters_late[kept]
+    records = records.where(kept)
+
+    last_seen = np.where(np.isnan(records.last_seen), records.entry, records.last_seen)
+    times = np.stack([records.entry, last_seen, records.exit])
+    times, clock_start, origin = _without_far_origin(times, clock_start, origin)
+    entry, last_seen, exit = on_clock(times, clock_start)
+
+    no_length = entry == exit
+    records.reject(no_length & ~records.ended, "it is censored with no time at risk", ledger)
+    if clock != "spell":
+        _reject_found_ended(records, no_length & ~seen_to_begin, enters_late, ledger)
+    # A spell is at risk on (entry, exit], so one of no length needs its entry an instant earlier.
+    entry[no_length] = np.nextafter(entry[no_length], 0)
+
+    spells = Spells(
+        individual=records.individual,
+        state=records.state,
+        outcome=records.outcome,
+        entry=entry,
+        last_seen=last_seen,
+        exit=exit,
+        zero=clock_start - origin,
+        weight=records.weight,
+        row=records.row,
+    )
+    return spells if records.usable.all() else spells.take(records.usable)
+
+
+def _origins_and_clock_starts(records: Records, clock: str, ledger: Ledger) -> tuple[Array, Array]:
+    """For each record, its individual's origin, and the time at which its own clock reads 0."""
+    origin = carry_forward(records.origin, records.first)
+    records.reject(~np.isfinite(origin), "the origin is missing", ledger)
+
     if clock == "reset":
-        zero = _arrivals(records, origin, ledger)
+        clock_start = _arrivals(records, origin, ledger)
+    elif clock == "spell":
+        _doubt_restarted_stays(records, ledger)
+        clock_start = records.entry
     else:
-        zero = _own_entries(records, ledger) if clock == "spell" else origin
-    ledger.reject(records, _before(records.entry, np.fmax(zero, origin)), "entry is before time zero")
-    ledger.warn(
-        records.row[
-            (np.abs(records.origin - origin) > 0) & (records.origin != zero) & (records.origin != records.entry)
-        ],
+        clock_start = origin
+    records.reject(clearly_before(records.entry, np.fmax(clock_start, origin)), "entry is before time zero", ledger)
+
+    differs_from_first = np.abs(records.origin - origin) > 0  # a blank does not
+    is_own_start = (records.origin == clock_start) | (records.origin == records.entry)
+    ledger.warn_of_rows(
+        records.row[differs_from_first & ~is_own_start],
         "give another origin than the id's first row, whose origin was used. If each has its own, leave out id",
     )
+    return origin, clock_start
 
-    seen_to_begin = _takes_up(records) & (previous(records.outcome, CENSORED) != CENSORED)
-    kept = records.usable
-    late = _before(origin, records.entry)[kept]
-    zero, origin, seen_to_begin, records = zero[kept], origin[kept], seen_to_begin[kept], records.take(kept)
-    last_seen = np.where(np.isnan(records.last_seen), records.entry, records.last_seen)
-    times, zero, origin = _without_offset(np.stack([records.entry, last_seen, records.exit]), zero, origin)
-    entry, last_seen, end = on_clock(times, zero)
-    ledger.reject(records, (entry == end) & (records.outcome == CENSORED), "it is censored with no time at risk")
-    if clock != "spell":
-        _reject_found_ended(records, (entry == end) & ~seen_to_begin, late, ledger)
-    spells = Spells(
-        records.individual,
-        records.state,
-        records.outcome,
-        np.where(entry == end, np.nextafter(entry, 0), entry),  # at risk on (entry, exit], so for that instant
-        last_seen,
-        end,
-        zero - origin,
-        records.weight,
-        records.row,
+
+def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
+    """When each stay began. A stay that is censored and taken up again keeps its clock."""
+    first = records.first
+    is_stated = ~np.isnan(records.arrival)
+    if first.all():
+        return np.where(is_stated, records.arrival, origin)
+
+    led_to = records.previous_outcome
+    same_state = ~first & (previous(records.state, CENSORED) == records.state)
+    follows_usable = ~first & previous(records.usable, False)
+    continues = same_state & (led_to == CENSORED)
+    recurs = same_state & (led_to != CENSORED) & ~np.isin(led_to, records.state)
+    seen_to_arrive = follows_usable & ((led_to == records.state) | recurs)
+    explained = continues | seen_to_arrive
+
+    def tell(messages: list[str], which: Array, how: str) -> None:
+        if which.any():
+            messages.append(f"{ledger.count_and_cite(records.row[which], 'spell')} start {how}.")
+
+    after_gap = explained & records.usable & clearly_before(records.previous_exit, records.entry)
+    unexplained = ~explained & records.usable & follows_usable
+    tell(ledger.notes, after_gap, "after a gap in watching, through which the clock of the stay runs on")
+    tell(ledger.notes, recurs & seen_to_arrive, "after an outcome that is not a state; the clock restarts there")
+    tell(ledger.warnings, unexplained, "in a state that the spell before did not lead to; the clock starts at entry")
+
+    arrival = np.select(
+        [is_stated, first, seen_to_arrive], [records.arrival, origin, records.previous_exit], default=records.entry
     )
-    return spells.take(records.usable)
+    return carry_forward(arrival, ~continues)
 
 
-def _without_offset(times: Array, zero: Array, origin: Array) -> tuple[Array, Array, Array]:
-    """The three again, counted from the origin if that is far away and they were recorded in steps, such as days.
-
-    Fractions of a far origin, as in decimal years, lose digits that later sums need if they are to tie.
-    """
-    since = np.vstack([times, zero]) - origin
-    far = np.abs(origin).max(initial=0) > 10 * since.max(initial=0)
-    if far and (since % 1).any() and (step := recording_unit(on_clock(times, origin))):
-        exact = step * np.round(since / step)
-        if np.abs(exact - since).max() <= LAST_DIGITS * np.abs(origin).max():
-            return exact[:3], exact[3], np.zeros(len(origin))
-    return times, zero, origin
+def _doubt_restarted_stays(records: Records, ledger: Ledger) -> None:
+    resumes = _resumes_censored_stay(records)
+    if resumes.any():
+        ledger.warnings.append(
+            f"{ledger.count_and_cite(records.row[resumes], 'spell')} take up a censored stay with no gap, and "
+            "clock='spell' times them from 0 again, so long stays look young. If they are one stay, use clock='reset'."
+        )
 
 
 def _takes_up(records: Records) -> Array:
     """True where a record starts just as a usable one of the same individual ends."""
-    unbroken = ~_before(previous(records.exit, np.nan), records.entry) & previous(records.usable, False)
-    return ~starts_of_runs(records.individual) & unbroken
+    later = ~records.first
+    if not later.any():
+        return later
+    no_gap = ~clearly_before(records.previous_exit, records.entry)
+    return later & no_gap & previous(records.usable, False)
+
+
+def _resumes_censored_stay(records: Records) -> Array:
+    same_state = ~starts_of_runs(records.state)
+    return records.usable & _takes_up(records) & same_state & (records.previous_outcome == CENSORED)
 
 
 def _join_events_at_censoring(records: Records) -> Records:
     """An event at the very time that its stay was censored, and taken up again, ends that stay."""
-    joins = _takes_up(records) & records.usable & ~starts_of_runs(records.state) & (records.entry == records.exit)
-    joins &= (previous(records.outcome, 0) == CENSORED) & (records.outcome != CENSORED)
-    joins &= previous(records.entry < records.exit, False)
-    outcome = np.where(np.roll(joins, -1), np.roll(records.outcome, -1), records.outcome)
-    return records._replace(outcome=outcome).take(~joins)
+    instant_event = records.ended & (records.entry == records.exit)
+    if not instant_event.any():
+        return records
+    joins = instant_event & _resumes_censored_stay(records) & previous(records.entry < records.exit, False)
+    next_joins = np.roll(joins, -1)
+    outcome = np.where(next_joins, np.roll(records.outcome, -1), records.outcome)
+    return records._replace(outcome=outcome).where(~joins)
 
 
-def _reject_found_ended(records: Records, at_entry: Array, late: Array, ledger: Ledger) -> None:
+def _without_far_origin(times: Array, clock_start: Array, origin: Array) -> tuple[Array, Array, Array]:
+    """The three again, counted from the origin if that is far away and they were recorded in steps, such as days.
+
+    Fractions of a far origin, as in decimal years, lose digits that later sums need if they are to tie.
+    """
+    unchanged = times, clock_start, origin
+    if not origin.any():
+        return unchanged
+
+    since_origin = np.vstack([times, clock_start]) - origin
+    farthest = np.abs(origin).max()
+    is_far = farthest > FAR_ORIGIN * since_origin.max(initial=0)
+    if not (is_far and (since_origin % 1).any()):  # whole numbers lose nothing
+        return unchanged
+
+    step = recording_unit(on_clock(times, origin))
+    if step:
+        on_steps = step * np.round(since_origin / step)
+        if np.abs(on_steps - since_origin).max() <= SPREADSHEET_ERROR * farthest:
+            return on_steps[:-1], on_steps[-1], np.zeros(len(origin))
+    return unchanged
+
+
+def _reject_found_ended(records: Records, ends_at_entry: Array, enters_late: Array, ledger: Ledger) -> None:
     """An event at the moment that watching began counts only if everyone was watched from the origin.
 
     Where some enter late, it was found already over, and the others that were over before being found are unknown.
     """
-    first = starts_of_runs(records.individual)
-    found_ended = at_entry & records.usable & (late | (first & late & records.usable).any())
+    anyone_enters_late = (records.first & enters_late & records.usable).any()
+    found_ended = ends_at_entry & records.usable & (enters_late | anyone_enters_late)
     if found_ended.any():
         ledger.advice.append(
             f"With the rows that have no time at risk, {counted(records.weight[found_ended].sum(), 'event')} went "
             "uncounted. If they happened after watching began, hazards are too low: put each exit a little later."
         )
-    ledger.reject(records, found_ended, "exit equals entry, so there is no time at risk")
-
-
-def warn_of_bouts(records: Records, ledger: Ledger) -> None:
-    """On the reset clock, an event that recurs is timed from the last one, through any gap in watching."""
-    ended = previous(records.outcome, CENSORED)
-    again = ~starts_of_runs(records.individual) & ~starts_of_runs(records.state) & (ended != CENSORED)
-    again &= ~np.isin(ended, records.state) | (len(pd.unique(records.state)) == 1)
-    ledger.warn(
-        records.row[again & _before(previous(records.exit, np.nan), records.entry)],
-        "start some time after the id's last event, and were timed from that event. If they are bouts, they look too "
-        "long: give clock='spell'. If the time since the last event is meant, give clock='reset'",
-    )
-
-
-def warn_of_unknown_arrivals(spells: Spells, ledger: Ledger, settled_by: str) -> None:
-    """One who enters late in a state that others are seen to reach probably did not reach it at time 0."""
-    usual, reached = np.bincount(spells.state[spells.first]).argmax(), spells.outcome[spells.outcome != spells.state]
-    late = spells.first & (spells.entry > 0) & (spells.zero == 0) & (spells.state != usual)
-    if (late := late & np.isin(spells.state, reached)).any():
-        ledger.warnings.append(
-            f"{counted(int(late.sum()), 'first spell')} (rows {listed(ledger.rows[spells.row[late]], 5)}) enter late "
-            "in a state that others move into, and were timed from 0, not from arrival there. Name the id, give the "
-            f"arrival as origin, or use clock='forward'. If 0 is right, give {settled_by}."
-        )
-
-
-def warn_of_two_clocks(spells: Spells, ledger: Ledger) -> None:
-    """One date as origin suggests a calendar, but the reset clock leaves it at each move."""
-    on_the_calendar = spells.state[(spells.zero == 0) & (spells.entry > 0)]  # and not seen to arrive
-    later = (spells.zero > 0) & np.isin(spells.state, on_the_calendar)
-    if later.any():
-        ledger.warnings.append(
-            f"{counted(int(later.sum()), 'later stay')} (rows {listed(ledger.rows[spells.row[later]], 5)}) were timed "
-            "from arrival, and first stays in the same state from the origin, so one hazard mixes the two. For the "
-            "calendar throughout, give clock='forward'. If all did arrive at the origin, give clock='reset'."
-        )
-
-
-def _before(early: Array, late: Array) -> Array:
-    return early < late - _slack(np.abs(late), np.concatenate([early, late]))
-
-
-def _slack(size: Array, times: Array) -> Array:
-    """How far apart two of the `times`, of this size, can be by floating-point arithmetic alone.
-
-    Times that are huge beside their spread, such as milliseconds since 1970, need nearly all their digits.
-    """
-    times = times[np.isfinite(times)]
-    if (times == np.floor(times)).all():  # whole numbers are exact
-        return np.zeros_like(size)
-    return np.clip(100 * ROUNDING * np.ptp(times), LAST_DIGITS * size, ROUNDING * size)
-
-
-def _without_overlaps(records: Records, ledger: Ledger) -> Records:
-    ends = pd.Series(np.where(records.usable, records.exit, -np.inf))
-    watched_until = previous(ends.groupby(records.individual).cummax().to_numpy(), -np.inf)
-    overlaps = ~starts_of_runs(records.individual) & _before(records.entry, watched_until)
-    ledger.reject(
-        records, overlaps, "it overlaps an earlier spell of the same id (if they are two individuals, fix id)"
-    )
-    return records.take(~overlaps)
-
-
-def _own_entries(records: Records, ledger: Ledger) -> Array:
-    goes_on = _takes_up(records) & ~starts_of_runs(records.state) & records.usable
-    goes_on &= previous(records.outcome, 0) == CENSORED
-    if goes_on.any():
-        ledger.warnings.append(
-            f"{counted(int(goes_on.sum()), 'spell')} (rows {listed(ledger.rows[records.row[goes_on]], 5)}) take up a "
-            "censored stay with no gap, and clock='spell' times them from 0 again, so long stays look young. If they "
-            "are one stay, use clock='reset'."
-        )
-    return records.entry
-
-
-def _arrivals(records: Records, origin: Array, ledger: Ledger) -> Array:
-    """When each stay began. A stay that is censored and taken up again keeps its clock."""
-    first = starts_of_runs(records.individual)
-    was_in, led_to = previous(records.state, CENSORED), previous(records.outcome, CENSORED)
-    left_at = previous(records.exit, np.nan)
-    continues = ~first & (was_in == records.state) & (led_to == CENSORED)
-    recurs = (was_in == records.state) & (led_to != CENSORED) & ~np.isin(led_to, records.state)
-    arrived = ~first & ((led_to == records.state) | recurs) & previous(records.usable, False)
-    gaps = (continues | arrived) & _before(left_at, records.entry) & records.usable
-    unexplained = ~first & ~continues & ~arrived & records.usable & previous(records.usable, False)
-    for rows, tell, message in (
-        (gaps, ledger.notes, "after a gap in watching, through which the clock of the stay runs on"),
-        (recurs & arrived, ledger.notes, "after an outcome that is not a state; the clock restarts there"),
-        (unexplained, ledger.warnings, "in a state that the spell before did not lead to; the clock starts at entry"),
-    ):
-        if rows.any():
-            where = listed(ledger.rows[records.row[rows]], 5)
-            tell.append(f"{counted(int(rows.sum()), 'spell')} (rows {where}) start {message}.")
-    stated = ~np.isnan(records.arrival)
-    return carry_forward(
-        np.select([stated, first, arrived], [records.arrival, origin, left_at], records.entry), ~continues
-    )
-
-
-def on_clock(times: Array, zero: Array) -> Array:
-    """`times - zero`, with the ties that floating-point arithmetic broke made whole again."""
-    values = (times - zero).ravel()
-    slack = _slack(np.maximum(np.abs(times), np.abs(zero)).ravel(), values)
-    values[values <= slack] = 0.0
-    order = np.argsort(values)
-    ordered, slack = values[order], slack[order]
-    apart = np.diff(ordered, prepend=-np.inf) > np.maximum(slack, previous(slack, 0.0))
-    values[order] = carry_forward(ordered, apart)
-    return np.maximum.accumulate(values.reshape(times.shape), axis=0)
+    records.reject(found_ended, "exit equals entry, so there is no time at risk", ledger)

@@ -1,16 +1,16 @@
-"""Spells as the sheet gives them, before checking, and the account of rows that cannot be used."""
+"""`Records`: spells as the sheet gives them, and how they are put in order and checked."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
-from workbench.common.errors import listed
-from workbench.common.text import counted
+from workbench.common.arrays import Array, carry_forward, previous, starts_of_runs
+from workbench.observations.files.ledger import Ledger
+from workbench.observations.rounding import clearly_before
+from workbench.observations.spells import CENSORED
 
 
 class Records(NamedTuple):
@@ -24,64 +24,83 @@ class Records(NamedTuple):
     exit: Array
     origin: Array
     weight: Array
-    row: Array
-    usable: Array
+    row: Array  # position in the sheet
+    usable: Array  # the only column that is changed in place
     arrival: Array  # when the stay began, where the sheet says so itself; else NaN
 
-    def take(self, which: Any) -> Records:
-        return Records(*(column[which] for column in self))
-
-
-@dataclass
-class Ledger:
-    """Keeps the first reason found against each row, and what the user should be told."""
-
-    rows: Array  # the row numbers that the user sees
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    advice: list[str] = field(default_factory=list)  # what the loss of the rows set aside does to the results
-    reasons: list[str] = field(default_factory=list)
-    unread_changes: list[str] = field(default_factory=list)  # covariates that change in a stay of one spell
-
-    def __post_init__(self) -> None:
-        self._reason = np.full(len(self.rows), -1, dtype=np.int16)
-        self._ignored = np.zeros(len(self.rows), dtype=bool)
+    @property
+    def size(self) -> int:
+        return len(self.row)
 
     @property
-    def usable(self) -> Array:
-        return self._reason < 0
+    def first(self) -> Array:
+        """True for each individual's first record."""
+        return starts_of_runs(self.individual)
 
-    def set_aside(self, positions: Any, reason: str) -> None:
-        """`positions` is a mask over the rows, or a list of their positions."""
-        positions = np.flatnonzero(positions) if positions.dtype == bool else positions
-        fresh = positions[self._reason[positions] < 0]
-        if len(fresh):
-            self._reason[fresh] = len(self.reasons)
-            self.reasons.append(reason)
+    @property
+    def ended(self) -> Array:
+        return self.outcome != CENSORED
 
-    def note(self, which: Array, what: str) -> None:
-        """Say something of the rows in use among `which`, a mask over the rows or a list of their positions."""
-        self.notes.extend(self._said(which, what))
+    @property
+    def previous_exit(self) -> Array:
+        return previous(self.exit, np.nan)
 
-    def warn(self, which: Array, what: str) -> None:
-        """As `note`, for what may change an estimate."""
-        self.warnings.extend(self._said(which, what))
+    @property
+    def previous_outcome(self) -> Array:
+        return previous(self.outcome, CENSORED)
 
-    def _said(self, which: Array, what: str) -> list[str]:
-        told = np.unique(np.flatnonzero(which) if which.dtype == bool else which)
-        told = told[self.usable[told]]
-        return [f"{counted(len(told), 'row')} ({listed(self.rows[told], 5)}) {what}."] if len(told) else []
+    def take(self, positions: Array) -> Records:
+        return Records(*(column[positions] for column in self))
 
-    def ignore(self, which: Array) -> None:
-        """These rows stand for nothing, so their faults are no loss."""
-        self._ignored = which
+    def where(self, kept: Array) -> Records:
+        """As `take`, for a mask, but with no copy if all are kept."""
+        return self if kept.all() else self.take(kept)
 
-    def reject(self, records: Records, faulty: Array, reason: str) -> None:
+    def by_individual(self) -> Records:
+        """Each individual's records together, in the order that they had."""
+        return self.take(np.argsort(self.individual, kind="stable"))
+
+    def reject(self, faulty: Array, reason: str, ledger: Ledger) -> None:
         """Set records aside. They stay in line, since their neighbours' clocks depend on them."""
-        self.set_aside(records.row[faulty & records.usable], reason)
-        records.usable[faulty] = False
+        ledger.set_aside(self.row[faulty & self.usable], reason)
+        self.usable[faulty] = False
 
-    def excluded(self) -> pd.DataFrame:
-        aside = ~self.usable & ~self._ignored
-        reasons = np.array(self.reasons, dtype=object)[self._reason[aside]]
-        return pd.DataFrame({"row": self.rows[aside], "reason": reasons})
+
+def in_order(records: Records) -> Records:
+    """Sort by individual and time. A row with no time stays behind the row above it."""
+    one_record_each = starts_of_runs(np.sort(records.individual)).all()
+    if one_record_each:
+        return records
+
+    records = records.by_individual()
+    start = pd.Series(np.where(np.isnan(records.entry), records.exit, records.entry))
+    start = start.groupby(records.individual).ffill().fillna(-np.inf).to_numpy()
+    return records.take(np.lexsort((records.exit, start, records.individual)))
+
+
+def checked(records: Records, ledger: Ledger) -> Records:
+    """Set aside ordered records whose times contradict each other."""
+    records.reject(clearly_before(records.exit, records.entry), "exit is before entry", ledger)
+    outside = clearly_before(records.last_seen, records.entry) | clearly_before(records.exit, records.last_seen)
+    records.reject(outside, "last_seen is not between entry and exit", ledger)
+    return _without_overlaps(records, ledger)
+
+
+def _without_overlaps(records: Records, ledger: Ledger) -> Records:
+    if records.first.all():
+        return records
+    exits = pd.Series(np.where(records.usable, records.exit, -np.inf))
+    watched_until = previous(exits.groupby(records.individual).cummax().to_numpy(), -np.inf)
+    overlaps = ~records.first & clearly_before(records.entry, watched_until)
+    records.reject(
+        overlaps, "it overlaps an earlier spell of the same id (if they are two individuals, fix id)", ledger
+    )
+    return records.where(~overlaps)
+
+
+def after_first(individual: Array, marked: Array) -> Array:
+    """True for what follows an individual's first marked entry."""
+    if not marked.any():
+        return np.zeros(len(marked), bool)
+    marks_above: Array = np.cumsum(marked) - marked
+    return marks_above > carry_forward(marks_above, starts_of_runs(individual))

@@ -1,14 +1,16 @@
-"""Which column plays which part, and whether the parts named make one layout."""
+"""Which column plays which role, and whether the roles named make one layout."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
-from workbench.common.errors import InputError, listed
+from workbench.common.errors import InputError, as_list, listed
+from workbench.observations.arguments import COLUMN_OR_CONSTANT, ReaderArguments
+from workbench.observations.files.cells import Header
 from workbench.observations.files.sheets import Sheet
 
-ROLES = ("state", "entry", "exit", "duration", "outcome", "event", "last_seen", "weight", "time", "survivors")
-EXIT_NAMES = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")
-UNUSED_BY = {
+CONVENTIONAL_EXITS = ("exit", "exit_time", "stop", "tstop", "end", "end_time", "time", "duration", "futime", "t")
+# Each layout goes by the argument that asks for it. With none of these, a row is a spell.
+ROLES_UNUSED_BY = {
     "survivors": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
     "time": ("entry", "exit", "duration", "outcome", "event", "last_seen"),
     "stages": ("state", "last_seen"),
@@ -16,66 +18,97 @@ UNUSED_BY = {
 }
 
 
-def settle_roles(
-    sheet: Sheet, given: Mapping[str, Any], options: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, object]]:
-    """The header for each role, and the times that are given as constants. `options` has all the arguments given."""
-    roles = {role: sheet.column(name).name for role, name in given.items()}
-    constants = {}
-    for role in ("origin", "end"):
-        if isinstance(options.get(role), str) and (header := sheet.find(options[role])) is not None:
-            roles[role] = header
-        elif role in options:
-            constants[role] = options[role]
-    layout = _layout(roles, options)
-    if layout is None and not roles.keys() & {"exit", "duration"}:
-        roles["exit"] = _conventional_exit(sheet, roles)
+class SettledRoles(NamedTuple):
+    headers: dict[str, Header]  # by role
+    constants: dict[str, object]  # the origin and the end, where they are times and not columns
+
+
+def expected_headers(arguments: ReaderArguments) -> list[str]:
+    """The names of columns that the sheet should have. The arguments have not yet been checked against a layout."""
+    names = [*arguments.id_columns, *arguments.columns.values()]
+    for layout in (arguments.stages, arguments.events):
+        if isinstance(layout, Mapping):
+            for columns in layout.values():
+                names += as_list(columns)
+    names += [name for name in (arguments.origin, arguments.end) if isinstance(name, str)]
+    if not arguments.has_any("exit", "duration", "time"):
+        names += CONVENTIONAL_EXITS
+    return [str(name) for name in names]
+
+
+def settle_roles(sheet: Sheet, arguments: ReaderArguments) -> SettledRoles:
+    headers = {role: sheet.column(name).name for role, name in arguments.columns.items()}
+    constants: dict[str, object] = {}
+    for role in COLUMN_OR_CONSTANT:
+        value = arguments.given.get(role)
+        header = sheet.find(value) if isinstance(value, str) else None
+        if header is not None:
+            headers[role] = header
+        elif value is not None:
+            constants[role] = value
+
+    layout = _layout(arguments)
+    _check_layout(layout, arguments)
+    if layout is None and not arguments.has_any("exit", "duration"):
+        headers["exit"] = _conventional_exit(sheet, end_header=headers.get("end"))
 
     if str(constants.get("origin")) == "entry":
         del constants["origin"]
-        if "entry" in roles:
-            roles["origin"] = roles["entry"]
+        if "entry" in headers:
+            headers["origin"] = headers["entry"]
         elif layout not in ("time", "stages", "survivors"):
             raise InputError("origin='entry' counts time from entry, so name the entry column too.")
-    return roles, constants
+    return SettledRoles(headers, constants)
 
 
-def _layout(roles: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
-    ids, stages, events, visits = map(options.get, ("id", "stages", "events", "visits"))
-    asked = [name for name in ("survivors" if "survivors" in roles else "time", "stages", "events") if name in options]
-    if len(asked) > 1:
-        raise InputError(f"{listed(asked)} describe different layouts. Give only one.")
-    layout = asked[0] if asked else None
-    if layout == "time" and (ids is None or "state" not in roles or visits is None):
+def _layout(arguments: ReaderArguments) -> str | None:
+    asked_for = [layout for layout in ROLES_UNUSED_BY if layout in arguments.given]
+    if "survivors" in asked_for and "time" in asked_for:  # here it is the time of a count, not of a sighting
+        asked_for.remove("time")
+    if len(asked_for) > 1:
+        raise InputError(f"{listed(asked_for)} describe different layouts. Give only one.")
+    return asked_for[0] if asked_for else None
+
+
+def _check_layout(layout: str | None, arguments: ReaderArguments) -> None:
+    given = arguments.given.keys()
+    if layout == "time" and not {"id", "state", "visits"} <= given:
         raise InputError(
             "time names the time of a sighting, and needs id, state, and visits=True (changes are found at visits) or "
             "visits=False (they are seen as they happen). For the end of a spell, name the column as exit. "
             "For counts of those still alive, give survivors."
         )
-    if layout == "survivors" and "time" not in roles:
+    if layout == "survivors" and "time" not in given:
         raise InputError("With survivors, name as time the column that says when each count was made.")
-    if {"exit", "duration"} <= roles.keys():
+    if {"exit", "duration"} <= given:
         raise InputError("exit and duration both say when a spell ended. Give only one.")
-    if "time" not in roles and visits is not None:
+    if "visits" in given and "time" not in given:
         raise InputError("visits describes sightings, named by id, time and state. For spells, name last_seen.")
-    if layout == "stages" and not (isinstance(stages, Mapping) and stages):
-        raise InputError(f"Give stages as a dictionary from each stage to its column, not {stages!r}.")
-    if layout == "stages" and not options.keys() & {"exit", "duration", "end"}:
-        raise InputError("With stages, name as exit the column that says when watching ended, or give end.")
-    if layout == "events" and not (
-        isinstance(events, Mapping)
-        and events
-        and all(isinstance(p, tuple | list) and len(p) == 2 for p in events.values())
-    ):
-        raise InputError(f"Give events as {{event: (time column, status column)}}, not {events!r}.")
-    if unused := [role for role in UNUSED_BY.get(layout or "", ()) if role in roles]:
-        raise InputError(f"{listed(unused)} has no meaning together with {layout}. Leave it out.")
-    return layout
+
+    if layout == "stages":
+        if not (isinstance(arguments.stages, Mapping) and arguments.stages):
+            raise InputError(f"Give stages as a dictionary from each stage to its column, not {arguments.stages!r}.")
+        if not arguments.has_any("exit", "duration", "end"):
+            raise InputError("With stages, name as exit the column that says when watching ended, or give end.")
+    if layout == "events" and not _maps_to_pairs(arguments.events):
+        raise InputError(f"Give events as {{event: (time column, status column)}}, not {arguments.events!r}.")
+
+    if layout is not None:
+        unused = [role for role in ROLES_UNUSED_BY[layout] if role in given]
+        if unused:
+            raise InputError(f"{listed(unused)} has no meaning together with {layout}. Leave it out.")
 
 
-def _conventional_exit(sheet: Sheet, roles: Mapping[str, Any]) -> Any:
-    for name in EXIT_NAMES:
-        if (header := sheet.find(name)) is not None and header != roles.get("end"):
+def _maps_to_pairs(events: object) -> bool:
+    if not (isinstance(events, Mapping) and events):
+        return False
+    return all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in events.values())
+
+
+def _conventional_exit(sheet: Sheet, end_header: Header | None) -> Header:
+    for name in CONVENTIONAL_EXITS:
+        header = sheet.find(name)
+        if header is not None and header != end_header:
             sheet.ledger.notes.append(f"Column {header!r} was taken as the exit.")
             return header
     raise InputError(

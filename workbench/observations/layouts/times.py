@@ -1,38 +1,43 @@
 """The time columns of a sheet, read together onto one time line in one unit."""
 
-from __future__ import annotations
-
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, one_of
-from workbench.observations.files.cells import folded, is_number
-from workbench.observations.files.clock_times import clock_seconds
-from workbench.observations.files.dates import DAY, ORDERS, Argument, duration, read_dates, written
+from workbench.observations.files.cells import Header, folded
+from workbench.observations.files.clock_times import parse_clock_times, seconds_in
+from workbench.observations.files.date_columns import Argument, parse_dates
+from workbench.observations.files.dates import ORDERS, written
+from workbench.observations.files.decimals import Parsed, is_number
 from workbench.observations.files.sheets import Sheet
+from workbench.observations.units import DAY, SECONDS, plural
 from workbench.observations.words import plain_words
 
-SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY, "weeks": 7 * DAY, "months": 30.4375 * DAY}
-SECONDS["years"] = 365.25 * DAY
-NUMBERS, DATES, DURATIONS = "numbers", "dates", "durations"
-SAMPLE = 300
+CELLS_SAMPLED = 300  # to tell what kind of time a column holds
+YEAR_MONTH_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")  # a number that is taken for a date
+
+
+class TimeKind(StrEnum):
+    NUMBERS = "numbers"
+    DATES = "dates"
+    DURATIONS = "durations"  # or times of day, such as 02:35
 
 
 @dataclass(frozen=True)
 class TimeLine:
-    """`columns` holds NaN where a cell is missing or unreadable. Dates count from `epoch`, in seconds since 1970."""
+    """All of a sheet's times, as numbers in one unit."""
 
-    columns: dict[Any, Array]
+    columns: dict[Header, Array]  # NaN where a cell is missing or unreadable
     constants: dict[str, float]  # by the argument that gave each
     unit: str | None
-    epoch: float | None = None
+    epoch: float | None = None  # for dates: the midnight that they count from, in seconds since 1970
 
     @property
     def dated(self) -> bool:
@@ -41,7 +46,7 @@ class TimeLine:
 
 def read_times(
     sheet: Sheet,
-    names: Sequence[Any],
+    names: Sequence[Header],
     constants: Mapping[str, object],
     dates: str | None,
     unit: str | None,
@@ -49,97 +54,145 @@ def read_times(
 ) -> TimeLine:
     """Read the named columns, and the times given as arguments. Rows with an unreadable time are set aside."""
     columns = {name: sheet.column(name) for name in names}
-    kinds = {kind for cells in columns.values() if (kind := _kind(cells))}
-    kinds = kinds or {kind for time in constants.values() if (kind := _cell_kind(time))}  # every cell is blank
-    dated = DATES in kinds or (dates is not None and bool(one_of("dates option", dates, [*ORDERS, "excel"])))
-    kind = DATES if dated else DURATIONS if DURATIONS in kinds else NUMBERS
-    columns |= {Argument(name): pd.Series([time], dtype=object, name=name) for name, time in constants.items()}
-    if kind == NUMBERS:
-        read, epoch, size = {name: sheet.numbers(cells) for name, cells in columns.items()}, None, 1.0
-    else:
-        unit = _unit_of_period(period) if period and not dated and not unit else _known_unit(unit)
-        read = read_dates(columns, dates, sheet.ledger) if dated else {n: clock_seconds(c) for n, c in columns.items()}
-        earliest = min(np.min(values, initial=np.inf, where=np.isfinite(values)) for values, _ in read.values())
-        epoch, size = float(np.floor(earliest / DAY) * DAY) if dated and earliest < np.inf else None, SECONDS[unit]
+    kind = _common_kind(columns.values(), constants.values(), dates)
+    for argument, time in constants.items():  # as columns of one cell, so that they are read alike
+        columns[Argument(argument)] = pd.Series([time], dtype=object, name=argument)
+
+    if kind == TimeKind.DURATIONS and period and not unit:
+        unit = _unit_in_which_period_is_a_day(period)
+    elif kind != TimeKind.NUMBERS:
+        unit = _known_unit(unit)
+
+    parsed = _parse(sheet, columns, kind, dates)
     for name in names:
-        _account(sheet, columns[name], *read[name], kind)
+        _set_aside_unreadable(sheet, columns[name], parsed[name], kind)
 
-    values = {name: (seconds - (epoch or 0.0)) / size for name, (seconds, _) in read.items()}
-    given = {name: float(values.pop(Argument(name))[0]) for name in constants}
-    for name, time in given.items():
-        if not np.isfinite(time):
-            headers = listed(sheet.cells.columns, 30)
-            excel = kind == NUMBERS and _cell_kind(constants[name]) == DATES
-            raise InputError(
-                f"{name}={constants[name]!r} is not a column ({headers}), nor a time like the sheet's {kind}."
-                + (" If those are a spreadsheet's dates, give dates='excel'." if excel else "")
-            )
-    return TimeLine(values, given, unit, epoch)
+    times = {name: column.values for name, column in parsed.items()}
+    epoch = _first_midnight(times.values()) if kind == TimeKind.DATES else None
+    if kind != TimeKind.NUMBERS:
+        times = {name: (seconds - (epoch or 0.0)) / SECONDS[str(unit)] for name, seconds in times.items()}
+
+    constant_times = {}
+    for argument, as_given in constants.items():
+        constant_times[argument] = float(times.pop(Argument(argument))[0])
+        if not np.isfinite(constant_times[argument]):
+            raise _unreadable_constant(sheet, argument, as_given, kind)
+    return TimeLine(times, constant_times, unit, epoch)
 
 
-def read_lengths(sheet: Sheet, name: Any, line: TimeLine) -> tuple[Array, TimeLine]:
+def read_lengths(sheet: Sheet, name: Header, time_line: TimeLine) -> tuple[Array, TimeLine]:
     """A column of lengths of time in the line's unit, and the line, which has a unit if these settle it."""
     cells = sheet.column(name)
-    if _kind(cells) == DURATIONS:
-        if line.unit is None and line.columns:
-            raise InputError(f"Column {name!r} is in hours and minutes, so give unit= for the times that are numbers.")
-        unit = _known_unit(line.unit)
-        seconds, unreadable = clock_seconds(cells)
-        _account(sheet, cells, seconds, unreadable, DURATIONS)
-        return seconds / SECONDS[unit], replace(line, unit=unit)
-    if _kind(cells) == DATES:
+    kind = _kind_of_column(cells)
+    if kind == TimeKind.DATES:
         raise InputError(f"Column {name!r} holds dates, not lengths of time. Name it as exit.")
-    lengths, unreadable = sheet.numbers(cells)
-    _account(sheet, cells, lengths, unreadable, NUMBERS)
-    if line.dated:
-        named = [unit for unit in SECONDS if re.search(rf"\b{unit}?\b", plain_words(name))]
-        if named and line.unit not in named:
-            sheet.ledger.warnings.append(
-                f"Column {name!r} was read in {line.unit}. If it is in {named[0]}, give unit={named[0]!r}."
-            )
-        else:
-            sheet.ledger.notes.append(f"Column {name!r} was read in {line.unit}.")
-    return lengths, line
+
+    if kind == TimeKind.DURATIONS:
+        if time_line.unit is None and time_line.columns:
+            raise InputError(f"Column {name!r} is in hours and minutes, so give unit= for the times that are numbers.")
+        unit = _known_unit(time_line.unit)
+        seconds = parse_clock_times(cells)
+        _set_aside_unreadable(sheet, cells, seconds, kind)
+        return seconds.values / SECONDS[unit], replace(time_line, unit=unit)
+
+    lengths = sheet.parse_numbers(cells)
+    _set_aside_unreadable(sheet, cells, lengths, TimeKind.NUMBERS)
+    if time_line.dated:
+        _tell_unit_of_lengths(sheet, name, time_line.unit)
+    return lengths.values, time_line
+
+
+def _tell_unit_of_lengths(sheet: Sheet, name: Header, unit: str | None) -> None:
+    in_header = [other for other in SECONDS if re.search(rf"\b{other}?\b", plain_words(name))]
+    if in_header and unit not in in_header:
+        sheet.ledger.warnings.append(
+            f"Column {name!r} was read in {unit}. If it is in {in_header[0]}, give unit={in_header[0]!r}."
+        )
+    else:
+        sheet.ledger.notes.append(f"Column {name!r} was read in {unit}.")
+
+
+def _parse(
+    sheet: Sheet, columns: Mapping[Header, pd.Series], kind: TimeKind, dates: str | None
+) -> dict[Header, Parsed]:
+    """Numbers stay as they are. Dates and durations become seconds."""
+    if kind == TimeKind.DATES:
+        return parse_dates(columns, dates, sheet.ledger)
+    if kind == TimeKind.DURATIONS:
+        return {name: parse_clock_times(cells) for name, cells in columns.items()}
+    return {name: sheet.parse_numbers(cells) for name, cells in columns.items()}
+
+
+def _first_midnight(columns: Collection[Array]) -> float | None:
+    """The start of the earliest day, if there is any date."""
+    earliest = min(np.min(seconds, initial=np.inf, where=np.isfinite(seconds)) for seconds in columns)
+    return float(np.floor(earliest / DAY) * DAY) if earliest < np.inf else None
 
 
 def _known_unit(unit: str | None) -> str:
-    return one_of("unit for dates", str(unit or "days").lower().removesuffix("s") + "s", SECONDS)
+    return one_of("unit for dates", plural(unit or "days"), SECONDS)
 
 
-def _unit_of_period(period: float) -> str:
-    """Beside times of day: the unit in which the period is one day."""
-    for unit, size in SECONDS.items():
-        if period * size == DAY:
+def _unit_in_which_period_is_a_day(period: float) -> str:
+    for unit, seconds in SECONDS.items():
+        if period * seconds == DAY:
             return unit
     raise InputError(f"The times are hours and minutes, so say what period={period:g} counts, as in unit='hours'.")
 
 
-def _kind(cells: pd.Series) -> str | None:
-    """What most of a column's filled cells are."""
-    if cells.dtype.kind in "Mm":
-        return DATES if cells.dtype.kind == "M" else DURATIONS
-    sample = cells.iloc[:: 1 + len(cells) // SAMPLE].dropna()
-    kinds = [kind for cell in sample if (kind := _cell_kind(cell))]
-    return max(sorted(set(kinds)), key=kinds.count) if kinds else None
+def _common_kind(columns: Collection[pd.Series], constants: Collection[object], dates: str | None) -> TimeKind:
+    kinds = {_kind_of_column(cells) for cells in columns} - {None}
+    if not kinds:  # every cell is blank
+        kinds = {_kind_of_cell(time) for time in constants}
+
+    if TimeKind.DATES in kinds:
+        return TimeKind.DATES
+    if dates is not None:
+        one_of("dates option", dates, [*ORDERS, "excel"])
+        return TimeKind.DATES
+    return TimeKind.DURATIONS if TimeKind.DURATIONS in kinds else TimeKind.NUMBERS
 
 
-def _cell_kind(cell: Any) -> str | None:
-    text = folded(cell)
+def _kind_of_column(cells: pd.Series) -> TimeKind | None:
+    """What most of its filled cells are."""
+    if cells.dtype.kind == "M":
+        return TimeKind.DATES
+    if cells.dtype.kind == "m":
+        return TimeKind.DURATIONS
+    sample = cells.iloc[:: 1 + len(cells) // CELLS_SAMPLED].dropna()
+    kinds = [kind for kind in map(_kind_of_cell, sample) if kind is not None]
+    return max(sorted(set(kinds)), key=kinds.count, default=None)
+
+
+def _kind_of_cell(cell: object) -> TimeKind | None:
     if isinstance(cell, datetime.date):
-        return DATES
-    if is_number(text) and not re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text):
-        return NUMBERS
-    return DATES if written(text) else DURATIONS if np.isfinite(duration(cell)) else None
+        return TimeKind.DATES
+    text = folded(cell)
+    if is_number(text) and not YEAR_MONTH_DAY.fullmatch(text):
+        return TimeKind.NUMBERS
+    if written(text):
+        return TimeKind.DATES
+    return TimeKind.DURATIONS if np.isfinite(seconds_in(cell)) else None
 
 
-def _account(sheet: Sheet, cells: pd.Series, values: Array, unreadable: Array, kind: str) -> None:
+def _set_aside_unreadable(sheet: Sheet, cells: pd.Series, parsed: Parsed, kind: TimeKind) -> None:
+    unreadable = parsed.unreadable
     if not unreadable.any():
         return
-    examples, rows = listed(pd.unique(cells[unreadable].astype(str).str[:40])[:3]), sheet.ledger.rows[unreadable]
-    if unreadable.sum() > (~np.isnan(values)).sum():
+    texts = cells[unreadable].astype(str).str[:40]
+    examples = listed(pd.unique(texts)[:3])
+    if unreadable.sum() > (~np.isnan(parsed.values)).sum():
         raise InputError(
-            f"Column {cells.name!r} should hold times, but most of its filled cells are not {kind}: {examples} (rows "
-            f"{listed(rows, 3)}). Name the right column, or correct it. The time columns must all be numbers, or all "
-            "dates; name a length of time as duration."
+            f"Column {cells.name!r} should hold times, but most of its filled cells are not {kind}: {examples} "
+            f"({sheet.ledger.cite(unreadable, most=3)}). Name the right column, or correct it. The time columns must "
+            "all be numbers, or all dates; name a length of time as duration."
         )
     sheet.ledger.set_aside(unreadable, f"{cells.name!r} holds text that is not a time, such as {examples}")
+
+
+def _unreadable_constant(sheet: Sheet, argument: str, time: object, kind: TimeKind) -> InputError:
+    headers = listed(sheet.cells.columns, 30)
+    message = f"{argument}={time!r} is not a column ({headers}), nor a time like the sheet's {kind}."
+    if kind == TimeKind.NUMBERS and _kind_of_cell(time) == TimeKind.DATES:
+        message += " If those are a spreadsheet's dates, give dates='excel'."
+    return InputError(message)
