@@ -12,7 +12,7 @@ from support import epidemic
 
 import workbench as wb
 from workbench.cli import main
-from workbench.cli.sheets import READER
+from workbench.cli.sheet_flags import READER_FLAGS
 
 ICU = [
     wb.examples.data_path("icu_ventilation.csv"),
@@ -164,4 +164,4 @@ def test_truncation(run):
 
 
 def test_every_argument_of_the_reader_is_a_flag():
-    assert {"source", *READER} == set(inspect.signature(wb.read_observations).parameters)
+    assert {"source", *READER_FLAGS} == set(inspect.signature(wb.read_observations).parameters)

@@ -1,30 +1,31 @@
 """The commands that read a model file."""
 
+import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import workbench as wb
-from workbench.cli.shared import AsJson, Seed, numbers, pairs, records, show, verdict, written
+from workbench.cli.flags import AsJson, Seed, parse_numbers, parse_pairs
+from workbench.cli.output import check_as_json, exit_with_verdict, say_written, show, table_as_json
 from workbench.common.errors import InputError, one_of
 
-Model = Annotated[Path, typer.Argument(help="A net or a fit as TOML, or an SBML file.")]
+if TYPE_CHECKING:
+    import pandas as pd
 
+    from workbench.common.arrays import Array
+    from workbench.simulation.ensemble import Ensemble
 
-def _opened(path: Path) -> Any:
-    return wb.read_sbml(path) if path.suffix.lower() in (".xml", ".sbml") else wb.load(path)
+ModelFile = Annotated[Path, typer.Argument(help="A net or a fit as TOML, or an SBML file.")]
 
-
-def _net(path: Path, individuals: int | None = None, start: str | None = None) -> Any:
-    model = _opened(path)
-    if (individuals, start) != (None, None) and isinstance(model, wb.Net):
-        raise InputError("--individuals and --start are for a fit. A net has its own tokens.")
-    return model if isinstance(model, wb.Net) else wb.Net.from_fit(model, individuals, start=start)
+TIMES_UP_TO_UNTIL = 101
+MOST_TIMES = 10**7
+DRAWING_FORMATS = ("png", "pdf", "svg", "dot")
 
 
 def simulate(
-    model: Model,
+    model: ModelFile,
     until: Annotated[
         float | None, typer.Option(help="The end of each run; counts are kept at 101 times up to it.")
     ] = None,
@@ -46,112 +47,143 @@ def simulate(
     """Simulate a model, and print the mean counts."""
     import numpy as np
 
+    from workbench.common.text import as_text
+
+    parameters = _parameters(parameter or [])
+    if seed is None:  # drawn here, so that it can be shown
+        seed = int(np.random.default_rng().integers(2**31))
+    is_a_sweep = any(isinstance(value, list) for value in parameters.values())
+    keeps_events = out is not None and runs == 1 and not is_a_sweep
+
+    net = _as_net(_open(model), individuals, start)
+    summary = _events_of if keeps_events else None
+    ensemble = wb.ensemble(net, runs, _times(until, times), seed, parameters, workers, summary=summary)
+
+    mean = ensemble.mean().reset_index(allow_duplicates=True)
+    mean_as_json = table_as_json(mean.loc[:, ~mean.columns.duplicated()]) if as_json else None
+    text = as_text([f"Mean counts; runs {runs:,}, seed {seed}.", mean])
+    show(text, as_json, {"runs": runs, "seed": seed, "mean": mean_as_json})
+    if out:
+        _save_runs(ensemble, mean, out, keeps_events)
+
+
+def _parameters(texts: list[str]) -> dict[str, float | list[float]]:
+    """A parameter with several values is swept."""
+    parameters: dict[str, float | list[float]] = {}
+    for name, text in parse_pairs("--parameter", texts).items():
+        values = parse_numbers("--parameter", text)
+        parameters[name] = values if len(values) > 1 else values[0]
+    return parameters
+
+
+def _times(until: float | None, times: str | None) -> "Array | list[float]":
+    import numpy as np
+
+    if times is None and until is not None and 0 < until < math.inf:
+        return np.linspace(0, until, TIMES_UP_TO_UNTIL)
+    if times is None or until is not None:
+        raise InputError("Say how long to run, with either a positive --until or --times.")
+
+    values = parse_numbers("--times", times)
+    if ":" not in times:
+        return values
+    if len(values) == 3:
+        start, stop, step = values
+        if step > 0 and 0 <= (stop - start) / step < MOST_TIMES:
+            steps = int((stop - start) / step + 1e-9)  # rounding must not lose STOP itself
+            return start + step * np.arange(steps + 1)
+    raise InputError(
+        f"Give --times as START:STOP:STEP with a positive step, and under ten million of them, not {times!r}."
+    )
+
+
+def _events_of(run: "wb.Run") -> "dict[str, pd.DataFrame]":
+    return {"events": run.events}
+
+
+def _save_runs(ensemble: "Ensemble", mean: "pd.DataFrame", folder: Path, with_events: bool) -> None:
     from workbench.common import style
     from workbench.common.files import as_csv
     from workbench.common.folders import write_folder
-    from workbench.common.text import as_text
 
-    values = {
-        name: found if len(found := numbers("--parameter", text)) > 1 else found[0]
-        for name, text in pairs("--parameter", parameter).items()
-    }
-    seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-    single = bool(out) and runs == 1 and not any(isinstance(value, list) for value in values.values())
-    summary = (lambda run: {"events": run.events}) if single else None
-    result = wb.ensemble(
-        _net(model, individuals, start), runs, _times(until, times), seed, values, workers, summary=summary
-    )
-    mean = result.mean().reset_index(allow_duplicates=True)
-    means = records(mean.loc[:, ~mean.columns.duplicated()]) if as_json else None
-    show(
-        as_text([f"Mean counts; runs {runs:,}, seed {seed}.", mean]),
-        as_json,
-        {"runs": runs, "seed": seed, "mean": means},
-    )
-    if out:
-        tables = {"counts": result.counts.reset_index(allow_duplicates=True), "mean": mean} | (
-            dict(result.summaries.iloc[0]) if single else {}
-        )
-        write_folder(
-            out,
-            {f"{name}.csv": as_csv(table) for name, table in tables.items()}
-            | {"counts.png": style.rendered(result.plot().figure, "png")},
-            ["events.csv"],
-        )
-        written(out)
-
-
-def _times(until: float | None, times: str | None) -> Any:
-    import numpy as np
-
-    if (until is None) == (times is None) or (until is not None and not 0 < until < np.inf):
-        raise InputError("Say how long to run, with either a positive --until or --times.")
-    if times is None:
-        return np.linspace(0, until or 0, 101)
-    values = numbers("--times", times)
-    if ":" not in times:
-        return values
-    if len(values) != 3 or not (values[2] > 0 and 0 <= (values[1] - values[0]) / values[2] < 1e7):
-        raise InputError(
-            f"Give --times as START:STOP:STEP with a positive step, and under ten million of them, not {times!r}."
-        )
-    return values[0] + values[2] * np.arange(int((values[1] - values[0]) / values[2] + 1e-9) + 1)
+    files = {"counts.csv": as_csv(ensemble.counts.reset_index(allow_duplicates=True)), "mean.csv": as_csv(mean)}
+    if with_events:
+        files["events.csv"] = as_csv(ensemble.summaries["events"].iloc[0])
+    files["counts.png"] = style.rendered(ensemble.plot().figure, "png")
+    write_folder(folder, files, ["events.csv"])  # an earlier run's events are removed
+    say_written(folder)
 
 
 def check(
-    model: Model,
+    model: ModelFile,
     until: Annotated[float | None, typer.Option(help="Also simulate to this time, and test every hazard.")] = None,
     seed: Seed = None,
     as_json: AsJson = False,
 ) -> None:
     """Look for faults in a model, such as transitions that can never fire."""
-    net = _net(model)
-    doubts = net.check()
-    tested = None if until is None else wb.check_hazards(wb.simulate(net, until, seed))
-    passed = not doubts and (tested is None or tested.passed)
-    lines = [*(doubts or ["No fault was found in the model's structure."]), *([] if tested is None else [repr(tested)])]
-    show(
-        "\n".join(lines),
-        as_json,
-        {"passed": passed, "findings": doubts, "simulation": None if tested is None else verdict(tested)},
-    )
-    raise typer.Exit(0 if passed else 1)
+    net = _as_net(_open(model))
+    findings = net.check()
+    passed = not findings
+    lines = list(findings) or ["No fault was found in the model's structure."]
+
+    simulation = None
+    if until is not None:
+        hazard_check = wb.check_hazards(wb.simulate(net, until, seed))
+        passed = passed and hazard_check.passed
+        lines.append(repr(hazard_check))
+        simulation = check_as_json(hazard_check)
+
+    show("\n".join(lines), as_json, {"passed": passed, "findings": findings, "simulation": simulation})
+    exit_with_verdict(passed)
 
 
 def draw(
-    model: Model,
+    model: ModelFile,
     out: Annotated[
         Path | None, typer.Option(help="A .png, .pdf, .svg or .dot file, or a folder. Default: print DOT.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw a net, or a fit as compartments."""
-    from workbench.common import style
     from workbench.common.folders import write_folder
 
     if out is None:
-        text = _net(model).to_dot()
-        return show(text, as_json, {"dot": text})
-    out = out if out.suffix and not out.is_dir() else out / "model.png"
-    form, opened = one_of("kind of drawing", out.suffix[1:].lower(), ["png", "pdf", "svg", "dot"]), _opened(model)
-    content = (
-        _net(model).to_dot().encode()
-        if form == "dot"
-        else style.rendered(opened.plot() if isinstance(opened, wb.Net) else opened.diagram(), form)
-    )
-    write_folder(out.parent, {out.name: content})
-    return show(out, as_json, {"written": str(out)})
+        dot = _as_net(_open(model)).to_dot()
+        show(dot, as_json, {"dot": dot})
+        return
+
+    if out.is_dir() or not out.suffix:
+        out = out / "model.png"
+    file_format = one_of("kind of drawing", out.suffix[1:].lower(), DRAWING_FORMATS)
+    write_folder(out.parent, {out.name: _drawing(_open(model), file_format)})
+    show(out, as_json, {"written": str(out)})
 
 
-def diff(before: Model, after: Model, as_json: AsJson = False) -> None:
+def _drawing(model: "wb.Net | wb.Fit", file_format: str) -> bytes:
+    from workbench.common import style
+
+    if file_format == "dot":
+        return _as_net(model).to_dot().encode()
+    figure = model.plot() if isinstance(model, wb.Net) else model.diagram()
+    return style.rendered(figure, file_format)
+
+
+def diff(before: ModelFile, after: ModelFile, as_json: AsJson = False) -> None:
     """Compare two models. It exits 1 if they differ."""
-    found = wb.diff(_opened(before), _opened(after))
-    show(
-        found,
-        as_json,
-        {
-            "passed": not found,
-            "differences": records(found.table.map(lambda cell: cell if cell is None else str(cell))),
-        },
-    )
-    raise typer.Exit(1 if found else 0)
+    differences = wb.diff(_open(before), _open(after))
+    are_alike = not differences
+    as_texts = differences.table.map(lambda cell: cell if cell is None else str(cell))
+    show(differences, as_json, {"passed": are_alike, "differences": table_as_json(as_texts)})
+    exit_with_verdict(are_alike)
+
+
+def _open(path: Path) -> "wb.Net | wb.Fit":
+    return wb.read_sbml(path) if path.suffix.lower() in (".xml", ".sbml") else wb.load(path)
+
+
+def _as_net(model: "wb.Net | wb.Fit", individuals: int | None = None, start: str | None = None) -> "wb.Net":
+    if not isinstance(model, wb.Net):
+        return wb.Net.from_fit(model, individuals, start=start)
+    if individuals is not None or start is not None:
+        raise InputError("--individuals and --start are for a fit. A net has its own tokens.")
+    return model
