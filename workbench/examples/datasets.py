@@ -8,8 +8,9 @@ import workbench as wb
 def data_path(name: str) -> Path:
     """Where a shipped file is, such as "pregnancies.csv"."""
     here = Path(__file__).parent
-    installed = here / "data"
-    return (installed if installed.is_dir() else here.parents[1] / "data") / name
+    if (here / "data").is_dir():  # installed from a wheel
+        return here / "data" / name
+    return here.parents[1] / "data" / name
 
 
 def pregnancies() -> wb.Observations:

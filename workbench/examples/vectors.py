@@ -26,5 +26,9 @@ def vector_and_host(hosts: int = 200, vectors: int = 1000, bites: float = 0.1) -
     vector.transition("infect", "susceptible", "infected", wb.Exponential(1), factor="bites * bitten / hosts")
     vector.transition("die", "infected", "susceptible", wb.Exponential(1 / 10))
 
-    same = {"host.infected": ["host.infected", "vector.bitten"], "vector.infected": ["vector.infected", "host.biting"]}
-    return wb.compose({"host": host, "vector": vector}, places=same)
+    # Each net's infected are the very tokens that the other counts as biting, or as bitten.
+    fused = {
+        "host.infected": ["host.infected", "vector.bitten"],
+        "vector.infected": ["vector.infected", "host.biting"],
+    }
+    return wb.compose({"host": host, "vector": vector}, places=fused)
