@@ -15,40 +15,43 @@ from typing import NamedTuple
 import workbench as wb
 from studies.oracle import RuleBroken
 from studies.samplers import LEVEL, QUICK_NETS, evidence_of, p_values
-from workbench.simulation.engine import machine
+from workbench.simulation.engine.layout import state
 
 NO_FAULT, UNSEEN = "no fault", "unseen"
 
 
 class Planted(NamedTuple):
-    file: str
+    file: str  # in the engine's folder `tokens`
     line: str  # a part of one, with the right expression between bars
     wrong: str
 
 
 FAULTS = {
-    "a fixed age fires again": Planted("clocks.py", "and |is_spent(m, actor, index, origin)|", "False"),
-    "elapsed is ignored": Planted(
-        "clocks.py", "= |m.start_elapsed[s.next_token if s.alone else actor - len(m.rules)]|", "0.0"
+    "a fixed age fires again": Planted("settling.py", "and |is_spent(machine, actor, clock.rule, origin)|", "False"),
+    "elapsed is ignored": Planted("settling.py", "= |machine.start_elapsed[row]|", "0.0"),
+    "a clock that should resume restarts": Planted("settling.py", "keep_age=|rule.resumes|)", "False"),
+    "a changed factor is ignored": Planted("settling.py", "= |factor != clock.factor|", "False"),
+    "a tie goes to the first token": Planted("clocks.py", "else |uniform(holder)|", "1 - 1 / (2 + actor)"),
+    "a fixed time comes before a threshold": Planted("clocks.py", "(|status.before_firings| and", "False"),
+    "a missed contact is overdue": Planted("contacts.py", "lapses=|True|)", "False"),
+    "a contact misses a token that arrives": Planted("contacts.py", "not (|rule.follows_receivers| and", "False"),
+    "a gate that shuts is missed": Planted(
+        "settling.py", "= |gate_is_open != rule.gate_is_open|", "gate_is_open > rule.gate_is_open"
     ),
-    "a clock that should resume restarts": Planted("clocks.py", "switch_off(m, clock, |rule.resumes|)", "False"),
-    "a changed factor is ignored": Planted("clocks.py", "(|rate != clock.rate| and", "False"),
-    "a tie goes to the first token": Planted("clocks.py", "else |uniform(token)|", "1 - 1 / (2 + actor)"),
-    "a fixed time comes before a threshold": Planted("clocks.py", "(|s.early| and rule.fixed)", "False"),
-    "a missed contact is overdue": Planted("clocks.py", "fresh, |rule.kind == EDGES|)", "False"),
-    "a contact misses a token that arrives": Planted("clocks.py", "not (|rule.hears| and", "False"),
-    "a gate that shuts is missed": Planted("clocks.py", "or |is_open != rule.open| or", "is_open > rule.open"),
-    "thinning accepts every draw": Planted("firing.py", "and |uniform(luck) * rule.bound >= rule.value|", "False"),
+    "thinning accepts every draw": Planted(
+        "firing.py", "= |uniform(holder) * rule.bound >= rule.shared_size|", "False"
+    ),
     "thinning rejects the end of a bounded time": Planted(
-        "firing.py", "and |is_at_its_end(m, index, clock.origin)|", "False"
+        "firing.py", "and |is_at_its_end(machine, rule_index, clock.origin)|", "False"
     ),
-    "restarts are ignored": Planted("firing.py", "if |holder != NONE| and", "False"),
-    "a season's factor is ignored": Planted("drawing.py", "|rate * factor|,", "rate"),
-    "a group's count does not reach its members": Planted("tallies.py", "if |s.starting| or", "True"),
+    "restarts are ignored": Planted("firing.py", "if |clock.rule == rule_index|:", "False"),
+    "a season's factor is ignored": Planted("drawing.py", "= |factor * season_factor|", "factor"),
+    "a group's count does not reach its members": Planted("tallies.py", "= |status.starting| or", "True"),
 }
+# The copy's `Status` gets a field for the number of the fault that is switched on. It is set from `state.PLANTED`.
 SWITCH = {
-    "machine.py": ('i8="run events', 'i8="planted run events'),
-    "memory.py": ("    status = {", '    status = {"planted": machine.PLANTED,'),
+    "layout/state.py": ("    until: float\n", "    until: float\n    planted: int\n"),
+    "packing/memory.py": ("    status.until = ", "    status.planted = state.PLANTED\n    status.until = "),
 }
 
 
@@ -67,8 +70,8 @@ def _plant(engine: Path) -> None:
         _replace(engine / file, old, new)
     for number, (file, line, wrong) in enumerate(FAULTS.values(), 1):
         before, right, after = line.split("|")
-        switched = f"(({wrong}) if m.s[0].planted == {number} else ({right}))"
-        _replace(engine / file, before + right + after, before + switched + after)
+        switched = f"(({wrong}) if machine.status[0].planted == {number} else ({right}))"
+        _replace(engine / "tokens" / file, before + right + after, before + switched + after)
 
 
 def _replace(file: Path, old: str, new: str) -> None:
@@ -79,15 +82,15 @@ def _replace(file: Path, old: str, new: str) -> None:
 
 
 def _sighting(name: str) -> str:
-    """In the copy."""
-    machine.PLANTED = [NO_FAULT, *FAULTS].index(name)
+    """Run in the copy: switch this fault on, and try the nets on it."""
+    state.PLANTED = [NO_FAULT, *FAULTS].index(name)
     for kind in ("sharp", "abrupt"):
         try:
-            least = min(p_values(evidence_of("auto", range(QUICK_NETS), [kind])))
+            least_p = min(p_values(evidence_of("auto", range(QUICK_NETS), [kind])))
         except RuleBroken as error:
             return str(error)
-        if least < LEVEL:
-            return f"In {kind} nets, p = {least:.0e}"
+        if least_p < LEVEL:
+            return f"In {kind} nets, p = {least_p:.0e}"
     return UNSEEN
 
 

@@ -12,9 +12,16 @@ from studies.oracle import Evidence, RuleBroken
 from studies.random_nets import random_net, sharp_net
 
 SAMPLERS = ["auto", "first_reaction", "next_reaction", "anderson", "direct"]
-KINDS = {"sharp": sharp_net, "abrupt": partial(random_net, abrupt=True), "smooth": random_net, "composed": composed_net}
+KINDS = {
+    "sharp": sharp_net,
+    "abrupt": partial(random_net, abrupt=True),
+    "smooth": random_net,
+    "composed": composed_net,
+}
 MOST_EVENTS = 40
-QUICK_NETS, LEVEL = 200, 1e-4  # the nets of each kind that the tests give the engine, and the p-value that fails them
+QUICK_NETS = 200  # of each kind, that the tests give the engine
+LEVEL = 1e-4  # of significance: a smaller p-value fails those tests
+UNTIL = 5
 
 
 def evidence_of(sampler, seeds, kinds=tuple(KINDS)):
@@ -35,12 +42,22 @@ def evidence_of(sampler, seeds, kinds=tuple(KINDS)):
 def p_values(evidence):
     """Of the steps' mean and distribution, the winners, the ties, and the firings at fixed times that are chances."""
     steps = np.array(evidence.steps)
+    z_of_mean = (steps.mean() - 1) * len(steps) ** 0.5  # a unit exponential has mean 1 and variance 1
     return (
-        2 * stats.norm.sf(abs(steps.mean() - 1) * len(steps) ** 0.5),
+        _two_sided_p(z_of_mean),
         stats.kstest(steps, "expon").pvalue,
-        *(stats.kstest(found, "uniform").pvalue if found else 1.0 for found in (evidence.winners, evidence.ties)),
+        _p_of_uniform(evidence.winners),
+        _p_of_uniform(evidence.ties),
         _p_of_trials(evidence.trials),
     )
+
+
+def _two_sided_p(z):
+    return 2 * stats.norm.sf(abs(z))
+
+
+def _p_of_uniform(values):
+    return stats.kstest(values, "uniform").pvalue if values else 1.0
 
 
 def _p_of_trials(trials):
@@ -52,14 +69,17 @@ def _p_of_trials(trials):
     chances = -np.expm1(-jumps)
     weights = 1 - 2 * chances
     variance = weights**2 @ (chances * (1 - chances))
-    return 2 * stats.norm.sf(abs(weights @ (fired - chances)) / variance**0.5) if variance else 1.0
+    if not variance:
+        return 1.0
+    return _two_sided_p(weights @ (fired - chances) / variance**0.5)
 
 
 def _run(net, sampler, seed, kind):
     # A limit on events would keep independent lives off their own path, and they cannot explode.
-    unlimited = sampler == "auto" and seed % 5 == 0 and kind in ("smooth", "abrupt")
+    has_independent_lives = kind in ("smooth", "abrupt") and seed % 5 == 0  # as `random_net` makes them
+    unlimited = sampler == "auto" and has_independent_lives
     try:
-        return wb.simulate(net, 5, seed, sampler, max_events=None if unlimited else MOST_EVENTS)
+        return wb.simulate(net, UNTIL, seed, sampler, max_events=None if unlimited else MOST_EVENTS)
     except wb.InputError as error:
         if not (unlimited and "without time passing" in str(error)):
             raise
@@ -70,6 +90,7 @@ def main(names=()):
     print("| sampler | steps | ties | p, mean step | p, exponential steps | p, winners | p, ties | p, fixed chances |")
     print("|---|---|---|---|---|---|---|---|")
     for sampler in names or SAMPLERS:
-        evidence = evidence_of(sampler, range(1000 if sampler == "auto" else 300))
+        nets_of_each_kind = 1000 if sampler == "auto" else 300
+        evidence = evidence_of(sampler, range(nets_of_each_kind))
         found = " | ".join(f"{p:.2f}" for p in p_values(evidence))
         print(f"| {sampler} | {len(evidence.steps):,} | {len(evidence.ties):,} | {found} |", flush=True)

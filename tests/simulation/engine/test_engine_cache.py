@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from workbench.simulation.engine import compiling, linking
+from workbench.simulation.engine import compiling, numba_internals
 
 
 def new_session():
@@ -95,7 +95,7 @@ def test_code_with_and_without_bounds_checks_is_kept_apart(monkeypatch):
 
 
 def test_a_numba_without_the_private_hooks_compiles_and_caches(monkeypatch):
-    monkeypatch.setattr(linking, "NEEDED", ("no_such_hook",))
+    monkeypatch.setattr(numba_internals, "LINKING_HOOKS", ("no_such_hook",))
     assert compiles()
     assert not compiles()
 

@@ -1,76 +1,86 @@
-"""How the engine is compiled and cached."""
+"""The decorators that compile the engine, and the two functions that its kernels need beside Python's own.
+
+They come from `numba_internals` where that works, and otherwise from `numba_fallback`. The results are the same.
+"""
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from pathlib import Path
-from typing import Any
+from typing import ParamSpec, Protocol, TypeVar
 
 import numba
-from numba.core import event, types
 
-from workbench.simulation.engine.caching import cache_if_possible
-from workbench.simulation.engine.linking import EntryCompiler, InnerCompiler
+from workbench.simulation.engine.layout.machine import Machine
 
-# Kernels allocate nothing, so they need no reference counts, which would cost more than an event does.
-OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
-# Numba's cache watches only the file of the function that is called, not the files that it calls into.
-PACKAGE = Path(__file__).parents[2]
+# Numba's cache watches only the file of the function that is called. So the cache's files are named for every source
+# of compiled code: the engine, and the modules from which its kernels take functions or constants.
+ENGINE = Path(__file__).parent
 BORROWED = [
     "expressions/instants.py",
     "hazards/numerics/table.py",
-    "model/calendar.py",
+    "model/net/vocabulary.py",
     "simulation/limits.py",
     "simulation/reference/clocks.py",
     "simulation/results/trace.py",
 ]
-SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), *(PACKAGE / name for name in BORROWED)]
+SOURCES = [*sorted(ENGINE.rglob("*.py")), *(ENGINE.parents[1] / name for name in BORROWED)]
 FINGERPRINT = hashlib.sha256(b"".join(map(Path.read_bytes, SOURCES))).hexdigest()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """A function that only other compiled functions call."""
-    return _compiled_once(numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **OPTIONS)(function))
+class Backend(Protocol):
+    """What `numba_internals` and `numba_fallback` both provide."""
+
+    def compile_kernel(self, function: Callable[Arguments, Result], inline: bool) -> Callable[Arguments, Result]: ...
+
+    def compile_entry_point(self, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]: ...
+
+    def by_reference(self, machine: Machine, /) -> Machine:
+        """The same fields behind one pointer, which lasts until the calling function returns.
+
+        Numba would otherwise copy the description of every array into every call.
+        """
+
+    def prefetch(self, array: Sized, index: int, /) -> None:
+        """Ask the processor to fetch an element that will soon be needed. An index out of range does no harm."""
 
 
-def small_kernel(function: Callable[..., Any]) -> Any:
+def _working_backend() -> Backend:
+    try:
+        from workbench.simulation.engine import numba_internals
+
+        numba_internals.try_out()
+        return numba_internals
+    except Exception as error:  # an interface that has changed can raise anything
+        print(
+            f"The simulation engine cannot use its shortcuts with Numba {numba.__version__} ({type(error).__name__}). "
+            "Results are the same, but it will compile in every session and run more slowly.",
+            file=sys.stderr,
+        )
+        from workbench.simulation.engine import numba_fallback
+
+        return numba_fallback
+
+
+BACKEND = _working_backend()
+by_reference = BACKEND.by_reference
+prefetch = BACKEND.prefetch
+
+
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A function that only other compiled functions call. It must allocate nothing."""
+    return BACKEND.compile_kernel(function, inline=False)
+
+
+def small_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A kernel on the hot path, which is copied into its callers."""
-    return _compiled_once(
-        numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, forceinline=True, **OPTIONS)(function)
-    )
+    return BACKEND.compile_kernel(function, inline=True)
 
 
-def _compiled_once(dispatcher: Any) -> Any:
-    """Numba would compile a kernel again for each width of integer and each literal that it is called with."""
-    template_for = getattr(dispatcher, "get_call_template", None)
-
-    def widened(kind: Any) -> Any:
-        kind = types.unliteral(kind)
-        return types.int64 if isinstance(kind, types.Integer) and kind != types.uint64 else kind
-
-    if template_for is not None:  # there is none when compilation is switched off for debugging
-        dispatcher.get_call_template = lambda args, keywords: template_for(tuple(map(widened, args)), keywords)
-    return dispatcher
-
-
-def entry_point(function: Callable[..., Any]) -> Any:
+def entry_point(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A function that Python calls. Its compiled code is kept for later sessions."""
-    # The cache's files take this name. Numba itself would let code with and without bounds checks serve each other.
-    function.__qualname__ += "_" + FINGERPRINT[:12] + ("_checked" if numba.config.BOUNDSCHECK else "")
-    compiled = numba.njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
-    cache_if_possible(compiled)
-    event.register("numba:compile", _Announcer(compiled))
-    return compiled
-
-
-class _Announcer(event.Listener):
-    def __init__(self, compiled: Any) -> None:
-        self.compiled = compiled
-
-    def on_start(self, happening: Any) -> None:
-        if happening.data["dispatcher"] is self.compiled:
-            print("Compiling a part of the simulation engine. This happens once on a machine.", file=sys.stderr)
-
-    def on_end(self, happening: Any) -> None:
-        pass
+    function.__qualname__ += "_" + FINGERPRINT[:12]  # the cache's files take this name
+    return BACKEND.compile_entry_point(function)

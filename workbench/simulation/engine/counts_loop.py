@@ -1,223 +1,277 @@
-"""The main loop where all clocks are exponential and tokens are alike: Gillespie's direct method on counts."""
+"""The main loop where all clocks are exponential and tokens are alike: Gillespie's direct method on counts.
+
+    wait = (a unit exponential) / (the sum of the rates),   P(rule i fires) = (rate i) / (the sum of the rates)
+
+With few rules, `rate_sums` holds the running sums of their rates. With more it is a binary tree: node 1 is the root,
+the children of node `n` are `2 n` and `2 n + 1`, and the second half of the array holds the rates.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
-from workbench.simulation.engine.intrinsics import by_reference
-from workbench.simulation.engine.machine import (
+from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.kernels.programs import evaluate
+from workbench.simulation.engine.kernels.progress import check_limits, fail, finish_run
+from workbench.simulation.engine.kernels.randomness import exponential, substream, uniform
+from workbench.simulation.engine.layout.machine import Machine
+from workbench.simulation.engine.layout.net import FEW_RULES, POOLED, MassAction
+from workbench.simulation.engine.layout.records import NONE, Floats
+from workbench.simulation.engine.layout.state import (
     ABSORBED,
     CONDITION,
     DONE,
     EVENTS,
     FAULTED,
     NEEDS_ROOM,
-    NONE,
     PAUSED,
-    POOLED,
     RUNNING,
     TIME,
-    Machine,
 )
-from workbench.simulation.engine.marking import check_growth, fail
-from workbench.simulation.engine.programs import evaluate
-from workbench.simulation.engine.randomness import below, exponential, substream, uniform
 
-FEW = 8  # up to this many rules all rates are worked out at every event; beyond it they are kept in a tree of sums
-EVENTS_PER_CALL = 1_000_000
+WORK_PER_CALL = 1_000_000  # then Python gets a turn, and with it Ctrl-C
+EVENTS_PER_BATCH = WORK_PER_CALL // 8
+ROOT = 1
 
 
 @entry_point
-def advance_counts(machine: Machine) -> None:
-    """Go on with the runs until all are done, or `code` asks Python for something."""
-    m = by_reference(machine)
-    s = m.s[0]
-    s.code, s.work = RUNNING, 0
-    while s.code == RUNNING:
-        if s.run == len(m.keys):
-            s.code = DONE
-        elif s.work > EVENTS_PER_CALL:
-            s.code = PAUSED
-        elif s.logging and s.logged == len(m.firings):
-            s.code = NEEDS_ROOM
-        elif not s.started:
-            _start(m)
+def advance_counts(arrays: Machine) -> None:
+    """Go on with the runs until all are done, or `status.phase` asks Python for something."""
+    machine = by_reference(arrays)
+    status = machine.status[0]
+    status.phase = RUNNING
+    status.work = 0
+    while status.phase == RUNNING:
+        if status.run == len(machine.keys):
+            status.phase = DONE
+        elif status.work > WORK_PER_CALL:
+            status.phase = PAUSED
+        elif status.keeps_log and status.firing_count == len(machine.firings):
+            status.phase = NEEDS_ROOM
+        elif not status.started:
+            _start_run(machine)
         else:
-            _run(m)
+            batch = EVENTS_PER_BATCH
+            if status.keeps_log:
+                batch = min(batch, len(machine.firings) - status.firing_count)
+            if len(machine.stoichiometry) > 0:  # all but one event of the batch can go unchecked
+                _make_quick_events(machine, min(batch, status.most_events - status.events) - 1)
+                batch = 1
+            _make_events(machine, batch)
 
 
 @kernel
-def _start(m: Any) -> None:
-    s = m.s[0]
-    s.stream, s.started, s.now, s.population, s.events, s.sample = substream(m.keys[s.run], 0), True, 0.0, 0.0, 0, 0
-    for index in range(len(m.places) - 1):
-        m.counts[index] = m.places[index].initial
-        s.population += m.counts[index]
-    for index in range(len(m.rules) if len(m.rules) > FEW else 0):
-        _store(m, index)
-    s.work += len(m.rules)
+def _start_run(machine: Machine) -> None:
+    status = machine.status[0]
+    status.started = True
+    status.stream = substream(machine.keys[status.run], 0)
+    status.now = status.population = 0.0
+    status.events = status.next_sample = 0
+    for place in range(len(machine.places) - 1):
+        machine.counts[place] = machine.places[place].initial_count
+        status.population += machine.counts[place]
+    if len(machine.rules) > FEW_RULES:
+        for rule_index in range(len(machine.rules)):
+            _update_tree(machine, rule_index)
+    status.work += len(machine.rules)
+
+
+@kernel
+def _make_events(machine: Machine, most: int) -> None:
+    """Up to so many, with every check. It returns early if the run ends, or it is time to pause."""
+    status = machine.status[0]
+    horizon = _horizon(machine)
+    for _ in range(most):
+        total_rate = _total_rate(machine)
+        if status.phase == FAULTED or status.work > WORK_PER_CALL:
+            return
+        stop = status.stop_condition
+        if stop != NONE and evaluate(machine, stop, NONE, NONE) != 0:
+            _end_run(machine, CONDITION)
+            return
+        if status.stops_at_most_events and status.events == status.most_events:
+            _end_run(machine, EVENTS)
+            return
+
+        time = status.now + exponential(status) / total_rate
+        if time > horizon or total_rate == 0:
+            if time > status.until or total_rate == 0:
+                _end_run(machine, TIME if total_rate > 0 else ABSORBED)
+                return
+            _sample_before(machine, time)
+            horizon = _horizon(machine)
+
+        status.now = time
+        status.events += 1
+        status.work += 1
+        _fire(machine, _rule_at(machine, uniform(status) * total_rate))
+
+
+@kernel
+def _make_quick_events(machine: Machine, most: int) -> None:
+    """The usual case, with nothing to check: a few rates that are products of counts, and no limit near.
+
+    An event that would pass the horizon or a limit is left unmade, with its random numbers, for `_make_events`.
+    """
+    # In local variables, these stay in the processor's registers.
+    status = machine.status[0]
+    mass_actions = machine.mass_actions
+    stoichiometry = machine.stoichiometry
+    rules = machine.rules
+    counts = machine.counts
+    rate_sums = machine.rate_sums
+    firings = machine.firings
+    keeps_log = status.keeps_log
+    now = status.now
+    population = status.population
+    horizon = _horizon(machine)
+
+    made = 0
+    while made < most:
+        total_rate = 0.0
+        for each in range(np.uint64(len(mass_actions))):
+            total_rate += _mass_action_rate(mass_actions[each], counts)
+            rate_sums[each] = total_rate
+
+        stream_before = status.stream
+        time = now + exponential(status) / total_rate
+        point = uniform(status) * total_rate
+        chosen = np.uint64(0)
+        for earlier in range(np.uint64(len(mass_actions) - 1)):  # counted, since a branch here could not be predicted
+            chosen += np.uint64(rate_sums[earlier] < point)
+        growth = rules[chosen].growth
+        if not (time <= horizon and total_rate > 0 and population + growth <= status.most_tokens):
+            status.stream = stream_before
+            break
+
+        for place in range(np.uint64(stoichiometry.shape[1])):
+            counts[place] += stoichiometry[chosen, place]
+        if keeps_log:
+            firing = firings[status.firing_count + made]
+            firing.time = time
+            firing.rule = int(chosen)
+        now = time
+        population += growth
+        made += 1
+
+    status.now = now
+    status.population = population
+    status.events += made
+    status.work += made
+    if keeps_log:
+        status.firing_count += made
 
 
 @small_kernel
-def _rate(m: Any, index: int) -> float:
-    term = m.terms[np.uint64(index)]
-    if term.general:
-        return _general_rate(m, index)
-    return term.coefficient * m.counts[term.a] * (m.counts[term.b] * m.counts[term.c])
+def _fire(machine: Machine, rule_index: int) -> None:
+    status = machine.status[0]
+    rule = machine.rules[np.uint64(rule_index)]
+    for position in range(np.uint64(rule.count_changes.start), np.uint64(rule.count_changes.end)):
+        count_change = machine.count_changes[position]
+        machine.counts[np.uint64(count_change.place)] += count_change.change
+    for reader in range(rule.affected_rules.start, rule.affected_rules.end):
+        _update_tree(machine, machine.indices[reader])
+    status.population += rule.growth
+
+    if status.keeps_log:  # `CountedTrace` fills in the rest
+        firing = machine.firings[status.firing_count]
+        firing.time = status.now
+        firing.rule = rule_index
+        status.firing_count += 1
+    check_limits(machine, rule_index)
+
+
+@small_kernel
+def _mass_action_rate(rate: MassAction, counts: Floats) -> float:
+    return rate.constant * counts[rate.first] * (counts[rate.second] * counts[rate.third])
+
+
+@small_kernel
+def _rate(machine: Machine, rule_index: int) -> float:
+    mass_action = machine.mass_actions[np.uint64(rule_index)]
+    if mass_action.applies:
+        return _mass_action_rate(mass_action, machine.counts)
+    return _general_rate(machine, rule_index)
 
 
 @kernel
-def _general_rate(m: Any, index: int) -> float:
-    rule = m.rules[index]
-    crowd = m.counts[rule.pool] if rule.kind == POOLED else 1.0
-    if crowd == 0 or evaluate(m, rule.gate, index, index) == 0:
+def _general_rate(machine: Machine, rule_index: int) -> float:
+    """factor * (the tokens that have the clock) / (the mean wait), while the gate is open."""
+    rule = machine.rules[rule_index]
+    pool_size = machine.counts[rule.pool] if rule.kind == POOLED else 1.0
+    if pool_size == 0 or evaluate(machine, rule.gate, NONE, NONE) == 0:
         return 0.0
-    factor = evaluate(m, rule.shared, index, index)
+    factor = evaluate(machine, rule.shared_factor, NONE, NONE)
     if not 0 <= factor < math.inf:
-        fail(m, limits.BAD_FACTOR, index, factor)
+        fail(machine, limits.BAD_FACTOR, rule_index, factor)
         return 0.0
-    return factor * crowd / m.hazards[index].scale
+    return factor * pool_size / machine.hazards[rule_index].scale
 
 
 @kernel
-def _store(m: Any, index: int) -> None:
-    """Parents are summed afresh, so that no rounding error builds up."""
-    node = len(m.sums) // 2 + index
-    m.s[0].work += 1
-    m.sums[node] = _rate(m, index)
-    while node > 1:
+def _update_tree(machine: Machine, rule_index: int) -> None:
+    """Each ancestor is summed afresh from its children, so that no rounding error builds up."""
+    tree = machine.rate_sums
+    node = len(tree) // 2 + rule_index
+    tree[node] = _rate(machine, rule_index)
+    while node > ROOT:
         node >>= 1
-        m.sums[node] = m.sums[2 * node] + m.sums[2 * node + 1]
+        tree[node] = tree[2 * node] + tree[2 * node + 1]
+    machine.status[0].work += 1
 
 
 @small_kernel
-def _total(m: Any) -> float:
-    if len(m.rules) > FEW:
-        return m.sums[1]
+def _total_rate(machine: Machine) -> float:
+    if len(machine.rules) > FEW_RULES:
+        return machine.rate_sums[ROOT]
     total = 0.0
-    for index in range(len(m.rules)):
-        total += _rate(m, index)
-        m.sums[index] = total
+    for rule_index in range(len(machine.rules)):
+        total += _rate(machine, rule_index)
+        machine.rate_sums[rule_index] = total
     return total
 
 
 @small_kernel
-def _chosen(m: Any, share: float) -> int:
-    if len(m.rules) <= FEW:
-        index = 0
-        while m.sums[index] < share:
-            index += 1
-        return index
-    node = 1
-    while node < len(m.sums) // 2:
+def _rule_at(machine: Machine, point: float) -> int:
+    """With the rates laid end to end from 0, the rule whose rate covers this point."""
+    sums = machine.rate_sums
+    if len(machine.rules) <= FEW_RULES:
+        rule_index = 0
+        while sums[rule_index] < point:
+            rule_index += 1
+        return rule_index
+
+    first_leaf = len(sums) // 2
+    node = ROOT
+    while node < first_leaf:
         node *= 2
-        if share > m.sums[node] and m.sums[node + 1] > 0:
-            share, node = share - m.sums[node], node + 1
-    return node - len(m.sums) // 2
-
-
-@kernel
-def _quick_events(m: Any, budget: int, horizon: float) -> None:
-    """The usual case, with nothing to check: a few rates that are products of counts, and no limit near.
-
-    The event that would pass `horizon` is left unmade, with its random number, for the careful loop.
-    """
-    s, terms, counts, sums, changes, rules, log = m.s[0], m.terms, m.counts, m.sums, m.changes, m.rules, m.firings
-    now, made, population, logging = s.now, 0, s.population, s.logging
-    while made < budget:
-        total, stream = 0.0, s.stream
-        for each in range(np.uint64(len(terms))):
-            term = terms[each]
-            total += term.coefficient * counts[term.a] * (counts[term.b] * counts[term.c])
-            sums[each] = total
-        time, share, index = now + exponential(s) / total, uniform(s) * total, np.uint64(0)
-        for earlier in range(np.uint64(len(terms) - 1)):  # counted, since a branch here could not be predicted
-            index += np.uint64(sums[earlier] < share)
-        rule = rules[index]
-        if not (time <= horizon and total > 0 and population + rule.growth <= s.most_tokens):
-            s.stream = stream
-            break
-        for place in range(np.uint64(changes.shape[1])):
-            counts[place] += changes[index, place]
-        if logging:
-            log[s.logged + made].time, log[s.logged + made].rule = time, index
-        now, made, population = time, made + 1, population + rule.growth
-    s.now, s.population = now, population
-    s.events, s.work, s.logged = s.events + made, s.work + made, s.logged + made * logging
-
-
-@kernel
-def _run(m: Any) -> None:
-    """Make events until the run ends, the log is full, or it is time to pause."""
-    s = m.s[0]
-    budget = min(EVENTS_PER_CALL // 8, len(m.firings) - s.logged) if s.logging else EVENTS_PER_CALL // 8
-    horizon = min(s.until, m.times[s.sample]) if s.sample < len(m.times) else s.until
-    quick = len(m.changes) > 0
-    if quick:
-        _quick_events(m, min(budget, s.most_events - s.events) - 1, horizon)
-    for _ in range(1 if quick else budget):
-        total = _total(m)
-        if s.code == FAULTED or s.work > EVENTS_PER_CALL:
-            return None
-        if s.stop != NONE and evaluate(m, s.stop, s.stop, s.stop) != 0:
-            return _finish(m, CONDITION)
-        if s.limit_stated and s.events == s.most_events:
-            return _finish(m, EVENTS)
-        time = s.now + exponential(s) / total
-        if time > horizon or total == 0:
-            if time > s.until or total == 0:
-                return _finish(m, TIME if total > 0 else ABSORBED)
-            _sample_until(m, time)
-            horizon = min(s.until, m.times[s.sample]) if s.sample < len(m.times) else s.until
-        s.now, s.events, s.work = time, s.events + 1, s.work + 1
-        _fire(m, _chosen(m, uniform(s) * total))
-    return None
+        if point > sums[node] and sums[node + 1] > 0:  # rounding must not lead to a rate of 0
+            point -= sums[node]
+            node += 1
+    return node - first_leaf
 
 
 @small_kernel
-def _fire(m: Any, index: int) -> None:
-    s, rule = m.s[0], m.rules[np.uint64(index)]
-    for position in range(np.uint64(rule.first_changes), np.uint64(rule.last_changes)):
-        m.counts[np.uint64(m.items[position].a)] += m.items[position].b
-    for position in range(rule.first_affects, rule.last_affects):
-        _store(m, m.items[position].a)
-    if s.logging:
-        m.firings[s.logged].time, m.firings[s.logged].rule, s.logged = s.now, index, s.logged + 1
-    s.population += rule.growth
-    check_growth(m, index)
+def _horizon(machine: Machine) -> float:
+    """The time up to which events need no sample taken, and do not end the run."""
+    status = machine.status[0]
+    if status.next_sample < len(machine.times):
+        return min(status.until, machine.times[status.next_sample])
+    return status.until
 
 
 @kernel
-def _sample_until(m: Any, time: float) -> None:
-    s = m.s[0]
-    while s.sample < len(m.times) and (m.times[s.sample] < time or time == math.inf):
-        for place in range(len(m.places) - 1):
-            m.samples[s.run, s.sample, place] = m.counts[place]
-        s.sample += 1
+def _sample_before(machine: Machine, time: float) -> None:
+    """Record the present counts for every time asked that is before this one. Infinity stands for all that are left."""
+    status = machine.status[0]
+    while status.next_sample < len(machine.times) and (machine.times[status.next_sample] < time or time == math.inf):
+        for place in range(len(machine.places) - 1):
+            machine.samples[status.run, status.next_sample, place] = machine.counts[place]
+        status.next_sample += 1
 
 
 @kernel
-def _finish(m: Any, why: int) -> None:
-    s = m.s[0]
-    _sample_until(m, math.inf)
-    s.stopped, s.run, s.started = why, s.run + 1, False
-
-
-@entry_point
-def name_tokens(s: Any, moves: Any, places: Any, members: Any) -> None:
-    """Say afterwards which token made each move. They are all alike, so any one in the source is as likely."""
-    for move in moves:
-        token = NONE
-        if move.source != NONE and places[move.source].tracked:
-            place = places[move.source]
-            chosen, place.room = place.start + below(s[0], place.room), place.room - 1
-            token, members[chosen] = members[chosen], members[place.start + place.room]
-        if move.target != NONE and places[move.target].tracked:
-            if token == NONE:
-                token, s[0].next_id = s[0].next_id, s[0].next_id + 1
-            place = places[move.target]
-            members[place.start + place.room], place.room = token, place.room + 1
-        move.token = token
+def _end_run(machine: Machine, stop_reason: int) -> None:
+    _sample_before(machine, math.inf)
+    finish_run(machine, stop_reason)

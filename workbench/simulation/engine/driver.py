@@ -1,8 +1,7 @@
 """Runs the kernels: gives them memory, lets Ctrl-C through, and turns what they leave into a trace."""
 
-from __future__ import annotations
-
 import weakref
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,83 +10,111 @@ from workbench.expressions.formulas import NO
 from workbench.hazards.base import Hazard
 from workbench.model.net.blueprint import Blueprint
 from workbench.simulation import limits
-from workbench.simulation.engine import machine
 from workbench.simulation.engine.counted_trace import CountedTrace
 from workbench.simulation.engine.counts_loop import advance_counts
-from workbench.simulation.engine.machine import Machine
-from workbench.simulation.engine.memory import new_machine, with_room
+from workbench.simulation.engine.layout import state
+from workbench.simulation.engine.layout.machine import Machine, status_of
+from workbench.simulation.engine.packing.memory import new_machine, with_room
+from workbench.simulation.engine.packing.tables import Tables, pack
 from workbench.simulation.engine.paths import COUNTS, INDEPENDENT, choose_path, only_races
-from workbench.simulation.engine.sorting import in_order
+from workbench.simulation.engine.sorting import in_order_of_time
 from workbench.simulation.engine.stays_loop import advance_stays
-from workbench.simulation.engine.tables import Tables
 from workbench.simulation.engine.tokens_loop import advance_tokens
 from workbench.simulation.limits import Fault, Limits, fault
 from workbench.simulation.reference.stepping import idle_fault
 from workbench.simulation.results.trace import Trace
 
-ONE_BY_ONE = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
-STOPPED = (limits.TIME, limits.CONDITION, limits.EVENTS, limits.ABSORBED)
+MOST_WIDENED_SINGLY = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
+STOP_REASONS = {
+    state.TIME: limits.TIME,
+    state.CONDITION: limits.CONDITION,
+    state.EVENTS: limits.EVENTS,
+    state.ABSORBED: limits.ABSORBED,
+}
+
+# For each blueprint that is still in use, by path and by the hazards that have wide tables.
 _TABLES: weakref.WeakKeyDictionary[Blueprint, dict[tuple[str, frozenset[Hazard]], Tables]] = weakref.WeakKeyDictionary()
 
 
 def run_compiled(plan: Blueprint, bounds: Limits, key: int) -> tuple[Trace, str, str, float, Fault | None]:
     """The trace, the path taken, why it stopped, when, and the error if there was one."""
-    m, path = _complete(plan, bounds, np.array([key], np.uint64), np.zeros(0))
-    s = m.s[0]
-    firings, effects = m.firings[: s["logged"]], m.effects[: s["effects"]]
+    machine, path = _make_runs(plan, bounds, keys=np.array([key], np.uint64), times=np.zeros(0))
+    status = status_of(machine)
+
+    firings = np.asarray(machine.firings)[: status.firing_count]
+    effects = np.asarray(machine.effects)[: status.effect_count]
     if path == INDEPENDENT:
-        firings, effects = in_order(firings, effects)
-    trace = (CountedTrace if path == COUNTS else Trace)(plan, key, firings, effects)
-    error = _fault(plan, m)
-    return trace, path, limits.FAULT if error else STOPPED[s["stopped"]], float(s["now"]), error
+        firings, effects = in_order_of_time(firings, effects)
+    trace_class = CountedTrace if path == COUNTS else Trace
+
+    error = _fault(plan, status)
+    stop_reason = limits.FAULT if error else STOP_REASONS[status.stop_reason]
+    return trace_class(plan, key, firings, effects), path, stop_reason, float(status.now), error
 
 
 def count_compiled(plan: Blueprint, bounds: Limits, keys: Array, times: Array) -> Array:
     """A row of counts for each run and time. No log is kept."""
-    m, path = _complete(plan, bounds, keys, times)
-    if error := _fault(plan, m):
-        raise Fault(str(error).partition(" The error's .run")[0])
-    if path != COUNTS:
-        m.samples[:, 0] += plan.counts
-        np.cumsum(m.samples, axis=1, out=m.samples)
-    return m.samples.reshape(-1, len(plan.places))
+    machine, path = _make_runs(plan, bounds, keys, times)
+    if error := _fault(plan, status_of(machine)):
+        raise Fault(str(error).partition(" The error's .run")[0])  # with no log, there is no run to point to
+
+    samples = machine.samples
+    if path != COUNTS:  # the other loops book changes
+        samples[:, 0] += plan.counts
+        np.cumsum(samples, axis=1, out=samples)
+    return samples.reshape(-1, len(plan.places))
 
 
-def _complete(
-    plan: Blueprint,
-    bounds: Limits,
-    keys: Array,
-    times: Array,
-    queued: bool = False,
-    wide: frozenset[Hazard] = frozenset(),
-) -> tuple[Machine, str]:
-    path = choose_path(plan, queued or plan.stop != NO or bounds.max_events is not None)
+def _make_runs(plan: Blueprint, bounds: Limits, keys: Array, times: Array) -> tuple[Machine, str]:
+    """The machine once its runs are done or one has failed, and the path taken. Two faults make it start again."""
+    in_order = plan.stop != NO or bounds.max_events is not None
+    wide: frozenset[Hazard] = frozenset()
+    while True:
+        path = choose_path(plan, in_order)
+        tables = _tables(plan, path, wide)
+        machine = _run_to_end(_main_loop(plan, path), new_machine(plan, tables, bounds, keys, times))
+        status = status_of(machine)
+        if status.phase == state.DONE:
+            return machine, path
+
+        if status.fault == state.NEEDS_WIDE_TABLE:
+            steps = [plan.steps[status.fault_rule]] if len(wide) < MOST_WIDENED_SINGLY else plan.steps
+            wide |= {step.rule.hazard for step in steps}
+        elif path == INDEPENDENT and status.keeps_log:
+            in_order = True  # lives were made one at a time, so what came before the fault is not known
+        else:
+            return machine, path
+        del machine  # before the next takes as much memory
+
+
+def _tables(plan: Blueprint, path: str, wide: frozenset[Hazard]) -> Tables:
     known = _TABLES.setdefault(plan, {})
     if (path, wide) not in known:
-        known[path, wide] = Tables(plan, path, wide)
-    m = new_machine(plan, known[path, wide], bounds, keys, times)
+        known[path, wide] = pack(plan, path, wide)
+    return known[path, wide]
+
+
+def _main_loop(plan: Blueprint, path: str) -> Callable[[Machine], None]:
     if path == COUNTS:
-        advance = advance_counts
-    else:
-        advance = advance_stays if path == INDEPENDENT and only_races(plan) else advance_tokens
-    while (code := m.s[0]["code"]) not in (machine.DONE, machine.FAULTED):
+        return advance_counts
+    if path == INDEPENDENT and only_races(plan):
+        return advance_stays
+    return advance_tokens
+
+
+def _run_to_end(advance: Callable[[Machine], None], machine: Machine) -> Machine:
+    status = status_of(machine)
+    while status.phase not in (state.DONE, state.FAULTED):
         limits.heed_halt()
-        m = with_room(m) if code == machine.NEEDS_ROOM else m
-        advance(m)
-    if code == machine.FAULTED and m.s[0]["fault"] == machine.NEEDS_WIDE_TABLES:
-        steps = [plan.steps[m.s[0]["fault_rule"]]] if len(wide) < ONE_BY_ONE else plan.steps
-        del m
-        return _complete(plan, bounds, keys, times, queued, wide | {step.rule.hazard for step in steps})
-    if code == machine.FAULTED and path == INDEPENDENT and not len(times):
-        del m  # lives were made out of order, so what came before the fault is not known
-        return _complete(plan, bounds, keys, times, queued=True, wide=wide)
-    return m, path
+        if status.phase == state.NEEDS_ROOM:
+            machine = with_room(machine)
+        advance(machine)
+    return machine
 
 
-def _fault(plan: Blueprint, m: Machine) -> Fault | None:
-    s = m.s[0]
-    if s["code"] != machine.FAULTED:
+def _fault(plan: Blueprint, status: state.Status) -> Fault | None:
+    if status.phase != state.FAULTED:
         return None
-    if s["fault"] == machine.IDLE:
-        return idle_fault(s["now"])
-    return fault(s["fault"], plan.steps[s["fault_rule"]].name, s["now"], s["fault_value"])
+    if status.fault == state.IDLE:
+        return idle_fault(status.now)
+    return fault(status.fault, plan.steps[status.fault_rule].name, status.now, status.fault_value)

@@ -1,61 +1,80 @@
 """The choice of the shortest exact path through the engine that a net allows."""
 
-from __future__ import annotations
-
-import itertools
-from collections import defaultdict
-
 import numpy as np
 
 from workbench.expressions.formulas import YES
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.net.blueprint import Blueprint, Step
+from workbench.simulation.renewals import clocks_left_running, rivals_by_place
 
-INDEPENDENT, COUNTS, QUEUE = "independent", "counts", "queue"
+COUNTS = "counts"  # all clocks are exponential, and tokens are alike
+INDEPENDENT = "independent"  # no token can affect another, so lives are made one at a time
+QUEUE = "queue"  # any net
+
+MOST_MOVED_ON_COUNTS = 1e6  # tokens that one firing takes from a place, or gives to it
 
 
 def choose_path(plan: Blueprint, in_order: bool) -> str:
     """`in_order` asks that events be made in order of time, as stopping at one of them needs."""
-    if not plan.tallies and all(_is_plain(plan, step) for step in plan.steps):
+    if not plan.tallies and all(_runs_on_counts(plan, step) for step in plan.steps):
         return COUNTS
-    return INDEPENDENT if plan.independent and not in_order else QUEUE
-
-
-def only_races(plan: Blueprint) -> bool:
-    """Of an independent net: every stay is one race of clocks that nothing interrupts, and no two can tie."""
-    rivals = defaultdict(set)
-    for index, step in enumerate(plan.steps):
-        rivals[next(iter(step.routes))].add(index)
-
-    def races(index: int, step: Step) -> bool:
-        (source, target), *others = step.moves()
-        renews = source != target or all(i in (index, *step.restarts) or plan.steps[i].clock for i in rivals[source])
-        rule, steady = step.rule, step.gate == step.guard == YES and not step.own.has("timed")
-        ties = rule.hazard.outline.fixed_times or (
-            rule.hazard.outline.is_abrupt and (step.clock or any(np.any(m.elapsed) for m in plan.markings))
-        )
-        return (
-            steady
-            and renews
-            and not (others or ties or step.sets or rule.calendar or rule.pace or rule.memory == "resume")
-        )
-
-    return all(itertools.starmap(races, enumerate(plan.steps)))
+    if plan.independent and not in_order:
+        return INDEPENDENT
+    return QUEUE
 
 
 def can_pool(step: Step) -> bool:
     """The paper's coalescing: exponential clocks of tokens that are all alike are one clock."""
-    alike = step.guard == step.own == YES and step.clock is None and step.rule.pace is None
-    return alike and isinstance(step.rule.hazard, Exponential) and len(step.routes) <= 1 and not step.by
+    tokens_are_alike = step.guard == step.own == YES and step.clock is None and step.rule.pace is None
+    return tokens_are_alike and isinstance(step.rule.hazard, Exponential) and len(step.routes) <= 1 and not step.by
 
 
-def _is_plain(plan: Blueprint, step: Step) -> bool:
-    fixed = all(
-        n.op == "constant" and n.value < 1e6 and not (plan.tracked[p] and len(plan.defaults) > 1) for p, n in step.gives
-    )
-    one_way = all(len(choices) == 1 for choices in step.routes.values()) and all(n < 1e6 for _, n in step.takes)
+def only_races(plan: Blueprint) -> bool:
+    """Of an independent net: every stay is one race of clocks that nothing interrupts, and no two can tie."""
+    for step in plan.steps:
+        if len(list(step.moves())) > 1 or step.sets or not _runs_steadily(step) or _can_tie(plan, step):
+            return False
+
+    rivals = rivals_by_place(plan)
+    for index, step in enumerate(plan.steps):
+        ((source, target),) = step.moves()
+        # The next race can draw again a clock that runs on, but only if an expression gives its origin.
+        if source == target and not all(rival.clock for rival in clocks_left_running(plan, index, rivals[source])):
+            return False
+    return True
+
+
+def _runs_steadily(step: Step) -> bool:
+    """Its clock is enabled throughout a stay, under one factor, and keeps no age for a later stay."""
+    always_enabled = step.gate == step.guard == YES
+    varies_in_time = step.own.has("timed") or step.rule.calendar or step.rule.pace
+    return always_enabled and not varies_in_time and step.rule.memory != "resume"
+
+
+def _can_tie(plan: Blueprint, step: Step) -> bool:
+    """A fixed time can. So can a bounded one whose clock may start past its end, and so be due at once."""
+    outline = step.rule.hazard.outline
+    if outline.fixed_times:
+        return True
+    if not outline.is_abrupt:
+        return False
+    return step.clock is not None or any(np.any(marking.elapsed) for marking in plan.markings)
+
+
+def _runs_on_counts(plan: Blueprint, step: Step) -> bool:
+    if not can_pool(step) or step.sets or step.offspring or step.partner or step.rule.calendar:
+        return False
+    if any(len(targets) != 1 for targets in step.routes.values()):
+        return False
+
+    has_properties = len(plan.defaults) > 1  # beside the time of birth
+    for place, amount in step.gives:
+        is_small_constant = amount.op == "constant" and amount.value < MOST_MOVED_ON_COUNTS
+        if not is_small_constant or (plan.tracked[place] and has_properties):
+            return False
+
+    taken = dict(step.takes)
+    if any(count >= MOST_MOVED_ON_COUNTS for count in taken.values()):
+        return False
     # Tokens are named afterwards, move by move, so one that has just arrived could be taken.
-    one_way &= not any(target in dict(step.takes) for _, target in step.moves())
-    return (
-        can_pool(step) and fixed and one_way and not (step.sets or step.offspring or step.partner or step.rule.calendar)
-    )
+    return not any(target in taken for _, target in step.moves())

@@ -1,98 +1,124 @@
 """The main loop for the commonest net: independent lives in which every move ends a stay, and restarts its clocks.
 
 Nothing need be remembered between stays but when the last began, so each is one race. Such a life is a Markov
-renewal process. The other loop gives the same law, at about twice the cost.
+renewal process. `tokens_loop` gives the same distribution, at about twice the cost.
 """
 
 import math
-from typing import Any
 
 from workbench.simulation import limits
-from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
-from workbench.simulation.engine.hazards import age_at, level_at, level_of_firing
-from workbench.simulation.engine.intrinsics import by_reference
-from workbench.simulation.engine.machine import ABSORBED, DONE, NEEDS_ROOM, NONE, PAUSED, RUNNING, TIME, Machine
-from workbench.simulation.engine.marking import fail, find_sample
-from workbench.simulation.engine.programs import evaluate
-from workbench.simulation.engine.randomness import exponential, substream
+from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
+from workbench.simulation.engine.kernels.hazards import age_at, cumulative_at, cumulative_at_firing
+from workbench.simulation.engine.kernels.programs import evaluate
+from workbench.simulation.engine.kernels.progress import fail, find_next_sample, log_firing
+from workbench.simulation.engine.kernels.randomness import exponential, substream
+from workbench.simulation.engine.layout.machine import Machine
+from workbench.simulation.engine.layout.records import NONE
+from workbench.simulation.engine.layout.state import ABSORBED, DONE, NEEDS_ROOM, PAUSED, RUNNING, TIME
 
-STAYS_PER_CALL = 1_000_000
+STAYS_PER_CALL = 1_000_000  # then Python gets a turn, and with it Ctrl-C
+TOKEN = 0  # the one actor, which is each token in turn
 
 
 @entry_point
-def advance_stays(machine: Machine) -> None:
-    """Go on with the runs until all are done, or `code` asks Python for something."""
-    m = by_reference(machine)
-    s = m.s[0]
-    s.code = RUNNING
+def advance_stays(arrays: Machine) -> None:
+    """Go on with the runs until all are done, or `status.phase` asks Python for something."""
+    machine = by_reference(arrays)
+    status = machine.status[0]
+    status.phase = RUNNING
     for _ in range(STAYS_PER_CALL):
-        if s.run == len(m.keys):
-            s.code = DONE
-        elif s.logging and s.logged == len(m.firings):
-            s.code = NEEDS_ROOM
-        elif s.started:
-            _stay(m)
+        if status.run == len(machine.keys):
+            status.phase = DONE
+        elif status.keeps_log and status.firing_count == len(machine.firings):
+            status.phase = NEEDS_ROOM
+        elif status.started:
+            _make_stay(machine)
         else:
-            _next_life(m)
-        if s.code != RUNNING:
+            _start_life(machine)
+        if status.phase != RUNNING:
             return
-    s.code = PAUSED
+    status.phase = PAUSED
 
 
 @kernel
-def _next_life(m: Any) -> None:
-    """Actor 0 is each token in turn. `instant` is when its stay began."""
-    s = m.s[0]
-    if s.next_token == 0:
-        s.events, s.stopped = 0, ABSORBED
-    if s.next_token == len(m.start_ids):
-        s.run, s.next_token = s.run + 1, 0
+def _start_life(machine: Machine) -> None:
+    """Or move on to the next run, if this one has no token left."""
+    status = machine.status[0]
+    row = status.life
+    if row == 0:
+        status.events = 0
+        status.stop_reason = ABSORBED  # unless some life is cut short by `until`
+    if row == len(machine.start_ids):
+        status.run += 1
+        status.life = 0
         return
-    row = s.next_token
-    s.stream, s.now, s.instant = substream(m.keys[s.run], m.start_ids[row]), 0.0, -m.start_elapsed[row]
-    s.started, s.next_token, m.where[0], m.tokens[0].id = True, row + 1, m.start_places[row], m.start_ids[row]
-    for key in range(len(m.defaults)):
-        m.properties[0, key] = m.start_properties[row, key]
+
+    status.life += 1
+    status.started = True
+    status.stream = substream(machine.keys[status.run], machine.start_ids[row])
+    status.now = 0.0
+    status.stay_began = -machine.start_elapsed[row]
+    machine.actors[TOKEN].id = machine.start_ids[row]
+    machine.place_of[TOKEN] = machine.start_places[row]
+    for column in range(len(machine.default_properties)):
+        machine.properties[TOKEN, column] = machine.start_properties[row, column]
 
 
 @small_kernel
-def _stay(m: Any) -> None:
-    s, source, winner, soonest = m.s[0], m.where[0], NONE, math.inf
-    for slot in range(s.slots):
-        index = m.slot_rules[source, slot]
-        if index != NONE:
-            due = _due(m, index)
-            winner, soonest = (index, due) if due < soonest else (winner, soonest)
-    if winner == NONE or soonest > s.until or s.code != RUNNING:
-        s.started, s.stopped = False, s.stopped if winner == NONE else TIME
+def _make_stay(machine: Machine) -> None:
+    """Race the clocks of the token's place. The soonest moves it, or else its life is over."""
+    status = machine.status[0]
+    source = machine.place_of[TOKEN]
+    winner = NONE
+    soonest = math.inf
+    for slot in range(status.clocks_per_actor):
+        rule_index = machine.slot_rules[source, slot]
+        if rule_index != NONE:
+            due = _draw_due(machine, rule_index)
+            if due < soonest:
+                winner, soonest = rule_index, due
+    if winner == NONE or soonest > status.until or status.phase != RUNNING:
+        status.started = False
+        if winner != NONE:
+            status.stop_reason = TIME
         return
-    target = m.where[0] = m.items[m.rules[winner].first_routes].b
-    s.now = s.instant = max(s.now, soonest)
-    if s.logging:
-        row, s.logged = m.firings[s.logged], s.logged + 1
-        row.time, row.rule, row.token, row.source, row.target = s.now, winner, m.tokens[0].id, source, target
+
+    target = machine.routes[machine.rules[winner].routes.start].target
+    machine.place_of[TOKEN] = target
+    status.now = status.stay_began = max(status.now, soonest)
+
+    if status.keeps_log:
+        log_firing(machine, winner, machine.actors[TOKEN].id, source, target)
     else:
-        find_sample(m)
-        if s.sample < len(m.times):
-            m.samples[s.run, s.sample, source] -= 1
-            m.samples[s.run, s.sample, target] += target != NONE
-    s.events += 1
-    if s.events > s.most_events:
-        fail(m, limits.MANY_EVENTS, winner, s.most_events)
+        find_next_sample(machine)
+        if status.next_sample < len(machine.times):
+            machine.samples[status.run, status.next_sample, source] -= 1
+            if target != NONE:
+                machine.samples[status.run, status.next_sample, target] += 1
+    status.events += 1
+    if status.events > status.most_events:
+        fail(machine, limits.MANY_EVENTS, winner, status.most_events)
 
 
 @small_kernel
-def _due(m: Any, index: int) -> float:
-    s, rule, hazard = m.s[0], m.rules[index], m.hazards[index]
-    factor = evaluate(m, rule.shared, 0, 0) * evaluate(m, rule.own, 0, 0)
-    origin = s.instant if rule.clock == NONE else evaluate(m, rule.clock, 0, 0)
+def _draw_due(machine: Machine, rule_index: int) -> float:
+    """The time `due` that solves  H(due - origin) = H(now - origin) + (a unit exponential) / factor."""
+    status = machine.status[0]
+    rule = machine.rules[rule_index]
+    hazard = machine.hazards[rule_index]
+    factor = evaluate(machine, rule.shared_factor, TOKEN, TOKEN) * evaluate(machine, rule.own_factor, TOKEN, TOKEN)
+    origin = status.stay_began if rule.origin == NONE else evaluate(machine, rule.origin, TOKEN, TOKEN)
     if not 0 <= factor < math.inf:
-        fail(m, limits.BAD_FACTOR, index, factor)
-    elif not math.isfinite(origin):
-        fail(m, limits.BAD_CLOCK, index, origin)
-    elif factor > 0:
-        level = level_at(m, hazard, s.now - origin)
-        if level == math.inf:
-            return s.now
-        return origin + age_at(m, hazard, level_of_firing(m, index, origin, level, factor, exponential(s)))
-    return math.inf
+        fail(machine, limits.BAD_FACTOR, rule_index, factor)
+        return math.inf
+    if not math.isfinite(origin):
+        fail(machine, limits.BAD_CLOCK, rule_index, origin)
+        return math.inf
+    if factor == 0:
+        return math.inf
+
+    cumulative = cumulative_at(machine, hazard, status.now - origin)
+    if cumulative == math.inf:  # it is overdue
+        return status.now
+    at_firing = cumulative_at_firing(machine, rule_index, origin, cumulative, factor, exponential(status))
+    return origin + age_at(machine, hazard, at_firing)

@@ -1,230 +1,194 @@
 """The main loop where tokens are told apart: through one queue, or one life after another where they cannot meet."""
 
 import math
-from typing import Any
 
 from workbench.expressions.instants import TOGETHER
 from workbench.simulation import limits
-from workbench.simulation.engine.clocks import clock_of, requeue, settle
-from workbench.simulation.engine.compiling import entry_point, kernel, small_kernel
-from workbench.simulation.engine.firing import attempt, has_room, prepare
-from workbench.simulation.engine.intrinsics import by_reference, prefetch
-from workbench.simulation.engine.machine import (
-    ABSORBED,
-    CONDITION,
-    DONE,
-    EVENTS,
-    NEEDS_ROOM,
-    NONE,
-    PAUSED,
-    RUNNING,
-    TIME,
-    Machine,
-)
-from workbench.simulation.engine.marking import check_growth, enlist, fail, find_sample, touch
-from workbench.simulation.engine.programs import evaluate
-from workbench.simulation.engine.queue import schedule
-from workbench.simulation.engine.randomness import substream
-from workbench.simulation.engine.tallies import clear_cell, link_cell
+from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, prefetch, small_kernel
+from workbench.simulation.engine.kernels.programs import evaluate
+from workbench.simulation.engine.kernels.progress import check_limits, fail, find_next_sample, finish_run
+from workbench.simulation.engine.layout.machine import Machine
+from workbench.simulation.engine.layout.records import NONE
+from workbench.simulation.engine.layout.state import CONDITION, DONE, EVENTS, NEEDS_ROOM, PAUSED, RUNNING, TIME
+from workbench.simulation.engine.tokens.actors import has_room
+from workbench.simulation.engine.tokens.clocks import clock_of, requeue
+from workbench.simulation.engine.tokens.firing import try_to_fire
+from workbench.simulation.engine.tokens.marking import mark_changed
+from workbench.simulation.engine.tokens.queue import schedule
+from workbench.simulation.engine.tokens.settling import settle
+from workbench.simulation.engine.tokens.starting import start_life, start_run
+from workbench.simulation.engine.tokens.tallies import put_in_bucket
 
-CROWDED = 2000  # actors in the queue, past which their records no longer stay in the cache
 WORK_PER_CALL = 500_000  # then Python gets a turn, and with it Ctrl-C
+LONG_QUEUE = 2000  # actors, past which their records no longer stay in the processor's cache
 
 
 @entry_point
-def advance_tokens(machine: Machine) -> None:
-    """Go on with the runs until all are done, or `code` asks Python for something."""
-    m = by_reference(machine)
-    s = m.s[0]
-    s.code, s.work = RUNNING, 0
-    for position in range(len(m.tallies), s.cells if s.relink else 0):
-        link_cell(m, position)
-    s.relink = False
-    while s.code == RUNNING:
-        if s.run == len(m.keys):
-            s.code = DONE
-        elif s.work > WORK_PER_CALL:
-            s.code = PAUSED
-        elif not s.started:
-            _start(m)
-        elif not has_room(m, 0, 0):
-            s.code = NEEDS_ROOM
+def advance_tokens(arrays: Machine) -> None:
+    """Go on with the runs until all are done, or `status.phase` asks Python for something."""
+    machine = by_reference(arrays)
+    status = machine.status[0]
+    status.phase = RUNNING
+    status.work = 0
+    if status.buckets_are_new:
+        for group_index in range(len(machine.tallies), status.group_count):
+            put_in_bucket(machine, group_index)
+        status.buckets_are_new = False
+
+    while status.phase == RUNNING:
+        if status.run == len(machine.keys):
+            status.phase = DONE
+        elif status.work > WORK_PER_CALL:
+            status.phase = PAUSED
+        elif not status.started:
+            start_run(machine)
+        elif not has_room(machine, births=0, effects=0):
+            status.phase = NEEDS_ROOM
         else:
-            _step(m)
+            _step(machine)
 
 
 @small_kernel
-def _step(m: Any) -> None:
-    s = m.s[0]
-    time, actor = m.queue[0].time, m.queue[0].actor
-    if s.stop != NONE and evaluate(m, s.stop, actor, actor) != 0:
-        return _finish(m, CONDITION)
-    if s.limit_stated and s.events == s.most_events:
-        return _finish(m, EVENTS)
-    if time > s.until or time == math.inf:
-        s.stopped = TIME if time < math.inf else s.stopped
-        s.next_token += 1
-        return _next_life(m) if s.alone and s.next_token < len(m.start_ids) else _finish(m, s.stopped)
-    s.now, s.work, index = time, s.work + 1, NONE
-    if s.queued > CROWDED:
-        _look_ahead(m)
-    if len(m.times) > 0:
-        find_sample(m)
-    if time != s.instant:
-        s.early = time > 0 and (s.early or time > s.instant * TOGETHER)
-        s.instant, s.at_instant, s.allowed = time, 0, limits.AT_ONE_INSTANT + s.per_token * s.population
-    population = s.population
-    if m.tokens[actor].slot == NONE or (s.together > 1 and time != s.gathered and _can_tie(m, actor)):
-        _gather(m)
+def _step(machine: Machine) -> None:
+    """Deal with the head of the queue, unless the run or the life is over."""
+    status = machine.status[0]
+    time = machine.queue[0].time
+    actor = machine.queue[0].actor
+    if status.stop_condition != NONE and evaluate(machine, status.stop_condition, actor, actor) != 0:
+        finish_run(machine, CONDITION)
+    elif status.stops_at_most_events and status.events == status.most_events:
+        finish_run(machine, EVENTS)
+    elif time <= status.until and time < math.inf:
+        _advance_to(machine, time, actor)
     else:
-        index = attempt(m, actor)
-    if s.code == RUNNING:
-        settle(m)
-    if index != NONE:
-        s.events, s.at_instant = s.events + 1, s.at_instant + 1
-        if s.population > population:
-            _allow_for_births(m, index, s.population - population)
-        if s.at_instant > s.allowed:
-            fail(m, limits.CYCLE, index, 0.0)
-        check_growth(m, index)
-    return None
+        if time < math.inf:
+            status.stop_reason = TIME
+        status.life += 1
+        if status.one_life_at_a_time and status.life < len(machine.start_ids):
+            start_life(machine)
+        else:
+            finish_run(machine, status.stop_reason)
 
 
 @small_kernel
-def _can_tie(m: Any, actor: int) -> bool:
-    clock = clock_of(m, actor, m.tokens[actor].slot)
-    return clock.provisional or m.rules[clock.rule].abrupt
+def _advance_to(machine: Machine, time: float, actor: int) -> None:
+    """Move on to the time for which the actor is queued. That may be a firing, a threshold, or neither."""
+    status = machine.status[0]
+    status.now = time
+    status.work += 1
+    if status.queue_length > LONG_QUEUE:
+        _fetch_ahead(machine)
+    if len(machine.times) > 0:
+        find_next_sample(machine)
+    if time != status.instant:
+        status.before_firings = time > 0 and (status.before_firings or time > status.instant * TOGETHER)
+        status.instant = time
+        status.instant_firings = 0
+        status.most_instant_firings = limits.AT_ONE_INSTANT + status.instant_firings_per_token * status.population
+
+    population_before = status.population
+    fired = NONE
+    if _has_to_gather(machine, actor):
+        _gather_instant(machine)
+    else:
+        fired = try_to_fire(machine, actor)
+    if status.phase == RUNNING:
+        settle(machine)
+
+    if fired != NONE:
+        status.events += 1
+        _check_for_cycle(machine, fired, status.population - population_before)
+        check_limits(machine, fired)
+
+
+@small_kernel
+def _has_to_gather(machine: Machine, actor: int) -> bool:
+    """The actor is queued for a threshold, or for a clock that may tie with others that are not yet gathered."""
+    status = machine.status[0]
+    slot = machine.actors[actor].soonest_slot
+    if slot == NONE:
+        return True
+    if status.tie_ratio == 1 or status.now == status.gathered_instant:
+        return False
+    clock = clock_of(machine, actor, slot)
+    return clock.provisional or machine.rules[clock.rule].is_abrupt
 
 
 @kernel
-def _gather(m: Any) -> None:
+def _gather_instant(machine: Machine) -> None:
     """Make one instant of all that is due now but for rounding. Its thresholds act together, and its clocks tie."""
-    s, gathered, count = m.s[0], m.newborn, 0
-    s.gathered = s.now
-    while m.queue[0].time <= s.now * TOGETHER:
-        gathered[count], count = m.queue[0].actor, count + 1
-        if s.alone:
+    status = machine.status[0]
+    status.gathered_instant = status.now
+    instant_end = status.now * TOGETHER
+
+    head = machine.queue[0]
+    count = 0
+    while head.time <= instant_end:
+        machine.held_actors[count] = head.actor
+        count += 1
+        if status.one_life_at_a_time:
             break
-        schedule(m, m.queue[0].actor, math.inf, m.queue[0].rank)
+        schedule(machine, head.actor, math.inf, head.rank)  # takes it out
+
     for position in range(count):
-        actor = gathered[position]
-        s.wake = m.tokens[actor].wake
-        if s.wake <= s.now * TOGETHER:
-            touch(m, actor)
+        actor = machine.held_actors[position]
+        status.next_threshold = machine.actors[actor].next_threshold
+        if status.next_threshold <= instant_end:
+            mark_changed(machine, actor)
         else:
-            requeue(m, actor)
+            requeue(machine, actor)
 
 
 @small_kernel
-def _allow_for_births(m: Any, index: int, growth: float) -> None:
-    """New tokens may fire at once too. Only a rule's first firings count, since a cycle may itself make tokens."""
-    s, rule = m.s[0], m.rules[index]
-    rule.births = rule.births + 1 if rule.last_birth == s.now else 1
-    rule.last_birth = s.now
-    if rule.births <= limits.AT_ONE_INSTANT:
-        s.allowed += s.per_token * growth
+def _check_for_cycle(machine: Machine, rule_index: int, growth: float) -> None:
+    """Count a firing against those that are allowed with no time passing.
+
+    New tokens may fire at once too, and so add to the allowance. Only a rule's first births do, since a cycle may
+    itself make tokens.
+    """
+    status = machine.status[0]
+    if growth > 0:
+        rule = machine.rules[rule_index]
+        if rule.last_birth_time != status.now:
+            rule.last_birth_time = status.now
+            rule.births_at_that_time = 0
+        rule.births_at_that_time += 1
+        if rule.births_at_that_time <= limits.AT_ONE_INSTANT:
+            status.most_instant_firings += status.instant_firings_per_token * growth
+
+    status.instant_firings += 1
+    if status.instant_firings > status.most_instant_firings:
+        fail(machine, limits.CYCLE, rule_index, 0.0)
 
 
 @small_kernel
-def _look_ahead(m: Any) -> None:
+def _fetch_ahead(machine: Machine) -> None:
     """Waiting for memory is most of the cost of a large run, so fetch what the next few events will need."""
+    queue = machine.queue
     soonest = 1
     for child in range(1, 5):
-        _fetch(m, m.queue[child].actor)
-        soonest = child if m.queue[child].time < m.queue[soonest].time else soonest
+        _fetch_actor(machine, queue[child].actor)
+        if queue[child].time < queue[soonest].time:
+            soonest = child
     for grandchild in range(4 * soonest + 1, 4 * soonest + 5):
-        _fetch(m, m.queue[grandchild].actor)
-    actor = m.queue[soonest].actor
-    if len(m.receivers) > 0 and m.tokens[actor].slot != NONE:
-        clock = clock_of(m, actor, m.tokens[actor].slot)
-        prefetch(m.edge_due, clock.edge - 4)
-        prefetch(m.edge_due, clock.edge + 4)
-        prefetch(m.receivers, clock.edge)
-        _fetch(m, len(m.rules) + clock.receiver)
+        _fetch_actor(machine, queue[grandchild].actor)
+
+    actor = queue[soonest].actor
+    if len(machine.receivers) > 0 and machine.actors[actor].soonest_slot != NONE:
+        clock = clock_of(machine, actor, machine.actors[actor].soonest_slot)
+        prefetch(machine.edge_due, clock.edge - 4)  # the sender's other edges lie on either side
+        prefetch(machine.edge_due, clock.edge + 4)
+        prefetch(machine.receivers, clock.edge)
+        _fetch_actor(machine, len(machine.rules) + clock.receiver)
 
 
 @small_kernel
-def _fetch(m: Any, actor: int) -> None:
-    prefetch(m.tokens, actor)
-    prefetch(m.where, actor)
-    prefetch(m.position, actor)
-    prefetch(m.first_out, actor - len(m.rules))
-    prefetch(m.clocks, actor * m.s[0].slots)
-    prefetch(m.clocks, actor * m.s[0].slots + 1)
-    prefetch(m.clocks, actor * m.s[0].slots + 2)
-
-
-@small_kernel
-def _finish(m: Any, why: Any) -> None:
-    s = m.s[0]
-    s.stopped, s.run, s.started = why, s.run + 1, False
-
-
-@kernel
-def _start(m: Any) -> None:
-    s = m.s[0]
-    _clear(m)
-    s.key, s.stopped, s.started, s.starting = m.keys[s.run], ABSORBED, True, True
-    for index in range(len(m.rules)):
-        rule = m.rules[index]
-        rule.bound, rule.rejected, rule.dirty, rule.stale, m.dirty[index] = 0.0, 0, True, False, index
-        rule.births = 0
-        prepare(m, index, NONE, substream(s.key ^ rule.salt, 0))
-        touch(m, index)
-    s.dirty, s.actors = len(m.rules), len(m.rules) + (1 if s.alone else len(m.start_ids))
-    for row in range(0 if s.alone else len(m.start_ids)):
-        token, place = len(m.rules) + row, m.start_places[row]
-        _place(m, token, row)
-        if m.places[place].listed:
-            enlist(m, token, place)
-        m.counts[place] += 1
-    settle(m)
-    s.starting = False
-    if s.alone and len(m.start_ids) > 0:
-        _next_life(m)
-
-
-@kernel
-def _clear(m: Any) -> None:
-    s = m.s[0]
-    for position in range(s.queued + 1):
-        m.queue[position].time = math.inf
-    _rewind(m)
-    s.population = 0.0
-    s.events = s.sample = s.next_token = s.queued = s.free = s.touched = s.stale = s.arena = 0
-    s.next_id, s.cells = s.first_id, len(m.tallies)
-    for index in range(len(m.places) - 1):
-        place = m.places[index]
-        m.counts[index], place.start = 0 if place.tracked else place.initial, s.arena
-        place.room = place.initial if place.listed else 0
-        s.arena, s.population = s.arena + place.room, s.population + place.initial
-    for index in range(len(m.tallies)):
-        clear_cell(m, index, index)
-    for index in range(len(m.buckets)):
-        m.buckets[index] = NONE
-
-
-@small_kernel
-def _rewind(m: Any) -> None:
-    s = m.s[0]
-    s.now, s.instant, s.gathered, s.early = 0.0, -1.0, -1.0, False
-    s.idle, s.spent, s.free_spent = 0, 0, NONE
-
-
-@kernel
-def _place(m: Any, token: int, row: int) -> None:
-    prepare(m, token, m.start_ids[row], substream(m.s[0].key, m.start_ids[row]))
-    m.where[token] = m.start_places[row]
-    for key in range(len(m.defaults)):
-        m.properties[token, key] = m.start_properties[row, key]
-    touch(m, token)
-
-
-@kernel
-def _next_life(m: Any) -> None:
-    s = m.s[0]
-    _rewind(m)
-    s.starting, s.free = True, 0
-    _place(m, len(m.rules), s.next_token)
-    settle(m)
-    s.starting = False
+def _fetch_actor(machine: Machine, actor: int) -> None:
+    prefetch(machine.actors, actor)
+    prefetch(machine.place_of, actor)
+    prefetch(machine.queue_position, actor)
+    prefetch(machine.first_out, actor - len(machine.rules))
+    first_clock = actor * machine.status[0].clocks_per_actor
+    prefetch(machine.clocks, first_clock)
+    prefetch(machine.clocks, first_clock + 1)
+    prefetch(machine.clocks, first_clock + 2)
