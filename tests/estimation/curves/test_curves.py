@@ -1,5 +1,7 @@
 """Product-limit curves: cases that other libraries get wrong, and independent implementations."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,3 +105,32 @@ def test_weights_count_copies_and_shares_sum_to_one(rows):
             pd.testing.assert_frame_equal(estimator(weighted).table, estimator(copied).table, atol=1e-7)
         total = value(wb.kaplan_meier(weighted), 6) + wb.aalen_johansen(weighted).at([6]).estimate.sum()
     assert total == pytest.approx(1)
+
+
+def test_occupancy_does_not_keep_a_covariance_matrix_for_each_step():
+    rng, states, steps = np.random.default_rng(1), 60, 1200
+    source = rng.integers(0, states, steps)
+    sheet = pd.DataFrame({"from": source, "to": (source + 1) % states, "time": rng.weibull(1.5, steps)})
+    with quietly():
+        obs = wb.read_observations(sheet, state="from", exit="time", outcome="to")
+        occupancy = wb.occupancy  # imported before memory is traced
+        tracemalloc.start()
+        occupancy(obs)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+    assert peak < 10 * 8 * steps * states  # ten floats for each step and state, where the matrices would take 60
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_long_sheet_against_statsmodels():
+    """Long enough that sums are carried from block to block."""
+    rng = np.random.default_rng(2)
+    times, causes = rng.exponential(5, 40_000), rng.integers(0, 3, 40_000)
+    peer = CumIncidenceRight(times, causes)
+    ours = wb.aalen_johansen(spells(times, causes)).table.query("outcome == '2'").iloc[:-1]
+    np.testing.assert_allclose(ours.estimate, peer.cinc[1][:-1], atol=1e-12)
+    np.testing.assert_allclose(ours.se, peer.cinc_se[1][:-1], atol=1e-9)
+
+    late = ours.iloc[100:]
+    free = 1 - late.estimate
+    np.testing.assert_allclose(late.upper, 1 - free ** np.exp(-1.959964 * late.se / (free * np.log(free))), rtol=1e-6)

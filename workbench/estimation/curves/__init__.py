@@ -1,1 +1,5 @@
-"""Curves that assume no family: Kaplan-Meier, Nelson-Aalen, Aalen-Johansen and Turnbull."""
+"""Curves that assume no family: Kaplan-Meier, Nelson-Aalen, Aalen-Johansen, Turnbull, and a smoothed hazard.
+
+`estimators`, `occupancy` and `smoothing` hold the user's functions, which return `results.Curves`. Other code may use
+the counts and product-limit formulas in `risk_sets`, the hazards that `empirical` makes of them, and `plots.draw_step`.
+"""

@@ -25,4 +25,6 @@ def empirical_hazards(spells: Spells, outcomes: list[int], tail: str, turn: floa
 
 def tail_rates(events: Array, spells: Spells, tail: str) -> Array:
     """The hazards past the last observation: their means over the study, or none."""
-    return ratio(events, spells.weight @ (spells.exit - spells.entry)) * (tail == "constant")
+    if tail != "constant":
+        return np.zeros(np.shape(events))
+    return ratio(events, spells.weight @ (spells.exit - spells.entry))

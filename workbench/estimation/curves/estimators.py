@@ -2,99 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Z95, Array, as_times, ratio, step_values
+from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite, warn
-from workbench.common.text import Block, Readable
-from workbench.estimation.curves import plots, risk_sets
+from workbench.estimation.curves import risk_sets
+from workbench.estimation.curves.results import CUMULATIVE_HAZARD, INCIDENCE, SURVIVAL, Curve, Curves, grouped
 from workbench.estimation.curves.turnbull.estimator import Turnbull
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import turn_of_cycle
 
+ESTIMATORS = {
+    SURVIVAL: risk_sets.survival,
+    INCIDENCE: risk_sets.incidences,
+    CUMULATIVE_HAZARD: risk_sets.cumulative_hazards,
+}
 ANY_OUTCOME = "any"
-VALUES = ["estimate", "se", "lower", "upper"]
-SURVIVAL, INCIDENCE, CUMULATIVE_HAZARD = "Survival", "Cumulative incidence", "Cumulative hazard"
-SMOOTH_HAZARD = "Hazard"
 RESAMPLES = 100
-
-
-@dataclass(frozen=True)
-class Curve:
-    """One step function with its standard error."""
-
-    keys: dict[str, Any]
-    times: Array
-    estimate: Array
-    se: Array
-    initial: float = 0.0
-
-    def values(self, probability: bool) -> Array:
-        """Rows of estimate, error and 95% limits: on the log-log scale for a probability, else on the log scale."""
-        value = self.estimate
-        with np.errstate(all="ignore"):
-            if probability:
-                level = -np.log(value) if self.initial else -np.log1p(-value)
-                spread = np.exp(Z95 * ratio(self.se, level * np.exp(-level)))
-                limits = np.exp(-level * np.stack([spread, 1 / spread]))
-                limits = limits if self.initial else 1 - limits[::-1]
-            else:
-                spread = np.exp(Z95 * ratio(self.se, value))
-                limits = value * np.stack([1 / spread, spread])
-        return np.stack([value, self.se, *np.where(self.se == 0, value, limits)])
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Curves(Readable):
-    """Estimated step functions, with standard errors and pointwise 95% intervals."""
-
-    _curves: tuple[Curve, ...]
-    _quantity: str
-    _method: str
-    _axis: str
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each curve and each time at which a spell ended."""
-        return self._frame((curve, curve.times, self._values(curve)) for curve in self._curves)
-
-    def at(self, times: ArrayLike) -> pd.DataFrame:
-        """The table at chosen times. Past the last observation a curve keeps its last value."""
-        asked = as_times(times)
-
-        def lookup(curve: Curve) -> Array:
-            # The nudge finds a step at 0.1 + 0.2 when asked for 0.3.
-            rows = zip(self._values(curve), [curve.initial, 0.0, curve.initial, curve.initial])
-            return np.stack([step_values(curve.times, row, asked * (1 + 1e-12), before) for row, before in rows])
-
-        return self._frame((curve, asked, lookup(curve)) for curve in self._curves)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw every curve with its band, and return the axes."""
-        series = [(curve.keys, curve.times, self._values(curve), curve.initial) for curve in self._curves]
-        return plots.draw_curves(series, self._axis, self._quantity, ax, smooth=self._quantity == SMOOTH_HAZARD)
-
-    def _values(self, curve: Curve) -> Array:
-        return curve.values(probability=self._quantity not in (CUMULATIVE_HAZARD, SMOOTH_HAZARD))
-
-    def _frame(self, parts: Iterator[tuple[Curve, Array, Array]]) -> pd.DataFrame:
-        frames = [
-            pd.DataFrame({**curve.keys, "time": times, **dict(zip(VALUES, rows))}) for curve, times, rows in parts
-        ]
-        empty = pd.DataFrame(columns=["state", "outcome", "time", *VALUES])
-        return pd.concat(frames, ignore_index=True) if frames else empty
-
-    def _blocks(self) -> list[Block]:
-        last = self._frame((curve, curve.times[-1:], self._values(curve)[:, -1:]) for curve in self._curves)
-        return [f"{self._quantity} by {self._method}, at the last observation. See .table, .at() and .plot().", last]
+GAPS_LISTED = 3
 
 
 def nelson_aalen(obs: Observations, by: str | None = None) -> Curves:
@@ -115,33 +42,25 @@ def aalen_johansen(obs: Observations, by: str | None = None, *, start: float = 0
     return _estimate(dataset, by, start, INCIDENCE, "Aalen-Johansen")
 
 
-def grouped(dataset: Dataset, by: str | None) -> Iterator[tuple[dict[str, Any], Dataset]]:
-    """Each group's observations, with the leading column that names it in a table."""
-    if by is None:
-        yield {}, dataset
-        return
-    column = "group" if by in ("state", "outcome", "time", *VALUES) else by
-    for level, part in dataset.split_by(by):
-        yield {column: level}, part
-
-
 def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, method: str) -> Curves:
-    curves, start = [], finite("start", start, low=0)
-    for group, part in grouped(dataset, by):
+    start = finite("start", start, low=0)
+    curves = []
+    for group, observed in grouped(dataset, by):
         for state, outcomes in dataset.outcomes.items():
-            spells, keys = _from(part.spells.in_state(state), start), {**group, "state": dataset.labels[state]}
+            spells = _watched_after(observed.spells.in_state(state), start)
             if not spells.size:
                 continue
-            warn_of_holes(
-                spells.take(spells.exit > start) if start else spells,
-                ", ".join(f"{key} {value!r}" for key, value in keys.items()),
-                quantity,
-            )
-            times, values, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(dataset), start)
-            names = [ANY_OUTCOME] if quantity == SURVIVAL else [dataset.labels[outcome] for outcome in outcomes]
-            for name, value, error in zip(names, values, errors):
-                curves.append(Curve({**keys, "outcome": name}, times, value, error, float(quantity == SURVIVAL)))
-    if start >= dataset.spells.exit.max() and start > 0:
+            keys = {**group, "state": dataset.labels[state]}
+            _warn_of_empty_risk_sets(spells, start, keys, quantity)
+
+            times, estimates, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(dataset), start)
+            if quantity == SURVIVAL:
+                curves.append(Curve({**keys, "outcome": ANY_OUTCOME}, times, estimates[0], errors[0], initial=1.0))
+            else:
+                for outcome, estimate, error in zip(outcomes, estimates, errors):
+                    curves.append(Curve({**keys, "outcome": dataset.labels[outcome]}, times, estimate, error))
+
+    if start > 0 and start >= dataset.spells.exit.max():
         raise InputError(
             f"Nobody was watched after start={start:g}; the last exit is at {dataset.spells.exit.max():g}."
         )
@@ -150,7 +69,8 @@ def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, met
             "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short. "
             "Where one can leave and come back between two visits, they may look too long."
         )
-    method = "Turnbull" if dataset.spells.between_visits.any() else method
+    if dataset.spells.between_visits.any():
+        method = "Turnbull"
     return Curves(tuple(curves), quantity, method, dataset.time_axis("the state"))
 
 
@@ -158,24 +78,24 @@ def state_curves(
     spells: Spells, outcomes: list[int], quantity: str, turn: float, start: float = 0.0
 ) -> tuple[Array, Array, Array]:
     """Times, then estimates and standard errors with a row for each curve."""
-    estimators = {SURVIVAL: risk_sets.survival, INCIDENCE: risk_sets.incidences}
-    estimator = estimators.get(quantity, risk_sets.cumulative_hazards)
+    estimator = ESTIMATORS[quantity]
     if spells.between_visits.any():
-        # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
-        spells, rng = spells.pooled(), np.random.default_rng(0)
+        spells = spells.pooled()
         turnbull = Turnbull(spells, outcomes, turn)
         table = turnbull.table.after(start)
-        resampled = [
-            estimator(turnbull.reweighted(rng.gamma(spells.weight)).after(start)).value for _ in range(RESAMPLES)
-        ]
-        value, variance = estimator(table).value, np.var(resampled, axis=0, ddof=1)
+        value = estimator(table).value
+
+        # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
+        rng = np.random.default_rng(0)
+        resamples = (turnbull.reweighted(rng.gamma(spells.weight)) for _ in range(RESAMPLES))
+        variance = np.var([estimator(resample.after(start)).value for resample in resamples], axis=0, ddof=1)
     else:
         table = risk_sets.risk_table(spells, outcomes)
         value, variance = estimator(table)
-    return table.times, np.atleast_2d(value), np.sqrt(np.atleast_2d(variance))
+    return table.times, np.atleast_2d(value), np.atleast_2d(np.sqrt(variance, out=variance))
 
 
-def _from(spells: Spells, start: float) -> Spells:
+def _watched_after(spells: Spells, start: float) -> Spells:
     """An interval that holds `start` keeps its beginning, since its event may lie on either side."""
     if not start:
         return spells
@@ -185,22 +105,38 @@ def _from(spells: Spells, start: float) -> Spells:
     return spells._replace(entry=np.maximum(spells.entry, start))
 
 
-def warn_of_holes(spells: Spells, where: str, quantity: str) -> None:
+def _warn_of_empty_risk_sets(spells: Spells, start: float, keys: dict[str, object], quantity: str) -> None:
     """Late entry can leave nobody at risk for a while, or end a curve before most of the study has begun."""
+    if start:
+        spells = spells.take(spells.exit > start)
     if not spells.entry.any():
         return
-    late = np.sort(spells.entry)
-    censored = np.sort(spells.exit[~spells.ended])
-    exits = np.sort(spells.exit)
-    times = exits[exits <= late[-1]]
-    inside = np.maximum(np.searchsorted(late, times), np.searchsorted(late, 0, side="right"))
-    emptied = times[(inside == np.searchsorted(exits, times, side="right")) & ~np.isin(times, censored)]
+    where = ", ".join(f"{key} {value!r}" for key, value in keys.items())
+
+    emptied = _times_emptied_by_events(spells)
     if len(emptied) and quantity != CUMULATIVE_HAZARD:
-        resume = late[np.searchsorted(late, emptied[-1])]
+        next_entry = spells.entry[spells.entry >= emptied[-1]].min()
         warn(
             f"In {where}, survival reaches 0 at time {emptied[0]:g}, before others enter, so they cannot move the "
-            f"curve. Start later, for example with start={resume:g} in kaplan_meier or aalen_johansen."
+            f"curve. Start later, for example with start={next_entry:g} in kaplan_meier or aalen_johansen."
         )
-    elif holes := risk_sets.gaps(spells):
-        spans = ", ".join(f"{low:g} to {high:g}" for low, high in holes[:3]) + (" and more" if len(holes) > 3 else "")
+        return
+
+    gaps = risk_sets.gaps(spells)
+    if gaps:
+        spans = ", ".join(f"{low:g} to {high:g}" for low, high in gaps[:GAPS_LISTED])
+        if len(gaps) > GAPS_LISTED:
+            spans += " and more"
         warn(f"In {where}, there is a gap with nobody at risk, from {spans}. The curves take the hazard there as 0.")
+
+
+def _times_emptied_by_events(spells: Spells) -> Array:
+    """Times, up to the last entry, at which everyone at risk had an event."""
+    entries = np.sort(spells.entry)
+    exits = np.sort(spells.exit)
+    times = exits[exits <= entries[-1]]
+
+    from_the_start = np.searchsorted(entries, 0, side="right")
+    entered = np.maximum(np.searchsorted(entries, times), from_the_start)
+    left = np.searchsorted(exits, times, side="right")
+    return times[(entered == left) & ~np.isin(times, spells.exit[~spells.ended])]

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, previous, ratio
+from workbench.common.arrays import Array, ratio, starts_of_runs
 from workbench.observations.spells import Spells
+
+ROUNDING = 1e-12  # as a share of those at risk: fewer survivors than this are none
+BLOCK = 2**14  # times, whose variances are worked out together while they fit in the processor's cache
 
 
 class RiskTable(NamedTuple):
@@ -29,14 +32,23 @@ class Estimate(NamedTuple):
 
 def risk_table(spells: Spells, outcomes: list[int]) -> RiskTable:
     """Count one state's spells."""
-    times, slot = np.unique(spells.exit, return_inverse=True)
-    events = np.zeros((len(outcomes), len(times)))
-    for row, outcome in enumerate(outcomes):
-        events[row] = np.bincount(slot, spells.weight * (spells.outcome == outcome), len(times))
-    leaving = np.bincount(slot, spells.weight, len(times))
-    staying = _not_yet_left(leaving) - _not_yet_entered(spells, times)
-    # Sums of fractional weights leave dust where nobody stays.
-    staying[staying < spells.weight.min(initial=1.0) / 2] = 0.0
+    order = np.argsort(spells.exit)
+    times = spells.exit[order]
+    leaving = spells.weight[order]
+    events = (spells.outcome[order] == np.array(outcomes, dtype=int)[:, None]) * leaving
+
+    is_new = starts_of_runs(times)
+    if not is_new.all():
+        firsts = np.flatnonzero(is_new)
+        times = times[firsts]
+        leaving = np.add.reduceat(leaving, firsts)
+        events = np.add.reduceat(events, firsts, axis=1)
+
+    staying = _not_yet_left(leaving)
+    if spells.entry.any():
+        staying -= _not_yet_entered(spells, times)
+        # Sums of fractional weights leave dust where nobody stays.
+        staying[staying < spells.weight.min(initial=1.0) / 2] = 0.0
     return RiskTable(times, leaving + staying, events)
 
 
@@ -47,48 +59,94 @@ def at_risk(spells: Spells, times: Array) -> Array:
 
 
 def _not_yet_left(leaving: Array) -> Array:
-    return np.append(np.cumsum(leaving[:0:-1])[::-1], 0.0)[: len(leaving)]
+    """At each position, the sum of those after it."""
+    later = np.zeros(len(leaving))
+    np.cumsum(leaving[:0:-1], out=later[-2::-1])
+    return later
 
 
 def _not_yet_entered(spells: Spells, times: Array) -> Array:
     """An entrant is not at risk at the time of entry, except that those watched from the start are at time 0."""
-    late = spells.entry > 0
-    slot = np.searchsorted(times, spells.entry[late], side="right")
-    return _not_yet_left(np.bincount(slot, spells.weight[late], len(times) + 1))[:-1]
+    enters_late = spells.entry > 0
+    first_at_risk = np.searchsorted(times, spells.entry[enters_late], side="right")
+    return _not_yet_left(np.bincount(first_at_risk, spells.weight[enters_late], len(times) + 1))[:-1]
 
 
 def cumulative_hazards(table: RiskTable) -> Estimate:
-    """Nelson-Aalen, with Aalen's variance. Ties are not smoothed."""
-    return Estimate(np.cumsum(table.events / table.at_risk, axis=1), np.cumsum(table.events / table.at_risk**2, axis=1))
+    """Nelson-Aalen, with Aalen's variance. Ties are not smoothed. With d events among n at risk,
+
+    H = sum of d / n        var H = sum of d / n^2
+    """
+    value = np.cumsum(table.events / table.at_risk, axis=1)
+    variance = np.cumsum(table.events / table.at_risk**2, axis=1)
+    return Estimate(value, variance)
 
 
 def survival(table: RiskTable) -> Estimate:
-    """Kaplan-Meier, with Greenwood's variance."""
-    value = np.cumprod(_survivors(table) / table.at_risk)
-    return Estimate(value, value**2 * np.cumsum(_greenwood(table)))
+    """Kaplan-Meier, with Greenwood's variance.
+
+    S = product of (n - d) / n        var S = S^2 sum of d / (n (n - d))
+    """
+    surviving, greenwood = _survival_terms(table.at_risk, table.total)
+    value = np.cumprod(surviving)
+    return Estimate(value, value**2 * np.cumsum(greenwood))
 
 
 def incidences(table: RiskTable) -> Estimate:
-    """Aalen-Johansen, with the delta method's variance, its double sums unrolled into running sums."""
-    n, d = table.at_risk, table.events
-    before = previous(survival(table).value, 1.0)
-    value = np.cumsum(before * d / n, axis=1)
-    greenwood, cross = _greenwood(table), before * d / n**2
-    variance = (
-        value**2 * np.cumsum(greenwood)
-        - 2 * value * np.cumsum(value * greenwood + cross, axis=1)
-        + np.cumsum(value**2 * greenwood + 2 * value * cross + before * cross * (n - d) / n, axis=1)
-    )
-    return Estimate(np.minimum(value, 1.0), np.maximum(variance, 0.0))
+    """Aalen-Johansen, with the delta method's variance. With d events of the outcome, and S the survival just before,
+
+        F(t) = sum of S d / n
+        var F(t) = sum of [F(t) - F]^2 g - 2 [F(t) - F] c + c S (n - d) / n
+
+    where g is Greenwood's term for all outcomes together, and c = S d / n^2. Multiplied out in powers of F(t), the
+    variance takes three running sums.
+    """
+    value = np.empty(table.events.shape)
+    variance = np.empty(table.events.shape)
+    survival_so_far = 1.0
+    incidence_sum, square_sum, linear_sum, constant_sum = (_RunningSum() for _ in range(4))
+
+    for start in range(0, len(table.times), BLOCK):
+        block = slice(start, start + BLOCK)
+        n = table.at_risk[block]
+        d = table.events[:, block]
+        surviving, greenwood = _survival_terms(n, d.sum(axis=0))
+        survivals = np.cumprod(np.append(survival_so_far, surviving))
+        before = survivals[:-1]
+        survival_so_far = survivals[-1]
+
+        gains = before * d / n
+        cross = gains / n
+        incidence = incidence_sum.through(gains)
+        linear_terms = incidence * greenwood + cross
+        constant_terms = incidence * (linear_terms + cross) + cross * (before - gains)
+
+        square = square_sum.through(greenwood)
+        linear = linear_sum.through(linear_terms)
+        constant = constant_sum.through(constant_terms)
+        np.minimum(incidence, 1.0, out=value[:, block])
+        np.maximum(incidence * (incidence * square - 2 * linear) + constant, 0.0, out=variance[:, block])
+    return Estimate(value, variance)
 
 
-def _survivors(table: RiskTable) -> Array:
-    left = table.at_risk - table.total
-    return np.where(left > 1e-12 * table.at_risk, left, 0.0)
+class _RunningSum:
+    """A cumulative sum along the last axis, carried on from block to block."""
+
+    def __init__(self) -> None:
+        self._so_far: Array | float = 0.0
+
+    def through(self, terms: Array) -> Array:
+        sums = np.cumsum(terms, axis=-1)
+        sums += self._so_far
+        self._so_far = sums[..., -1:]
+        return sums
 
 
-def _greenwood(table: RiskTable) -> Array:
-    return ratio(table.total, table.at_risk * _survivors(table))
+def _survival_terms(n: Array, d: Array) -> tuple[Array, Array]:
+    """The share who survive each time, and Greenwood's term there."""
+    survivors = n - d
+    survivors[survivors <= ROUNDING * n] = 0.0
+    return survivors / n, ratio(d, n * survivors)
 
 
 def gaps(spells: Spells) -> list[tuple[float, float]]:
@@ -96,6 +154,7 @@ def gaps(spells: Spells) -> list[tuple[float, float]]:
     if not spells.entry.any():
         return []
     order = np.argsort(spells.entry)
-    entries, covered = spells.entry[order][1:], np.maximum.accumulate(spells.exit[order])[:-1]
-    empty = entries > covered
-    return list(zip(covered[empty].tolist(), entries[empty].tolist()))
+    entries = spells.entry[order][1:]
+    covered_until = np.maximum.accumulate(spells.exit[order])[:-1]
+    is_gap = entries > covered_until
+    return list(zip(covered_until[is_gap].tolist(), entries[is_gap].tolist()))
