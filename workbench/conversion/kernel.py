@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -18,68 +18,80 @@ from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.conversion import plots
 from workbench.conversion.splits import ByHazards, ByHoldingTimes, ByShares, Split, chance_at
+from workbench.conversion.stay import Outcome
 from workbench.conversion.targets import solve_factors
-from workbench.conversion.views import ConvertedHazard, HoldingTime
+from workbench.conversion.views import ConvertedHazard, HoldingTime, masses_of
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.function import AgeFunction
 from workbench.hazards.transforms.combined import Earliest, Mixture
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Value = TypeVar("Value")
+
 NEVER = Exponential(0)
+LEAST_LOG_CHANCE = -700  # an outcome any rarer has no holding time that floats could describe
 
 
 @dataclass(frozen=True, repr=False)
-class Kernel(Readable):
+class Kernel(Readable, Generic[Outcome]):
     """The joint law of a stay's outcome and its length, which can be stated in three ways and read in all three.
 
     `q_j(t) = probabilities[j] * holding_times[j].density(t) = waiting_time.density(t) * probabilities_at(t)[j]
     = hazards[j].hazard(t) * waiting_time.survival(t)`. Only `hazards` belong in a simulation.
     """
 
-    outcomes: tuple[Any, ...]
+    outcomes: tuple[Outcome, ...]
     _split: Split
 
     @classmethod
-    def from_holding_times(cls, outcomes: Mapping[Any, tuple[float, Hazard]]) -> Kernel:
+    def from_holding_times(cls, outcomes: Mapping[Outcome, tuple[float, Hazard]]) -> Kernel[Outcome]:
         """From each outcome's probability and the time it takes when it happens.
 
         If the probabilities sum to less than 1, the rest never leave.
         """
-        chances, holdings = [], []
+        chances = []
+        holdings = []
         for name, pair in _by_outcome(outcomes, "(probability, holding time)").items():
             if not isinstance(pair, Sequence) or len(pair) != 2:
                 raise InputError(f"Give outcome {name!r} as (probability, holding time), not {pair!r}.")
             chances.append(finite(f"The probability of {name!r}", pair[0], 0, 1))
             holdings.append(require_hazard(f"The holding time of {name!r}", pair[1]))
+
         rest = 1 - math.fsum(chances)
         if rest < -1e-9:
             raise InputError(f"The probabilities of the outcomes sum to {1 - rest:.10g}, which is more than 1.")
-        return cls(tuple(outcomes), ByHoldingTimes(Mixture([*holdings, NEVER], [*chances, rest * (rest > 1e-12)])))
+        if rest <= 1e-12:  # only rounding
+            rest = 0.0
+        return cls(tuple(outcomes), ByHoldingTimes(Mixture([*holdings, NEVER], [*chances, rest])))
 
     @classmethod
-    def from_waiting_time(cls, waiting: Hazard, shares: Mapping[Any, Callable[[Any], Any] | float]) -> Kernel:
+    def from_waiting_time(cls, waiting: Hazard, shares: Mapping[Outcome, AgeFunction | float]) -> Kernel[Outcome]:
         """From the time to any outcome, and each outcome's share of those who leave at time `t`."""
         split = ByShares(require_hazard("The waiting time", waiting), tuple(_by_outcome(shares, "share").values()))
-        _ = split.hazard_integral, split.atoms  # bad shares are reported now, and not at first use
+        _ = split.hazard_integral, split.jumps  # bad shares are reported now, and not at first use
         return cls(tuple(shares), split)
 
     @classmethod
-    def from_hazards(cls, hazards: Mapping[Any, Hazard]) -> Kernel:
+    def from_hazards(cls, hazards: Mapping[Outcome, Hazard]) -> Kernel[Outcome]:
         """From clocks that race."""
         clocks = [require_hazard(f"The hazard of {name!r}", h) for name, h in _by_outcome(hazards, "hazard").items()]
         return cls(tuple(hazards), ByHazards(Earliest(clocks)))
 
     @property
-    def hazards(self) -> Mapping[Any, Hazard]:
+    def hazards(self) -> Mapping[Outcome, Hazard]:
         """The clock of each outcome. One can be incomplete even where everyone leaves."""
         return self._named(self._hazards)
 
     @property
-    def probabilities(self) -> Mapping[Any, float]:
+    def probabilities(self) -> Mapping[Outcome, float]:
         """The chance that a stay ends in each outcome."""
         return self._named([chance for chance, _ in self._holdings])
 
     @property
-    def holding_times(self) -> Mapping[Any, Hazard]:
+    def holding_times(self) -> Mapping[Outcome, Hazard]:
         """The length of the stays that end in each outcome."""
         return self._named([holding for _, holding in self._holdings])
 
@@ -88,23 +100,24 @@ class Kernel(Readable):
         """The length of a stay, whatever its outcome. Its `mean` is the mean stay; its `never`, the share who stay."""
         return self._split.waiting
 
-    def probabilities_at(self, t: ArrayLike) -> Mapping[Any, Any]:
+    def probabilities_at(self, t: ArrayLike) -> Mapping[Outcome, Array]:
         """Each outcome's share of the stays that end at `t`; NaN where none do."""
-        shares, ages = self._evaluated(self._split.log_shares, t, np.nan), np.asarray(t)
+        shares = self._evaluated(self._split.log_shares, t, before=np.nan)
+        ages = np.asarray(t)
         for age in self.waiting_time.outline.fixed_times:
             if chance_at(self.waiting_time, age):
-                shares[:, ages == age] = self._split.atom_shares(age)[:, None]
+                shares[:, ages == age] = self._split.shares_at_fixed_time(age)[:, None]
         return self._named(list(shares))
 
-    def density(self, t: ArrayLike) -> Mapping[Any, Any]:
+    def density(self, t: ArrayLike) -> Mapping[Outcome, Array]:
         """The kernel itself, `q_j(t)`: the density of ending at `t` in each outcome."""
-        return self._named(list(self._evaluated(self._split.log_densities, t, 0.0)))
+        return self._named(list(self._evaluated(self._split.log_densities, t, before=0.0)))
 
-    def incidence(self, t: ArrayLike) -> Mapping[Any, Any]:
+    def incidence(self, t: ArrayLike) -> Mapping[Outcome, Array]:
         """The chance of having ended by `t` in each outcome."""
         return self._named([chance * -np.expm1(-holding.cumulative_hazard(t)) for chance, holding in self._holdings])
 
-    def proportional(self, factors: Mapping[Any, float]) -> Kernel:
+    def proportional(self, factors: Mapping[Outcome, float]) -> Kernel[Outcome]:
         """The kernel with the named outcomes' hazards multiplied."""
         if not hasattr(factors, "get"):
             raise InputError(f"Give the factors as a dictionary from outcomes to numbers, not {factors!r}.")
@@ -113,26 +126,31 @@ class Kernel(Readable):
 
     def factors_for(
         self,
-        probabilities: Mapping[Any, float] | None = None,
+        probabilities: Mapping[Outcome, float] | None = None,
         mean_stay: float | None = None,
-        vary: Sequence[Any] | None = None,
-    ) -> dict[Any, float]:
+        vary: Sequence[Outcome] | None = None,
+    ) -> dict[Outcome, float]:
         """The factors for `proportional` that bring outcomes' probabilities, or the mean stay, to targets.
 
         `vary` names the hazards that may change: by default those with a target, or all if `mean_stay` is given.
         Where many sets of factors would do, they are kept near 1. Where none would, the error says why.
         """
         targets = dict(probabilities or {})
-        default = self.outcomes if mean_stay is not None else targets
-        varied = [vary] if isinstance(vary, str) else list(default if vary is None else vary)
+        varied: list[Outcome]
+        if vary is None:
+            varied = list(targets if mean_stay is None else self.outcomes)
+        elif isinstance(vary, str):
+            varied = [cast(Outcome, vary)]  # one name, and not its letters
+        else:
+            varied = list(vary)
         self._require([*targets, *varied])
         return solve_factors(self, targets, mean_stay, varied)
 
-    def compare_with_raced(self) -> RacedComparison:
+    def compare_with_raced(self) -> RacedComparison[Outcome]:
         """What goes wrong if the holding times are raced as if they were the clocks."""
         return RacedComparison(self, Kernel.from_hazards(self.holding_times))
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """A figure of the three densities side by side, and of the hazards."""
         return plots.draw_kernel(self)
 
@@ -146,57 +164,70 @@ class Kernel(Readable):
 
     @cached_property
     def _holdings(self) -> list[tuple[float, Hazard]]:
+        """Each outcome's probability and holding time."""
         if isinstance(self._split, ByHoldingTimes):
-            given = list(zip(self._split.waiting.weights, self._split.waiting.hazards))[:-1]
+            given = self._split.given
             if not any(holding.never for _, holding in given):
                 return given
-        views = [HoldingTime(self._split, row) for row in range(len(self.outcomes))]
-        return [(min(math.exp(view._log_mass), 1.0), view if view._log_mass > -700 else NEVER) for view in views]
 
-    def _named(self, values: Sequence[Any]) -> Mapping[Any, Any]:
+        holdings: list[tuple[float, Hazard]] = []
+        for row in range(len(self.outcomes)):
+            log_chance = masses_of(self._split, row).log_total
+            holding = HoldingTime(self._split, row) if log_chance > LEAST_LOG_CHANCE else NEVER
+            holdings.append((min(math.exp(log_chance), 1.0), holding))
+        return holdings
+
+    def _named(self, values: Sequence[Value]) -> Mapping[Outcome, Value]:
         return Frozen(zip(self.outcomes, values))
 
     def _evaluated(self, logs: Callable[[Array], Array], t: ArrayLike, before: float) -> Array:
+        """A row for each outcome, in the shape of `t`. Negative times give `before`."""
         ages = as_numbers("Times", t)
         if not ages.size:
             return np.empty((len(self.outcomes), *ages.shape))
-        with np.errstate(all="ignore"):
-            values = np.exp(logs(np.clip(np.nan_to_num(ages.ravel()), 0, 1e300))).reshape(-1, *ages.shape)
-        return np.where(ages >= 0, values, np.where(ages < 0, before, np.nan))
 
-    def _require(self, names: Any) -> None:
+        ordinary_ages = np.clip(np.nan_to_num(ages.ravel()), 0, 1e300)
+        with np.errstate(all="ignore"):
+            values = np.exp(logs(ordinary_ages)).reshape(-1, *ages.shape)
+        values = np.where(ages < 0, before, values)
+        return np.where(np.isnan(ages), np.nan, values)
+
+    def _require(self, names: Iterable[Outcome]) -> None:
         for name in names:
             if name not in self.outcomes:
                 raise unknown("outcome", name, self.outcomes)
 
     def _blocks(self) -> list[Block]:
-        rows = [(name, p, h.mean, self.hazards[name].never) for name, (p, h) in zip(self.outcomes, self._holdings)]
-        stay = self.waiting_time
-        return [
-            f"A kernel in which {stay.never:.4g} never leave."
-            if stay.never
-            else f"A kernel of mean stay {stay.mean:.6g}.",
-            pd.DataFrame(rows, columns=["outcome", "probability", "mean holding time", "hazard never fires"]),
+        rows = [
+            (name, chance, holding.mean, self.hazards[name].never)
+            for name, (chance, holding) in zip(self.outcomes, self._holdings)
         ]
+        table = pd.DataFrame(rows, columns=["outcome", "probability", "mean holding time", "hazard never fires"])
+        if self.waiting_time.never:
+            return [f"A kernel in which {self.waiting_time.never:.4g} never leave.", table]
+        return [f"A kernel of mean stay {self.waiting_time.mean:.6g}.", table]
 
 
 @dataclass(frozen=True, repr=False)
-class RacedComparison(Readable):
+class RacedComparison(Readable, Generic[Outcome]):
     """A kernel beside the one that results from racing its holding times as clocks."""
 
-    right: Kernel
-    raced: Kernel
+    right: Kernel[Outcome]
+    raced: Kernel[Outcome]
 
     @property
     def table(self) -> pd.DataFrame:
         """Each outcome's probability and mean holding time, and the mean stay, both ways."""
-        both = self.right, self.raced
-        rows = [("probability", name, *(k.probabilities[name] for k in both)) for name in self.right.outcomes]
-        rows += [("mean holding time", name, *(k.holding_times[name].mean for k in both)) for name in both[0].outcomes]
-        rows += [("mean stay", "any", *(k.waiting_time.mean for k in both))]
+        right, raced = self.right, self.raced
+        rows: list[tuple[str, object, float, float]] = []
+        for name in right.outcomes:
+            rows.append(("probability", name, right.probabilities[name], raced.probabilities[name]))
+        for name in right.outcomes:
+            rows.append(("mean holding time", name, right.holding_times[name].mean, raced.holding_times[name].mean))
+        rows.append(("mean stay", "any", right.waiting_time.mean, raced.waiting_time.mean))
         return pd.DataFrame(rows, columns=["quantity", "outcome", "right", "raced"])
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """A figure of survival and incidence, both ways."""
         return plots.draw_raced(self.right, self.raced)
 
@@ -204,7 +235,7 @@ class RacedComparison(Readable):
         return ["Converted hazards (right), and holding times raced as clocks (raced):", self.table]
 
 
-def _by_outcome(values: Any, what: str) -> Mapping[Any, Any]:
+def _by_outcome(values: Mapping[Outcome, Value], what: str) -> Mapping[Outcome, Value]:
     if not isinstance(values, Mapping) or not values:
         raise InputError(f"A kernel needs a dictionary from each outcome to its {what}, not {values!r}.")
     return values

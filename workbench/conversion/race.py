@@ -12,10 +12,10 @@ LONGEST_STEP = 700.0  # of cumulative hazard: nobody survives it, and it keeps i
 
 def increments(hazards: Sequence[Hazard], edges: Array) -> Array:
     """Each hazard's integral over each cell. A first edge of 0 takes in what happens at age 0."""
-    levels = np.array([hazard.cumulative_hazard(edges) for hazard in hazards]).reshape(len(hazards), len(edges))
-    levels[:, edges == 0] = 0.0
+    cumulative = np.array([hazard.cumulative_hazard(edges) for hazard in hazards]).reshape(len(hazards), len(edges))
+    cumulative[:, edges == 0] = 0.0
     with np.errstate(invalid="ignore"):
-        return np.minimum(np.nan_to_num(np.diff(levels, axis=1)), LONGEST_STEP)
+        return np.minimum(np.nan_to_num(np.diff(cumulative, axis=1)), LONGEST_STEP)
 
 
 def race(steps: Array) -> tuple[Array, Array]:
@@ -25,8 +25,10 @@ def race(steps: Array) -> tuple[Array, Array]:
     chances are too where the hazards are proportional within a cell, and of second order otherwise.
     """
     total = steps.sum(axis=0)
-    spent = np.cumsum(total, axis=-1)
-    return np.exp(-spent), np.exp(total - spent) * -np.expm1(-total) * ratio(steps, total)
+    cumulative = np.cumsum(total, axis=-1)
+    reaching = np.exp(total - cumulative)
+    leaving = -np.expm1(-total)
+    return np.exp(-cumulative), reaching * leaving * ratio(steps, total)
 
 
 def refined(times: Array, start: float, parts: int) -> Array:

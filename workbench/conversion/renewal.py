@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,21 @@ from workbench.conversion.markov import exponentials
 from workbench.conversion.race import increments
 from workbench.conversion.splits import chance_at
 
+State = TypeVar("State", bound=Hashable)
+
 TOLERANCE = 1e-6
-FEWEST_CELLS, MOST_VALUES = 256, 2**22
+FEWEST_CELLS = 256
+MOST_VALUES = 2**22  # cells times states squared
+SPAN_OF_ONE_GRID = 16  # the latest time that it serves, over the earliest
+DAMPING = 1e-4  # across the whole grid, so that the Fourier transform's wrapping round is negligible
+GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5  # the two points of a cell whose mean is exact for a cubic
+
 MOST_FIXED_ARRIVALS = 5000
-GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5
+NEGLIGIBLE_SHARE = 1e-13
+NUDGE = 1 + 1e-12  # so that 0.1 + 0.2 comes by 0.3
 
 
-def exact_occupancy(kernels: Mapping[Any, Kernel], times: ArrayLike, start: Any = None) -> pd.DataFrame:
+def exact_occupancy(kernels: Mapping[State, Kernel], times: ArrayLike, start: object = None) -> pd.DataFrame:
     """The share in each state at `times`, to about 1e-6, with no simulation.
 
     `start` is a state, or a mapping from states to shares; by default the first state. All stays begin at time 0.
@@ -37,41 +45,46 @@ def exact_occupancy(kernels: Mapping[Any, Kernel], times: ArrayLike, start: Any 
     return tabulated(lambda asked, cells: chain.shares(initial, asked, cells), times, chain.states)
 
 
-def forward_occupancy(kernels: Mapping[Any, Kernel], times: ArrayLike, start: Any) -> pd.DataFrame:
+def forward_occupancy(kernels: Mapping[State, Kernel], times: ArrayLike, start: object) -> pd.DataFrame:
     """The same where every hazard runs on the time since the origin: a product of short steps."""
-    states, initial = state_names(kernels), starting_shares(kernels, start)
-    moves = [
-        (states.index(label(state)), states.index(label(end)), hazard)
-        for state, kernel in kernels.items()
-        for end, hazard in kernel.hazards.items()
-    ]
+    states = state_names(kernels)
+    starting = starting_shares(kernels, start)
+    initial = np.array([starting.get(state, 0.0) for state in states])
+
+    moves = []
+    hazards = []
+    for state, kernel in kernels.items():
+        for outcome, hazard in kernel.hazards.items():
+            moves.append((states.index(label(state)), states.index(label(outcome))))
+            hazards.append(hazard)
 
     def solve(asked: Array, cells: int) -> Array:
+        # Cells are finest at the start, where a hazard may be infinite. Row k is the step that ends at edge k.
         edges = np.union1d(asked, asked.max() * np.linspace(0, 1, cells + 1) ** 2)
         generators = np.zeros((len(edges), len(states), len(states)))
-        for (source, target, _), steps in zip(moves, increments([hazard for *_, hazard in moves], edges)):
+        for (source, target), steps in zip(moves, increments(hazards, edges)):
             generators[1:, source, target] += steps
             generators[1:, source, source] -= steps
-        first = np.array([initial.get(state, 0.0) for state in states])
-        return np.array(list(itertools.accumulate(exponentials(generators), np.matmul, initial=first)))[1:][
-            np.searchsorted(edges, asked)
-        ]
+
+        _, *at_edges = itertools.accumulate(exponentials(generators), np.matmul, initial=initial)
+        return np.array(at_edges)[np.searchsorted(edges, asked)]
 
     return tabulated(solve, times, states)
 
 
-def state_names(kernels: Mapping[Any, Kernel]) -> list[str]:
+def state_names(kernels: Mapping[State, Kernel]) -> list[str]:
     if not isinstance(kernels, Mapping) or not kernels or not all(isinstance(k, Kernel) for k in kernels.values()):
         raise InputError(f"Give the kernels as a dictionary from each state to its Kernel, not {kernels!r}.")
-    return list(dict.fromkeys(map(label, [*kernels, *(end for kernel in kernels.values() for end in kernel.outcomes)])))
+    outcomes = [outcome for kernel in kernels.values() for outcome in kernel.outcomes]
+    return list(dict.fromkeys(map(label, [*kernels, *outcomes])))
 
 
-def starting_shares(kernels: Mapping[Any, Kernel], start: Any) -> dict[str, float]:
+def starting_shares(kernels: Mapping[State, Kernel], start: object) -> dict[str, float]:
     states = state_names(kernels)
     return shares_of(states[0] if start is None else start, states)
 
 
-def shares_of(start: Any, states: list[str]) -> dict[str, float]:
+def shares_of(start: object, states: list[str]) -> dict[str, float]:
     """A starting state, or a mapping from states to numbers or shares, as shares that sum to 1."""
     if not isinstance(start, Mapping | Hashable):
         raise InputError(f"start must be one state, or a dictionary from states to shares, not {start!r}.")
@@ -90,19 +103,32 @@ def tabulated(solve: Callable[[Array, int], Array], times: ArrayLike, states: li
     asked = as_times(times)
     if not ((asked >= 0) & (asked < np.inf)).all():
         raise InputError("times must be finite and from 0 up.")
-    shares, todo, worst = np.zeros((len(asked), len(states))), np.ones(len(asked), dtype=bool), 0.0
+
+    shares = np.zeros((len(asked), len(states)))
+    todo = np.ones(len(asked), dtype=bool)
+    worst_error = 0.0
     while todo.any():
-        batch = todo & (asked >= asked[todo].max() / 16)
-        cells, change = FEWEST_CELLS, np.inf
-        shares[batch] = solve(asked[batch], cells)
-        while change > TOLERANCE and cells * len(states) ** 2 < MOST_VALUES:
-            cells *= 4
-            finer = solve(asked[batch], cells)
-            shares[batch], change = finer, np.abs(finer - shares[batch]).max() / 3
-        todo, worst = todo & ~batch, max(worst, change)
-    if worst > 10 * TOLERANCE:
-        warn(f"The time scales lie so far apart that the shares are accurate only to about {worst:.0e}.")
+        batch = todo & (asked >= asked[todo].max() / SPAN_OF_ONE_GRID)
+        shares[batch], error = _settled(solve, asked[batch], len(states))
+        worst_error = max(worst_error, error)
+        todo &= ~batch
+
+    if worst_error > 10 * TOLERANCE:
+        warn(f"The time scales lie so far apart that the shares are accurate only to about {worst_error:.0e}.")
     return pd.DataFrame(np.clip(shares, 0.0, 1.0), pd.Index(asked, name="time"), states)
+
+
+def _settled(solve: Callable[[Array, int], Array], times: Array, states: int) -> tuple[Array, float]:
+    """The shares and their error. If that falls in step with the cells' width, it is a third of the last change."""
+    cells = FEWEST_CELLS
+    shares = solve(times, cells)
+    error = np.inf
+    while error > TOLERANCE and cells * states**2 < MOST_VALUES:
+        cells *= 4
+        finer = solve(times, cells)
+        error = np.abs(finer - shares).max() / 3
+        shares = finer
+    return shares, error
 
 
 def later_moves(first_moves: Array, average_incidence: Array) -> Array:
@@ -113,11 +139,12 @@ def later_moves(first_moves: Array, average_incidence: Array) -> Array:
     and the scheme is stable however short a stay is. The convolution is inverted by damped Fourier transform.
     """
     cells, states, _ = average_incidence.shape
-    damping = (1e-4 ** (np.arange(cells) / cells))[:, None, None]
+    damping = (DAMPING ** (np.arange(cells) / cells))[:, None, None]
 
     def transform(values: Array) -> Array:
         return np.fft.rfft(values * damping, 3 * cells, axis=0)
 
+    # arrivals = given + arrivals * kernel, where the convolution * has become a product
     kernel = transform(np.diff(average_incidence, axis=0, prepend=0.0))
     given = transform(np.diff(first_moves, axis=0)).sum(axis=1)
     arrivals = np.linalg.solve(np.eye(states) - kernel.swapaxes(1, 2), given[..., None])
@@ -129,56 +156,79 @@ def net_gain(moves: Array) -> Array:
     return moves.sum(axis=1) - moves.sum(axis=2)
 
 
+class FixedMove(NamedTuple):
+    """The chance that a stay in `source` ends in `target` at exactly `age`."""
+
+    source: int
+    target: int
+    age: float
+    chance: float
+
+
+class Arrival(NamedTuple):
+    time: float
+    state: int
+    share: float
+
+
 class Chain:
     """Kernels by state. Fixed times are followed exactly, since a grid would smear them."""
 
-    def __init__(self, kernels: Mapping[Any, Kernel]) -> None:
+    def __init__(self, kernels: Mapping[State, Kernel]) -> None:
         self.states = state_names(kernels)
-        self.kernels = {self.states.index(label(state)): kernel for state, kernel in kernels.items()}
-        self.fixed = [
-            (
-                source,
-                self.states.index(label(end)),
-                age,
-                chance * chance_at(stay, age) * stay.survival(np.nextafter(age, -1)),
-            )
-            for source, kernel in self.kernels.items()
-            for end, (chance, stay) in zip(kernel.outcomes, kernel._holdings)
-            for age in stay.outline.fixed_times
-        ]
+        self.kernels = {self._position(state): kernel for state, kernel in kernels.items()}
+        self.fixed_moves = []
+        for source, kernel in self.kernels.items():
+            for outcome, holding in kernel.holding_times.items():
+                for age in holding.outline.fixed_times:
+                    reached = holding.survival(np.nextafter(age, -1))
+                    chance = kernel.probabilities[outcome] * chance_at(holding, age) * reached
+                    self.fixed_moves.append(FixedMove(source, self._position(outcome), age, chance))
 
     def shares(self, initial: Array, times: Array, cells: int) -> Array:
+        """A row for each time. Stays that begin at known times are followed exactly, and all later ones on a grid."""
         end = times.max()
-        edges, arrivals = np.linspace(0, end, cells + 1), self._fixed_arrivals(initial, end)
+        arrivals = self._fixed_arrivals(initial, end)
         shares = initial + net_gain(self._first_moves(arrivals, times))
-        for time, state, mass in arrivals:
-            for source, target, age, chance in self.fixed:
-                moved = mass * chance * (source == state) * (time + age <= times * (1 + 1e-12))
-                shares[:, source] -= moved
-                shares[:, target] += moved
+        for arrival in arrivals:
+            for move in self._fixed_moves_from(arrival.state):
+                has_moved = arrival.time + move.age <= times * NUDGE
+                shares[has_moved, move.source] -= arrival.share * move.chance
+                shares[has_moved, move.target] += arrival.share * move.chance
         if end == 0:
             return shares
+
+        edges = np.linspace(0, end, cells + 1)
         later = net_gain(later_moves(self._first_moves(arrivals, edges), self._average_incidence(edges)))
         return shares + np.transpose([np.interp(times, edges, column) for column in later.T])
+
+    def _position(self, state: Hashable) -> int:
+        return self.states.index(label(state))
+
+    def _fixed_moves_from(self, state: int) -> list[FixedMove]:
+        return [move for move in self.fixed_moves if move.source == state]
 
     def _smooth_incidence(self, source: int, ages: Array) -> Array:
         """By age and target, without the fixed times."""
         incidence = np.zeros((len(ages), len(self.states)))
-        for end, chances in self.kernels[source].incidence(ages).items() if source in self.kernels else ():
-            incidence[:, self.states.index(label(end))] += chances
-        for state, target, age, chance in self.fixed:
-            incidence[:, target] -= chance * (state == source) * (ages >= age)
+        if source not in self.kernels:
+            return incidence
+        for outcome, chances in self.kernels[source].incidence(ages).items():
+            incidence[:, self._position(outcome)] += chances
+        for move in self._fixed_moves_from(source):
+            incidence[ages >= move.age, move.target] -= move.chance
         return incidence
 
-    def _first_moves(self, arrivals: list[tuple[float, int, float]], times: Array) -> Array:
+    def _first_moves(self, arrivals: list[Arrival], times: Array) -> Array:
         moves = np.zeros((len(times), len(self.states), len(self.states)))
-        for time, state, mass in arrivals:
-            moves[:, state] += mass * self._smooth_incidence(state, times - time)
+        for arrival in arrivals:
+            moves[:, arrival.state] += arrival.share * self._smooth_incidence(arrival.state, times - arrival.time)
         return moves
 
     def _average_incidence(self, edges: Array) -> Array:
-        width, size = edges[1], len(self.states)
-        average = np.zeros((len(edges) - 1, size, size))
+        """Over each cell, by source and target."""
+        width = edges[1]
+        average = np.zeros((len(edges) - 1, len(self.states), len(self.states)))
         # A stay may be far shorter than a cell, so the first cell is cut geometrically.
         cuts = np.concatenate([[0.0], np.geomspace(1e-14, 1, 600)])
         for source in self.kernels:
@@ -186,22 +236,23 @@ class Chain:
                 average[1:, source] += self._smooth_incidence(source, edges[1:-1] + node * width) / 2
                 inside = self._smooth_incidence(source, width * (cuts[:-1] + node * np.diff(cuts)))
                 average[0, source] += np.diff(cuts) @ inside / 2
-        for source, target, age, chance in self.fixed:
-            average[:, source, target] += chance * np.clip((edges[1:] - age) / width, 0.0, 1.0)
+        for move in self.fixed_moves:
+            average[:, move.source, move.target] += move.chance * np.clip((edges[1:] - move.age) / width, 0.0, 1.0)
         return average
 
-    def _fixed_arrivals(self, initial: Array, end: float) -> list[tuple[float, int, float]]:
-        """The time, state and share of each arrival that comes by fixed times alone, the start among them."""
-        queue = [(0.0, state, share) for state, share in enumerate(initial) if share]
+    def _fixed_arrivals(self, initial: Array, end: float) -> list[Arrival]:
+        """Each arrival that comes by fixed times alone, the start among them."""
+        queue = [Arrival(0.0, state, share) for state, share in enumerate(initial) if share]
         arrivals = []
         while queue:
-            time, state, mass = heapq.heappop(queue)
-            while queue and queue[0][1] == state and queue[0][0] <= time * (1 + 1e-12):
-                mass += heapq.heappop(queue)[2]
-            arrivals.append((time, state, mass))
-            for source, target, age, chance in self.fixed:
-                if source == state and time + age <= end * (1 + 1e-12) and mass * chance > 1e-13:
-                    heapq.heappush(queue, (time + age, target, mass * chance))
+            time, state, share = heapq.heappop(queue)
+            while queue and queue[0].state == state and queue[0].time <= time * NUDGE:
+                share += heapq.heappop(queue).share
+            arrivals.append(Arrival(time, state, share))
+
+            for move in self._fixed_moves_from(state):
+                if time + move.age <= end * NUDGE and share * move.chance > NEGLIGIBLE_SHARE:
+                    heapq.heappush(queue, Arrival(time + move.age, move.target, share * move.chance))
             if len(arrivals) > MOST_FIXED_ARRIVALS:
                 raise InputError(f"The fixed times chain into over {MOST_FIXED_ARRIVALS:,} arrivals. Simulate instead.")
         return arrivals

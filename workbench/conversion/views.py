@@ -7,17 +7,29 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, step_values
 from workbench.conversion.splits import Split
 from workbench.conversion.ties import due_chances
 from workbench.hazards.base import Hazard
-from workbench.hazards.numerics.integrated import FromDensity
+from workbench.hazards.numerics.from_density import NO_TAIL, ConstantTail, FromDensity, Masses
 from workbench.hazards.numerics.moments import mean_time
-from workbench.hazards.numerics.quadrature import NARROW, Growth, Integral
+from workbench.hazards.numerics.quadrature import NARROW, Growth
+
+SURELY_DUE = 1 - 1e-13
+
+
+def masses_of(split: Split, row: int) -> Masses:
+    """The stays that end in one outcome. Their total is its probability."""
+    integral = split.density_integral
+    chances = split.jumps.chances[:, row]
+    own = chances > 0
+    return Masses(integral, row, split.log_beyond[row], split.jumps.log_reached[own] + np.log(chances[own]))
 
 
 @dataclass(frozen=True, repr=False)
 class View(Hazard):
+    """`row` is the outcome's position in the split."""
+
     split: Split
     row: int
     _grain = NARROW
@@ -28,11 +40,12 @@ class View(Hazard):
 
     @cached_property
     def _atoms(self) -> tuple[float, ...]:
-        return tuple(np.array(self.split.waiting.outline.fixed_times)[self._own_atoms].tolist())
+        return tuple(np.array(self.split.waiting.outline.fixed_times)[self._own_fixed_times].tolist())
 
     @property
-    def _own_atoms(self) -> Array:
-        return self.split.atoms[1][:, self.row] > 0
+    def _own_fixed_times(self) -> Array:
+        """True for each fixed time of the stay at which it can end in this outcome."""
+        return self.split.jumps.chances[:, self.row] > 0
 
     @property
     def _landmarks(self) -> Array:
@@ -51,10 +64,11 @@ class ConvertedHazard(View, kind="converted"):
 
     @cached_property
     def _jumps(self) -> Array:
-        chances = self.split.atoms[1][self._own_atoms]
+        """Of the cumulative hazard at each fixed time: those with which a race gives each outcome its chance."""
+        chances = self.split.jumps.chances[self._own_fixed_times]
         due = np.array([due_chances(row)[self.row] for row in chances])
         with np.errstate(divide="ignore"):
-            return -np.log1p(-np.where(due > 1 - 1e-13, 1.0, due))
+            return -np.log1p(-np.where(due > SURELY_DUE, 1.0, due))
 
     @cached_property
     def _bounded(self) -> bool:
@@ -63,16 +77,16 @@ class ConvertedHazard(View, kind="converted"):
     @cached_property
     def _growth(self) -> Growth:
         integral = self.split.hazard_integral
-        return Growth(integral.end, -np.inf, 0.5) if self._bounded else Growth.of(integral, self.row)
+        return Growth.none_after(integral.end) if self._bounded else Growth.of(integral, self.row)
 
     def _log_hazard(self, t: Array) -> Array:
         rates = self.split.log_rates(t)[self.row]
         if (rates == np.inf).any() and np.isfinite(self._total):
-            rates[np.isinf(self.split.waiting._cumulative(t))] = -np.inf
+            rates[np.isinf(self.split.waiting.cumulative_hazard(t))] = -np.inf
         return rates
 
     def _cumulative(self, t: Array) -> Array:
-        jumps = np.concatenate([[0.0], np.cumsum(self._jumps)])[np.searchsorted(self._atoms, t, side="right")]
+        jumps = step_values(np.array(self._atoms), np.cumsum(self._jumps), t)
         return np.exp(self.split.hazard_integral.log_head(self.row, t)) + self._growth.gain(t) + jumps
 
     @cached_property
@@ -91,16 +105,16 @@ class HoldingTime(View, FromDensity, kind="holding"):
     def _log_density(self, t: Array) -> Array:
         return self.split.log_densities(t)[self.row]
 
-    @property
-    def _integral(self) -> tuple[Integral, int, float]:
-        return self.split.density_integral, self.row, self.split.log_beyond[self.row]
+    @cached_property
+    def _masses(self) -> Masses:
+        return masses_of(self.split, self.row)
 
     def _cumulative(self, t: Array) -> Array:
         """Under seasons, whoever lasts a cycle starts the next afresh, so this hazard recurs too."""
         if self._period is None:
             return super()._cumulative(t)
         cycles, within = np.divmod(t, self._period)
-        return cycles * self.split.waiting.cumulative_hazard(self._period) + self._resolved(within)
+        return cycles * self.split.waiting.cumulative_hazard(self._period) + self._integrated(within)
 
     def _log_hazard(self, t: Array) -> Array:
         return super()._log_hazard(t if self._period is None else t % self._period)
@@ -110,14 +124,9 @@ class HoldingTime(View, FromDensity, kind="holding"):
         return self.split.period
 
     @cached_property
-    def _far(self) -> tuple[float, float, float]:
-        return super()._far if self._period is None else (np.inf, np.inf, np.inf)
+    def _tail(self) -> ConstantTail:
+        return super()._tail if self._period is None else NO_TAIL
 
     @cached_property
     def mean(self) -> float:
         return mean_time(self, self._period)
-
-    @property
-    def _log_atom_masses(self) -> Array:
-        reached, chances = self.split.atoms
-        return reached[self._own_atoms] + np.log(chances[self._own_atoms, self.row])

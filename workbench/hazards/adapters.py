@@ -7,9 +7,10 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, warn
@@ -22,12 +23,20 @@ from workbench.hazards.families.lognormal import LogNormal
 from workbench.hazards.families.piecewise import CERTAIN, Piecewise, spread
 from workbench.hazards.families.weibull import Weibull
 from workbench.hazards.function import from_function
-from workbench.hazards.numerics.integrated import FromDensity
+from workbench.hazards.numerics.from_density import FromDensity, Masses
 from workbench.hazards.numerics.inversion import LADDER
 from workbench.hazards.numerics.quadrature import LEAST_HEAD, LEAST_TAIL, Growth, Integral, midpoint_masses
 
 if TYPE_CHECKING:
     import pandas as pd
+    from lifelines.fitters import BaseFitter
+    from scipy.stats import rv_continuous
+
+NEGLIGIBLE_CHANCE = 1e-9  # of a negative time
+RESOLVED_CHANCE = 1e-7  # a smaller difference of the distribution function has lost too many digits
+HIGHEST_LOG_DENSITY = 700.0
+MOST_QUOTED = 200  # characters of another library's message
+LANDMARK_CHANCES = [1e-8, 1e-4, 0.02, 0.2, 0.5, 0.8, 0.98, 1 - 1e-4, 1 - 1e-8]
 
 SCIPY_FAMILIES: dict[str, Callable[..., Hazard]] = {
     "expon": lambda scale: Exponential(1 / scale),
@@ -38,7 +47,7 @@ SCIPY_FAMILIES: dict[str, Callable[..., Hazard]] = {
     "uniform": lambda scale: Uniform(0, scale),
     "triang": lambda c, scale: Triangular(0, c * scale, scale),
 }
-LIFELINES_FAMILIES: dict[str, Callable[[Any], Hazard]] = {
+LIFELINES_FAMILIES: dict[str, Callable[[BaseFitter], Hazard]] = {
     "ExponentialFitter": lambda fitted: Exponential(1 / fitted.lambda_),
     "WeibullFitter": lambda fitted: Weibull(fitted.rho_, fitted.lambda_),
     "LogNormalFitter": lambda fitted: LogNormal(fitted.mu_, fitted.sigma_),
@@ -47,14 +56,26 @@ LIFELINES_FAMILIES: dict[str, Callable[[Any], Hazard]] = {
 }
 
 
-def from_scipy(frozen: Any) -> Hazard:
+class FrozenDistribution(Protocol):
+    """What `scipy.stats.gamma(2)` returns. SciPy has no public name for it."""
+
+    dist: rv_continuous
+    args: tuple[float, ...]
+    kwds: dict[str, float]
+
+    def cdf(self, x: ArrayLike) -> Array: ...
+
+    def support(self) -> tuple[float, float]: ...
+
+
+def from_scipy(frozen: FrozenDistribution) -> Hazard:
     """The hazard of a frozen continuous distribution, such as `scipy.stats.invgauss(0.5, scale=10)`."""
     if not hasattr(frozen, "dist") or not hasattr(frozen.dist, "logpdf"):
         raise InputError(f"from_scipy needs a frozen continuous distribution, such as stats.gamma(2), not {frozen!r}.")
     negative = frozen.cdf(0.0)
     if np.ndim(negative) or np.isnan(negative):
         raise InputError(f"The parameters of this {frozen.dist.name} distribution are not valid single numbers.")
-    if negative > 1e-9:
+    if negative > NEGLIGIBLE_CHANCE:
         raise InputError(
             f"This {frozen.dist.name} distribution gives negative times (chance {negative:.2g}). Truncate it."
         )
@@ -65,7 +86,7 @@ def from_scipy(frozen: Any) -> Hazard:
     return FromScipy(frozen)
 
 
-def scipy_parameters(frozen: Any) -> dict[str, Any]:
+def scipy_parameters(frozen: FrozenDistribution) -> dict[str, float]:
     """By name, however they were given."""
     names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return dict(zip(names, frozen.args)) | frozen.kwds
@@ -75,38 +96,42 @@ def scipy_parameters(frozen: Any) -> dict[str, Any]:
 class FromScipy(FromDensity):
     """Integrated from the density, since many of SciPy's survival functions are noise in the tail."""
 
-    frozen: Any
+    frozen: FrozenDistribution
 
-    def _call(self, method: str, values: Any) -> Array:
+    def _call(self, method: str, values: ArrayLike) -> Array:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of overflow, at the extreme ages that locate the distribution
             return getattr(self.frozen, method)(values)
 
     def _log_density(self, t: Array) -> Array:
-        return np.nan_to_num(self._call("logpdf", t), nan=-np.inf, neginf=-np.inf, posinf=700.0)
+        return np.nan_to_num(self._call("logpdf", t), nan=-np.inf, neginf=-np.inf, posinf=HIGHEST_LOG_DENSITY)
 
     @cached_property
-    def _integral(self) -> tuple[Integral, int, float]:
+    def _masses(self) -> Masses:
+        # Follow the density by doublings of age, to either side of the median, until nothing is left.
         median = self._call("ppf", 0.5)
-        ladder = LADDER[1:]
-        logs = self._log_density(ladder) + np.log(ladder)
-        low = ladder[(ladder < median) & (logs < LEAST_HEAD)].max(initial=ladder[0])
-        high = ladder[(ladder > median) & (logs < 2 * LEAST_TAIL)].min(initial=ladder[-1])
-        knots = np.unique([0.0, *ladder[(ladder >= low) & (ladder <= high)], *self._landmarks, *self._breaks])
+        ages = LADDER[1:]
+        log_mass_near = self._log_density(ages) + np.log(ages)
+        first = ages[(ages < median) & (log_mass_near < LEAST_HEAD)].max(initial=ages[0])
+        last = ages[(ages > median) & (log_mass_near < 2 * LEAST_TAIL)].min(initial=ages[-1])
+        knots = np.unique([0.0, *ages[(ages >= first) & (ages <= last)], *self._landmarks, *self._breaks])
 
         def log_rates(t: Array) -> Array:
             return self._log_density(t)[None]
 
         def log_masses(low: Array, high: Array) -> Array:
             exact = self._call("cdf", high) - self._call("cdf", low)
-            return np.where(exact > 1e-7, np.log(exact), midpoint_masses(log_rates)(low, high))
+            return np.where(exact > RESOLVED_CHANCE, np.log(exact), midpoint_masses(log_rates)(low, high))
 
         integral = Integral(log_rates, log_masses, knots, both_ways=True)
-        return integral, 0, min(Growth.of(integral, 0).log_rest, 0.0) if high == ladder[-1] else -np.inf
+        log_beyond = -np.inf
+        if last == ages[-1]:  # a tail so heavy that the floats run out first
+            log_beyond = min(Growth.of(integral, 0).log_rest, 0.0)
+        return Masses(integral, 0, log_beyond, log_at_fixed_times=np.zeros(0))
 
     @cached_property
     def _landmarks(self) -> Array:
-        ages = self._call("ppf", [1e-8, 1e-4, 0.02, 0.2, 0.5, 0.8, 0.98, 1 - 1e-4, 1 - 1e-8])
+        ages = self._call("ppf", LANDMARK_CHANCES)
         return ages[np.isfinite(ages) & (ages > 0)]
 
     @property
@@ -117,7 +142,7 @@ class FromScipy(FromDensity):
         return f"from_scipy({self.frozen.dist.name}{self.frozen.args or ''}{self.frozen.kwds or ''})"
 
 
-def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
+def from_lifelines(fitter: BaseFitter, at: Mapping[str, object] | None = None) -> Hazard:
     """The hazard of a fitted lifelines model. A regression model needs `at`, the values of its covariates.
 
     A step function is spread as the empirical family is, and goes on at its mean rate past its last time.
@@ -127,10 +152,12 @@ def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
         raise InputError(f"from_lifelines needs a fitted lifelines model, not a {name}.")
     if not hasattr(fitter, "event_observed"):
         raise InputError(f"This {name} has not been fitted. Call its fit method first.")
+
     if hasattr(fitter, "predict_cumulative_hazard"):
         return _from_regression(fitter, at)
     if isinstance(at, Mapping) and at and not hasattr(fitter, "predict_partial_hazard"):
         warn(f"A {name} has no covariates, so at is ignored and the hazard is that of all the individuals together.")
+
     if name in LIFELINES_FAMILIES:
         return LIFELINES_FAMILIES[name](fitter)
     if name == "NelsonAalenFitter":
@@ -147,7 +174,7 @@ def from_lifelines(fitter: Any, at: Mapping[str, Any] | None = None) -> Hazard:
     raise InputError(f"This {name} does not give one hazard. Read its data with read_observations, and fit those.")
 
 
-def _from_regression(fitter: Any, at: Mapping[str, Any] | None) -> Hazard:
+def _from_regression(fitter: BaseFitter, at: Mapping[str, object] | None) -> Hazard:
     name = type(fitter).__name__
     if name == "AalenAdditiveFitter":
         raise InputError(
@@ -159,6 +186,7 @@ def _from_regression(fitter: Any, at: Mapping[str, Any] | None) -> Hazard:
     is_cox = name == "CoxPHFitter" and fitter.baseline_estimation_method == "breslow"
     if is_cox and fitter.entry_col is not None:
         raise InputError("lifelines' Cox baseline ignores late entry. Use fit(obs, 'cox', covariates=...) instead.")
+
     row, curve = _predicted(fitter, at)
     if is_cox:
         return _from_steps(curve)
@@ -173,7 +201,7 @@ def _from_regression(fitter: Any, at: Mapping[str, Any] | None) -> Hazard:
     return _from_formulas(fitter, at_ages(fitter.predict_hazard), at_ages(fitter.predict_cumulative_hazard))
 
 
-def _predicted(fitter: Any, at: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _predicted(fitter: BaseFitter, at: Mapping[str, object]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The individual as a row, and its cumulative hazard."""
     import pandas as pd
 
@@ -184,16 +212,16 @@ def _predicted(fitter: Any, at: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.Dat
             warnings.filterwarnings("error", "Data has categories outside")
             curve = fitter.predict_cumulative_hazard(row)
     except Exception as error:  # lifelines, pandas and the formula parser each raise their own
-        cause = " ".join(str(error).split())[:200]
+        cause = " ".join(str(error).split())[:MOST_QUOTED]
         raise InputError(
-            f"at must give one value for each covariate of the fit, and {str(at)[:200]} does not: {cause}"
+            f"at must give one value for each covariate of the fit, and {str(at)[:MOST_QUOTED]} does not: {cause}"
         ) from None
     if curve.shape[1] != 1 or curve.isna().all().all():
         raise InputError(f"at must give one value for each covariate of the fit, with none missing, not {at!r}.")
     return row, curve
 
 
-def _from_formulas(fitter: Any, rate: Callable[[Array], Array], cumulative: Callable[[Array], Array]) -> Hazard:
+def _from_formulas(fitter: BaseFitter, rate: Callable[[Array], Array], cumulative: Callable[[Array], Array]) -> Hazard:
     try:
         rate(fitter.timeline[-2:])
         return from_function(rate)
@@ -203,16 +231,22 @@ def _from_formulas(fitter: Any, rate: Callable[[Array], Array], cumulative: Call
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             rates = np.diff(cumulative(ages), prepend=0.0) / np.diff(ages, prepend=0.0)
-        sound = int(np.logical_and.accumulate(np.isfinite(rates) & (rates > -1e-12 / ages)).sum())
-        if not sound or ages[sound - 1] < fitter.timeline.max():
+
+        is_valid = np.isfinite(rates) & (rates > -1e-12 / ages)
+        valid = int(np.logical_and.accumulate(is_valid).sum())  # how many come before the first that is not
+        if not valid or ages[valid - 1] < fitter.timeline.max():
             raise InputError(f"lifelines cannot give this model's hazard: {error}") from None
-        return Piecewise([0.0, *ages[: sound - 1]], list(np.maximum(rates[:sound], 0.0)))
+        return Piecewise([0.0, *ages[: valid - 1]], list(np.maximum(rates[:valid], 0.0)))
 
 
 def _from_steps(curve: pd.DataFrame) -> Hazard:
-    times, levels = curve.index.to_numpy(float), curve.to_numpy(float).ravel()
+    """From a cumulative hazard that is indexed by time."""
+    times = curve.index.to_numpy(float)
     if times[0] < 0 or times[-1] == 0:
         raise InputError("A hazard needs times that count up from 0, and this model's are negative, or all 0.")
+
+    cumulative = curve.to_numpy(float).ravel()
     with np.errstate(invalid="ignore"):
-        jumps = np.minimum(np.nan_to_num(np.diff(levels, prepend=0.0)), CERTAIN)
-    return spread(times, jumps[None], times[:0], np.array([jumps.sum() / times[-1]]))[0]
+        jumps = np.minimum(np.nan_to_num(np.diff(cumulative, prepend=0.0)), CERTAIN)
+    mean_rate = jumps.sum() / times[-1]
+    return spread(times, jumps[None], np.zeros(0), np.array([mean_rate]))[0]

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from workbench.common.arrays import Array, log_sum
 from workbench.common.errors import InputError, finite
 from workbench.hazards.base import Hazard, require_hazard
+from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.numerics.moments import mean_time
+from workbench.hazards.transforms.periodic import Periodic
 
 SUM_ERROR = 1e-6  # allowed in probabilities that should add up to 1
 
@@ -56,26 +60,17 @@ class Mixture(Combined, kind="mixture"):
             raise InputError(f"The weights of a Mixture must sum to 1, not {sum(weights):.7g}.")
         self._set(weights=weights)
 
-    @property
-    def _chances(self) -> Array:
-        return np.array(self.weights)[:, None] / sum(self.weights)
-
-    def _log_parts(self, t: Array) -> Array:
-        """Each component's part of the hazard: its own, times its share of the survivors."""
-        alive = np.log(self._chances) - np.array([hazard._cumulative(t) for hazard in self.hazards])
-        alive = alive - alive.max(axis=0)
-        rates = np.array([hazard._log_hazard(t) for hazard in self.hazards])
-        return np.where(alive > -np.inf, alive - log_sum(alive) + rates, np.where(np.isnan(alive), np.inf, -np.inf))
-
     def _log_hazard(self, t: Array) -> Array:
-        return log_sum(self._log_parts(t))
+        return log_sum(log_parts_of_mixture(self, t))
 
     def _cumulative(self, t: Array) -> Array:
-        return self._mixed(np.array([hazard._cumulative(t) for hazard in self.hazards]))
+        return self._mixed(np.array([hazard.cumulative_hazard(t) for hazard in self.hazards]))
 
-    def _mixed(self, levels: Array) -> Array:
-        fired = (self._chances * -np.expm1(-levels)).sum(axis=0)
-        return np.where(fired < 0.5, -np.log1p(-fired), -log_sum(np.log(self._chances) - levels))
+    def _mixed(self, cumulative: Array) -> Array:
+        """H = -log(sum of chance exp(-H)), from a row for each component, in whichever form keeps more digits."""
+        chances = _chances(self)
+        fired = (chances * -np.expm1(-cumulative)).sum(axis=0)
+        return np.where(fired < 0.5, -np.log1p(-fired), -log_sum(np.log(chances) - cumulative))
 
     @property
     def _total(self) -> float:
@@ -83,19 +78,54 @@ class Mixture(Combined, kind="mixture"):
             return float(self._mixed(np.array([[hazard.outline.total] for hazard in self.hazards]))[0])
 
 
+def _chances(mixture: Mixture) -> Array:
+    return np.array(mixture.weights)[:, None] / sum(mixture.weights)
+
+
+def log_parts_of_mixture(mixture: Mixture, t: Array) -> Array:
+    """Each component's part of the hazard: its own, times its share of the survivors."""
+    log_alive = np.log(_chances(mixture)) - np.array([hazard.cumulative_hazard(t) for hazard in mixture.hazards])
+    log_alive = log_alive - log_alive.max(axis=0)
+    log_parts = log_alive - log_sum(log_alive) + log_hazards(mixture.hazards, t)
+
+    # A component with no survivors has no part. But once all are spent, the hazard is infinite.
+    log_parts[log_alive == -np.inf] = -np.inf
+    log_parts[np.isnan(log_alive)] = np.inf
+    return log_parts
+
+
+def log_hazards(hazards: Sequence[Hazard], t: Array) -> Array:
+    """A row for each hazard."""
+    return np.array([hazard.log_hazard(t) for hazard in hazards])
+
+
 @dataclass(frozen=True)
 class Earliest(Combined, kind="earliest"):
     """The first of several independent clocks to fire: their hazards add."""
 
-    def _log_parts(self, t: Array) -> Array:
-        return np.array([hazard._log_hazard(t) for hazard in self.hazards])
+    @cached_property
+    def mean(self) -> float:
+        """The mean time of the first firing. It is infinite if none may fire."""
+        return mean_time(self, period_of(self))
 
     def _log_hazard(self, t: Array) -> Array:
-        return log_sum(self._log_parts(t))
+        return log_sum(log_hazards(self.hazards, t))
 
     def _cumulative(self, t: Array) -> Array:
-        return np.sum([hazard._cumulative(t) for hazard in self.hazards], axis=0)
+        return np.sum([hazard.cumulative_hazard(t) for hazard in self.hazards], axis=0)
 
     @property
     def _total(self) -> float:
         return math.fsum(hazard.outline.total for hazard in self.hazards)
+
+
+def period_of(hazard: Hazard) -> float | None:
+    """The period with which a hazard recurs, or all of those in a race do. A constant one fits any period."""
+    racing = hazard.hazards if isinstance(hazard, Earliest) else [hazard]
+    periods = set()
+    for clock in racing:
+        if isinstance(clock, Periodic):
+            periods.add(clock.amount)
+        elif not isinstance(clock, Exponential):
+            return None
+    return periods.pop() if len(periods) == 1 else None
