@@ -5,9 +5,9 @@ import numpy as np
 import workbench as wb
 from studies.designs import DESIGNS, WEIBULL, competing, illness, watched, weibull
 from workbench.observations.observations import dataset_of
+from workbench.validation.candidate import Candidate
 from workbench.validation.checks.data_check import compare_with_replicates
 from workbench.validation.checks.verdict import data_verdict
-from workbench.validation.models import Candidate
 
 REPLICATES = 39  # the level is exact for any number; the default of 199 adds power and resolution
 LEVELS = [

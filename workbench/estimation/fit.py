@@ -9,8 +9,8 @@ from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import require_maximum
 from workbench.estimation.fitting.plan import Plan
-from workbench.estimation.fitting.request import ByTransition, checked_request
 from workbench.estimation.fitting.selection import solve
+from workbench.estimation.request import ByTransition, checked_request
 from workbench.estimation.results.doubts import SAMPLED, doubts
 from workbench.estimation.results.fit import Fit, fit_of
 from workbench.estimation.results.model import FittedModel

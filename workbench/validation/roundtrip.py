@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,25 +15,28 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.estimation.fit import fit
-from workbench.estimation.results.fit import Fit, model_of
-from workbench.hazards.base import Hazard
+from workbench.estimation.request import ByTransition, FitArguments
+from workbench.estimation.results.fit import Fit
 from workbench.model.fitted.from_fit import fill_from_fit, fill_like
 from workbench.model.net.net import Net
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.simulate import simulate
-from workbench.validation.checks.advice import advise
+from workbench.validation.candidate import Candidate, PlainHazards
 from workbench.validation.checks.check import Check
-from workbench.validation.checks.data_check import REPLICATES, Comparison, compare_with_replicates
-from workbench.validation.checks.hazard_check import check_law
-from workbench.validation.checks.semi_markov import check_semi_markov
+from workbench.validation.checks.data_check import REPLICATES, compare_with_replicates
+from workbench.validation.checks.hazard_check import check_spells
 from workbench.validation.checks.verdict import data_verdict
-from workbench.validation.models import Candidate
-from workbench.validation.report import page as report
-from workbench.validation.report import plots
+from workbench.validation.evidence import CheckArguments, Evidence
+from workbench.validation.report import files, page, plots, words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EVENTS, PILOT, MOST_INDIVIDUALS = 150_000, 200, 100_000  # the size of the simulation
 FIT_OPTIONS = ("frailty", "incomplete", "form", "cluster", "knots", "tail", "truncation")
+OWN_ARGUMENTS = ("model", "family", "covariates", "seed", "by", "tolerance", "replicates")
+FEWEST_REPLICATES = 39
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,96 +55,61 @@ class RoundTrip(Readable):
     simulation: Check
     data: Check
     seed: int
-    _candidate: Candidate
-    _comparison: Comparison
-    _fit_options: Mapping[str, Any]
-    _check_options: Mapping[str, Any]
+    _evidence: Evidence
 
     @property
     def passed(self) -> bool:
         """Both checks passed."""
-        return self.simulation.passed and self.data.passed
-
-    @cached_property
-    def semi_markov(self) -> Check:
-        """`check_semi_markov` of the field data. It informs, and is no part of `passed`."""
-        return check_semi_markov(self.observations, self._candidate.covariates)
+        return self._evidence.passed
 
     @property
-    def suggestion(self) -> Mapping[str, Any]:
-        """After a failed data check, arguments to try next, as in `roundtrip(obs, **trip.suggestion)`."""
-        kept = {name: self._check_options[name] for name in ("by", "tolerance") if self._advice[0]}
-        return Frozen({name: value for name, value in (self._advice[0] | kept).items() if value not in (None, 0)})
+    def semi_markov(self) -> Check:
+        """`check_semi_markov` of the field data. It informs, and is no part of `passed`."""
+        return self._evidence.semi_markov_check
 
-    def plot(self, kind: str = "overview") -> Any:
+    @property
+    def suggestion(self) -> Mapping[str, object]:
+        """After a failed data check, arguments to try next, as in `roundtrip(obs, **trip.suggestion)`."""
+        arguments = dict(self._evidence.advice.arguments)
+        if arguments:
+            by, tolerance, _ = self._evidence.check_arguments
+            arguments |= {"by": by, "tolerance": tolerance}
+        return Frozen({name: value for name, value in arguments.items() if value not in (None, 0)})
+
+    def plot(self, kind: str = "overview") -> Figure:
         """A figure of field, fitted and simulated curves.
 
         "overview" has a row for each state. "survival", "incidence", "cumulative_hazard" and "occupancy" have a panel
         for each curve, and the last is there only with several states.
         """
-        return plots.draw(self, one_of("figure", kind, plots.kinds(self)))
+        return plots.draw(self._evidence, one_of("figure", kind, plots.kinds(self._evidence)))
 
     def save(self, folder: PathLike) -> None:
         """Write `report.html`, the figures, the tables, the model, and what repeats the result."""
-        report.save(self, folder)
-
-    @cached_property
-    def _advice(self) -> tuple[dict[str, Any], list[str]]:
-        return (
-            ({}, [])
-            if self.data.passed
-            else advise(self._candidate, self.data, self._fit_options, self._check_options["by"])
-        )
-
-    @property
-    def _headline(self) -> str:
-        if not self.simulation.passed:
-            return (
-                "FAILED. The simulation did not reproduce the hazards that went in. If another seed fails too, do "
-                "not use it."
-            )
-        if not self.data.passed:
-            return "FAILED. The simulation reproduces the model, but the model does not match the field data."
-        if self.data.table.p_value.isna().all():
-            return "PASSED. The simulation reproduces the model, which copies the field data's curves by construction."
-        weak = " But the study is too small to tell much." * any("too small" in note for note in self.data.notes)
-        return f"PASSED. The simulation reproduces the model, and no mismatch with the field data was found.{weak}"
-
-    def _sections(self) -> dict[str, list[Block]]:
-        model = (
-            self.fit._blocks()
-            if self.fit
-            else [f"{state} -> {end}: {hazard!r}" for (state, end), hazard in self._candidate.hazards.items()]
-        )
-        history = self.semi_markov
-        return {
-            "What was read": self.observations._blocks(),
-            "The model": model,
-            "The simulation check": self.simulation._blocks(),
-            "The data check": self.data._blocks(),
-            "The semi-Markov assumption (no part of the verdict)": [history._verdict, *history.notes],
-            "What to try next": list(self._advice[1]),
-        }
+        files.save(self._evidence, folder)
 
     def _blocks(self) -> list[Block]:
-        sections = [block for title, blocks in self._sections().items() if blocks for block in (f"== {title}", *blocks)]
-        return [*sections, f"== Verdict (seed {self.seed})", self._headline]
+        blocks: list[Block] = []
+        for title, section in words.sections(self._evidence).items():
+            if section:
+                blocks += [f"== {title}", *section]
+        return [*blocks, f"== Verdict (seed {self.seed})", words.headline(self._evidence)]
 
     def _repr_html_(self) -> str:
-        return report.as_page(self, whole=False)
+        return page.for_a_notebook(self._evidence)
 
 
 def roundtrip(
     obs: Observations,
-    model: Fit | Mapping[Any, Hazard] | None = None,
-    family: Any = "auto",
-    covariates: Any = None,
+    model: Fit | PlainHazards | None = None,
+    family: ByTransition[str | Sequence[str]] = "auto",
+    covariates: ByTransition[Sequence[str] | None] = None,
     seed: Seed = None,
     *,
     by: str | None = None,
     tolerance: float = 0.0,
     replicates: int = REPLICATES,
-    **options: Any,
+    **options: object,
 ) -> RoundTrip:
     """Fit the observations, simulate the fit, estimate again, and check that all three agree.
 
@@ -152,34 +119,38 @@ def roundtrip(
     tolerance: a gap in probability too small to matter, for data so large that every model is rejected.
     replicates: of the study. The smallest possible p-value is `1 / (replicates + 1)`.
     """
-    dataset = dataset_of(obs)
     for name in options.keys() - set(FIT_OPTIONS):
-        raise unknown(
-            "argument", name, [*FIT_OPTIONS, "model", "family", "covariates", "seed", "by", "tolerance", "replicates"]
-        )
-    options = {"family": family, "covariates": covariates, **options}
-    if model is not None and (
-        given := [name for name, value in options.items() if value is not None and value not in ("auto", [])]
-    ):
+        raise unknown("argument", name, [*FIT_OPTIONS, *OWN_ARGUMENTS])
+    arguments = cast(FitArguments, {"family": family, "covariates": covariates, **options})  # `fit` checks the values
+    given = [name for name, value in arguments.items() if value is not None and value not in ("auto", [])]
+    if model is not None and given:
         raise InputError(f"{listed(given)} says how to fit, but model= is already fitted. Give one or the other.")
-    checks = {
-        "by": by,
-        "tolerance": finite("tolerance", tolerance, 0, 1),
-        "replicates": whole("replicates", replicates, 39),
-    }
-    number = (
-        whole("seed", seed) if isinstance(seed, numbers.Real) and seed < 2**53 else int(generator(seed).integers(2**31))
+    checks = CheckArguments(
+        by, finite("tolerance", tolerance, 0, 1), whole("replicates", replicates, FEWEST_REPLICATES)
     )
-    for_study, for_run = generator(number).spawn(2)
-    candidate = Candidate.of(dataset, fit(obs, **options) if model is None else model)
+    seed = _as_a_number(seed)
+    for_study, for_run = generator(seed).spawn(2)
+
+    field = dataset_of(obs)
+    candidate = Candidate.of(field, fit(obs, **arguments) if model is None else model)
     candidate.require_complete()
-    comparison = compare_with_replicates(candidate, by, checks["tolerance"], replicates, for_study)  # type: ignore[arg-type]
-    simulated, law = candidate.over_simulation(_simulated(candidate, for_run))
-    used = options if model is None else {} if candidate.fit is None else model_of(candidate.fit).fit_arguments()
-    verdicts = check_law(simulated, law), data_verdict(comparison, tolerance)
-    return RoundTrip(
-        obs, candidate.fit, Observations(simulated), *verdicts, number, candidate, comparison, used, checks
-    )
+    if model is not None:
+        arguments = candidate.model.fit_arguments() if candidate.model else {}
+
+    comparison = compare_with_replicates(candidate, by, checks.tolerance, checks.replicates, for_study)
+    data_check = data_verdict(comparison, checks.tolerance)
+    simulated, hazards = candidate.over_simulation(_simulated(candidate, for_run))
+    simulation_check = check_spells(simulated, hazards)
+
+    evidence = Evidence(field, candidate, simulated, simulation_check, comparison, data_check, seed, arguments, checks)
+    return RoundTrip(obs, candidate.fit, Observations(simulated), simulation_check, data_check, seed, evidence)
+
+
+def _as_a_number(seed: Seed) -> int:
+    """One that can be written in a report, and typed in again."""
+    if isinstance(seed, numbers.Real) and seed < 2**53:
+        return whole("seed", seed)
+    return int(generator(seed).integers(2**31))
 
 
 def _simulated(candidate: Candidate, rng: np.random.Generator) -> Dataset:
@@ -187,13 +158,14 @@ def _simulated(candidate: Candidate, rng: np.random.Generator) -> Dataset:
 
     def net(size: int) -> Net:
         if candidate.fit is None:
-            return fill_like(Net(), candidate.dataset, candidate.hazards, size)
+            return fill_like(Net(), candidate.dataset, candidate.baselines, size)
         return fill_from_fit(Net(), candidate.fit, size, None, None, "entry", candidate.dataset)
 
     spells = candidate.dataset.spells
+    end = float((spells.zero + spells.exit).max())
     with quietly():  # of a late entrant outliving the data, which the figures do not show
         # A wrong model may make far more events than the field saw, so the end is approached in steps.
-        small, end = net(PILOT), float((spells.zero + spells.exit).max())
+        small = net(PILOT)
         for share in (1e-6, 1e-4, 1e-2, 1):
             pilot = simulate(small, end * share, rng)
             if len(pilot.events) > EVENTS / 10:

@@ -140,7 +140,10 @@ class TestFormat1:
         for one in (fit, reloaded(fit, tmp_path)):
             np.testing.assert_allclose(one.summary.estimate, again.summary.estimate, rtol=1e-6)
             np.testing.assert_allclose(one.draw(1).summary.estimate, again.draw(1).summary.estimate, rtol=1e-4)
-            assert wb.roundtrip(observations_in(fit), one, seed=1, replicates=39)._fit_options["truncation"] == "group"
+            assert (
+                wb.roundtrip(observations_in(fit), one, seed=1, replicates=39)._evidence.fit_arguments["truncation"]
+                == "group"
+            )
 
     def test_clusters_that_only_a_note_named_are_drawn_together(self):
         fit = wb.load(FORMATS / "1-clustered-fit.toml")

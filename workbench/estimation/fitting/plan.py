@@ -10,7 +10,6 @@ from workbench.common.errors import InputError
 from workbench.common.text import arrow, counted
 from workbench.estimation.families import COX, EMPIRICAL, FLEXIBLE, STEPWISE, Family, family_named, parametric_names
 from workbench.estimation.fitting.knots import knot_sets
-from workbench.estimation.fitting.request import AUTO, Request, TransitionRequest
 from workbench.estimation.fitting.selection import Problem
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.frailty import FrailtyLikelihood
@@ -19,6 +18,7 @@ from workbench.estimation.likelihoods.panel import PanelLikelihood
 from workbench.estimation.likelihoods.stays import StayLikelihood
 from workbench.estimation.likelihoods.stepwise import STEPWISE_LIKELIHOODS
 from workbench.estimation.predictors.covariates import Covariates, covariates_for
+from workbench.estimation.request import AUTO, Request, TransitionRequest
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel, predictors_of
 from workbench.observations.dataset import Dataset, Pair

@@ -16,6 +16,7 @@ from workbench.estimation.designs.stays import StayDesign
 from workbench.estimation.individual_hazards import Frailty
 from workbench.estimation.likelihoods.log_likelihood import LogLikelihood
 from workbench.estimation.parameters import Block, Parameters, Reported
+from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
@@ -142,7 +143,7 @@ class Likelihood(ABC):
     def is_incomplete(self, transition: TransitionModel) -> bool:
         return transition.incomplete
 
-    def fit_arguments(self) -> dict[str, str | None]:
+    def fit_arguments(self) -> FitArguments:
         """Those of `fit` that choose this kind."""
         return {"frailty": None, "form": "hazard"}
 

@@ -32,6 +32,7 @@ from workbench.estimation.likelihoods.intervals import Cells, Intervals
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, summing
 from workbench.estimation.likelihoods.stays import Stays
 from workbench.estimation.parameters import ROOT, Block, Formula, Parameters, Reported, Variables
+from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.numerics.chain_rule import Differentiable
@@ -82,7 +83,7 @@ class FrailtyLikelihood(Likelihood):
             return [*rows, rows[0]._replace(parameter=variance)]
         return [*rows, SummaryRow(ALL, ALL, "gamma", variance)]
 
-    def fit_arguments(self) -> dict[str, str | None]:
+    def fit_arguments(self) -> FitArguments:
         return {"frailty": self.column, "truncation": self.truncation, "form": self.form}
 
     def saved_fields(self) -> dict[str, str | bool]:

@@ -22,6 +22,7 @@ from workbench.conversion.kernel import Kernel
 from workbench.estimation.likelihoods.base import ALL, Likelihood, SummaryRow
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms
 from workbench.estimation.parameters import LOGIT, ROOT_OF_ODDS, Block, Formula, Parameters, Reported, Variables
+from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
@@ -142,7 +143,7 @@ class HoldingLikelihood(Likelihood):
     def is_incomplete(self, transition: TransitionModel) -> bool:
         return self.stayers
 
-    def fit_arguments(self) -> dict[str, str | None]:
+    def fit_arguments(self) -> FitArguments:
         return {"frailty": None, "form": self.form}
 
     def saved_fields(self) -> dict[str, str | bool]:

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.common.arrays import ends_of_runs
+from workbench.common.arrays import Array, ends_of_runs
 from workbench.common.errors import listed, warn
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.model import FittedModel
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
+from workbench.observations.spells import Spells
 from workbench.observations.time_scales import individuals_of, origin_column
 
-SIGMAS, NOTICEABLE = 4, 0.1
+SIGMAS = 4
+NOTICEABLE = 0.1  # a relative excess of events
 
 
 def warn_of_recurrence(dataset: Dataset) -> None:
@@ -22,7 +24,8 @@ def warn_of_recurrence(dataset: Dataset) -> None:
     recurring = np.unique(spells.outcome[not_a_move & ~ends_of_runs(individuals_of(dataset))])
     final = np.setdiff1d(spells.outcome[not_a_move], recurring)
     if len(recurring) and len(final):
-        names, ends = ([dataset.labels[code] for code in codes] for codes in (recurring, final))
+        names = [dataset.labels[code] for code in recurring]
+        ends = [dataset.labels[code] for code in final]
         state = dataset.labels[spells.state[spells.outcome == recurring[0]][0]]
         warn(
             f"In the sheet, individuals go on after {listed(names)}, but here they stop at it, so too few reach "
@@ -33,7 +36,8 @@ def warn_of_recurrence(dataset: Dataset) -> None:
 
 def warn_of_mixed_start(dataset: Dataset) -> None:
     """Where the sheet does not reach back to an individual's first stage, its time 0 is the start of a later one."""
-    spells, options = dataset.spells, dataset.reader_arguments
+    spells = dataset.spells
+    options = dataset.reader_arguments
     first = spells.take(spells.first & (spells.zero == 0))
     if not options or dataset.clock == "forward" or not first.size or not np.ptp(first.state):
         return
@@ -54,57 +58,66 @@ def warn_of_mixed_start(dataset: Dataset) -> None:
 
 def warn_of_shortened_stays(model: FittedModel) -> None:
     """An event recorded on a day is spread over the day before it, and on the reset clock the half days add up."""
-    dataset, spells = model.dataset, model.dataset.spells
+    dataset = model.dataset
+    spells = dataset.spells
     if dataset.clock == "forward" or spells.between_visits.any():
         return
-    for term in model.stepwise_transitions:
-        moved = spells.take((spells.state == term.state) & (spells.outcome == term.outcome))
-        if not moved.size or not dataset.outcomes.get(term.outcome):
+    for transition in model.stepwise_transitions:
+        moved = spells.take((spells.state == transition.state) & (spells.outcome == transition.outcome))
+        if not moved.size or not dataset.outcomes.get(transition.outcome):
             continue
-        half_a_step, length = recording_unit(moved.exit) / 2, np.average(moved.exit, weights=moved.weight)
+        half_a_step = recording_unit(moved.exit) / 2
+        length = np.average(moved.exit, weights=moved.weight)
         if half_a_step > 0.05 * length:
             warn(
-                f"The {term.family.name} family ends each stay in {dataset.labels[term.state]!r} about {half_a_step:g} "
-                "before its recorded time, and over several stays that adds up, so later states come too soon. Fit a "
-                "parametric family or 'spline'."
+                f"The {transition.family.name} family ends each stay in {dataset.labels[transition.state]!r} about "
+                f"{half_a_step:g} before its recorded time, and over several stays that adds up, so later states come "
+                "too soon. Fit a parametric family or 'spline'."
             )
             return
 
 
-def doubts_of_first_stays(dataset: Dataset, law: IndividualHazards) -> Iterator[str]:
+def doubts_of_first_stays(dataset: Dataset, hazards: IndividualHazards) -> Iterator[str]:
     """A stay that was under way when watching began is timed as if it began then, which shows in how soon it ends.
 
     Of the D events in a state, such stays should have their share s of the cumulative hazard:
 
         z = (their events - s D) / sqrt(s (1 - s) D)
     """
-    arrival_is_known = dataset.reader_arguments.keys() & {"stages", "events", "origin"}
-    if (
-        dataset.clock != "reset"
-        or not dataset.reader_arguments
-        or arrival_is_known
-        or law.frailty_variance
-        or dataset.spells.between_visits.any()
-    ):
+    spells = dataset.spells
+    arguments = dataset.reader_arguments
+    arrival_is_known = not arguments or arguments.keys() & {"stages", "events", "origin"}
+    if dataset.clock != "reset" or arrival_is_known or hazards.frailty_variance or spells.between_visits.any():
         return
-    for state in sorted({state for state, _ in law.baselines}):
-        here = dataset.spells.state == state
-        spells = dataset.spells.take(here)
-        watched_from_zero = (dataset.spells.entry[dataset.spells.first] == 0)[np.cumsum(dataset.spells.first) - 1][here]
-        first = (spells.zero == 0) & watched_from_zero
-        if not first.any() or not spells.zero.any():
-            continue
-        exposure, events = spells.weight * law.total_exposure(spells), spells.weight * spells.ended
-        share = exposure[first].sum() / exposure.sum()
-        expected = share * events.sum()
-        excess = events[first].sum() - expected
-        # Where stays recur, the quick have more of them, which by itself makes first stays look long.
-        if excess < 0 and len(np.unique(spells.individual[spells.ended])) < spells.ended.sum():
-            continue
-        if abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected):
+
+    individual = np.cumsum(spells.first) - 1
+    watched_from_zero = (spells.entry[spells.first] == 0)[individual]
+    is_first_stay = (spells.zero == 0) & watched_from_zero
+    for state in sorted({state for state, _ in hazards.baselines}):
+        here = spells.state == state
+        ratio = _ratio_of_first_stays(spells.take(here), is_first_stay[here], hazards)
+        if ratio is not None:
             yield (
-                f"Stays in {dataset.labels[state]!r} at the start of watching end {1 + excess / expected:.2f} times as "
+                f"Stays in {dataset.labels[state]!r} at the start of watching end {ratio:.2f} times as "
                 "often as the fit says. They were timed as if they began then. If they were already under way, the "
                 "hazard's shape is wrong: leave them out, or give the arrival as origin. If they did begin then, give "
                 "origin='entry'."
             )
+
+
+def _ratio_of_first_stays(spells: Spells, is_first_stay: Array, hazards: IndividualHazards) -> float | None:
+    """Of their events to those expected, if that is clearly not 1."""
+    if not is_first_stay.any() or not spells.zero.any():
+        return None
+    exposure = spells.weight * hazards.total_exposure(spells)
+    events = spells.weight * spells.ended
+    share = exposure[is_first_stay].sum() / exposure.sum()
+    expected = share * events.sum()
+    excess = events[is_first_stay].sum() - expected
+
+    # Where stays recur, the quick have more of them, which by itself makes first stays look long.
+    stays_recur = len(np.unique(spells.individual[spells.ended])) < spells.ended.sum()
+    if excess < 0 and stays_recur:
+        return None
+    is_clear = abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected)
+    return 1 + excess / expected if is_clear else None

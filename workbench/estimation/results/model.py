@@ -18,6 +18,7 @@ from workbench.estimation.individual_hazards import GROUP, Frailty, IndividualHa
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.parameters import Parameters
 from workbench.estimation.predictors.effects import Effects
+from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
@@ -161,7 +162,7 @@ class FittedModel:
             maxima.append(nearby_maximum(log_likelihood, start, likelihood.fewest_events(sample)))
         return replace(self, parameters=Parameters.joined(maxima), sample=sample)
 
-    def fit_arguments(self) -> dict[str, object]:
+    def fit_arguments(self) -> FitArguments:
         """Those of `fit` that give it."""
         name = self.dataset.transition_of
         covariates = {name(pair): effects.covariates for pair, effects in self.effects.items()}

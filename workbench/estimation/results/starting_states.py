@@ -24,9 +24,8 @@ def starters(dataset: Dataset, time: float = 0.0) -> Spells:
     first = first_spells(dataset)
     if dataset.period:
         first_cycles = dataset.spells.take(np.isin(dataset.spells.individual, first.individual))
-        as_caught, in_any_cycle = (
-            _watched_at(spells, time % dataset.period) for spells in (first_cycles, dataset.spells)
-        )
+        as_caught = _watched_at(first_cycles, time % dataset.period)
+        in_any_cycle = _watched_at(dataset.spells, time % dataset.period)
         if as_caught.weight.sum() >= 0.9 * first.weight.sum():
             return as_caught
         if in_any_cycle.size:
@@ -46,7 +45,8 @@ def shares_among(dataset: Dataset, spells: Spells) -> dict[str, float]:
 
 def warn_if_few(dataset: Dataset, spells: Spells) -> None:
     """A few are enough only if they are all in a state that is never reached from another, as eggs are."""
-    first, count = first_spells(dataset), spells.weight.sum()
+    first = first_spells(dataset)
+    count = spells.weight.sum()
     reached = dataset.spells.outcome[dataset.spells.outcome != dataset.spells.state]
     at_the_beginning = not np.ptp(spells.state) and spells.state[0] not in reached
     if len(dataset.states) > 1 and count < min(ENOUGH, first.weight.sum() / 2) and not at_the_beginning:
@@ -57,7 +57,8 @@ def warn_if_pooled(dataset: Dataset, spells: Spells, covariates: Iterable[str]) 
     """For shares that are dealt out whatever the covariates. One that goes with the state is named."""
     if not np.ptp(spells.state):
         return
-    states, linked = pd.get_dummies(spells.state).to_numpy(float), []
+    states = pd.get_dummies(spells.state).to_numpy(float)
+    linked = []
     for name in covariates:
         by_row = pd.Series(dataset.column(name).to_numpy(), dataset.spells.row)
         cells = by_row[~by_row.index.duplicated()].loc[spells.row]
@@ -110,9 +111,8 @@ def _warn_if_other_shares(dataset: Dataset, states: Array, times: Array) -> None
 def warn_if_states_unused(dataset: Dataset, table: pd.DataFrame, states: Array) -> None:
     """A table of the user's own may say where each one is, but only `start` makes it count."""
     for name, cells in table.items():
-        if cells.dtype.kind in "iufb" and name != dataset.headers.get(
-            "state"
-        ):  # any small numbers look like coded states
+        is_numeric = cells.dtype.kind in "iufb"  # any small numbers look like coded states
+        if is_numeric and name != dataset.headers.get("state"):
             continue
         stated = cells.map(label).to_numpy()
         if np.isin(pd.unique(stated), dataset.labels).all() and (stated != states).any():

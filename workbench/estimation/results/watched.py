@@ -7,7 +7,7 @@ from workbench.estimation.curves.risk_sets import gaps
 from workbench.observations.dataset import Dataset
 
 SLIGHT = 0.02  # of the oldest age: a gap this short is not kept
-LATE = 0.1  # of the oldest age: a first entry after this leaves too much unknown
+FAR_IN = 0.1  # of the oldest age: a first entry after this leaves too much unknown
 
 
 def unwatched_spans(dataset: Dataset, state: str) -> list[tuple[float, float]]:
@@ -21,7 +21,7 @@ def unwatched_spans(dataset: Dataset, state: str) -> list[tuple[float, float]]:
 def warn_of_unwatched_start(dataset: Dataset, state: str) -> None:
     """For a prediction of a stay in `state` that begins at time 0."""
     spells = dataset.spells.in_state(dataset.labels.index(state))
-    if spells.size and (youngest := spells.entry.min()) > LATE * spells.exit.max():
+    if spells.size and (youngest := spells.entry.min()) > FAR_IN * spells.exit.max():
         warn(
             f"This starts at time 0, but nobody was watched in {state!r} before {youngest:g}. An empirical or Cox "
             "hazard is 0 until then, so too many survive; any other is extrapolated. To start where watching did, "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,126 +13,152 @@ from workbench.conversion.kernel import Kernel
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fit import fit
 from workbench.estimation.individual_hazards import IndividualHazards
-from workbench.estimation.results.fit import model_of
+from workbench.estimation.request import FitArguments
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.score_tests import log_rank
+from workbench.observations.dataset import Transition
 from workbench.observations.observations import Observations
+from workbench.observations.spells import Spells
+from workbench.validation.candidate import Candidate
 from workbench.validation.checks.check import Check
-from workbench.validation.checks.rescaling import Rescaled, Sample
-from workbench.validation.models import Candidate
+from workbench.validation.checks.rescaling import rescaled
+from workbench.validation.replicates.curves import POOLED
 
 BETTER = 4.0  # in AIC
 DOUBTFUL = 0.6  # flexible families are slow to fit, so they are tried only on transitions with a p-value below this
+MOST_COLUMNS, MOST_LEVELS, MOST_SPELLS = 30, 8, 100_000  # in the search for a column that should be a covariate
 
 
-def advise(
-    candidate: Candidate, data: Check, options: Mapping[str, Any], by: str | None
-) -> tuple[dict[str, Any], list[str]]:
-    """Arguments for another round trip, and the advice in words."""
-    dataset, failed = candidate.dataset, data.table[~data.table.passed]
-    if dataset.is_panel:
-        return {}, [
+class Advice(NamedTuple):
+    arguments: FitArguments  # for another round trip
+    words: list[str]
+
+
+def advise(candidate: Candidate, data: Check, arguments: FitArguments, by: str | None) -> Advice:
+    if candidate.dataset.is_panel:
+        words = (
             "Only constant hazards can be fitted to such visits. If they change over the study, add the period as a "
             "covariate, or split a state into stages."
-        ]
-    if not candidate.is_own_fit:
-        what = (
-            "The fit does not carry over to these data." if candidate.fit else "These hazards do not describe the data."
         )
-        return {"family": "auto"}, [
-            *_raced(candidate),
-            f"{what} Leave out model= to fit the data themselves, and compare the two.",
-        ]
-    if (
-        by is not None
-        and by not in candidate.covariates
-        and (failed.group != "all").any()
-        and not isinstance(options.get("covariates"), Mapping)
-    ):
-        better = {**options, "covariates": [*candidate.covariates, by]}
-        if _aic(candidate, better) < candidate.fit.aic - BETTER:  # type: ignore[union-attr]
-            return better, [f"The groups differ. Try covariates={better['covariates']}."]
-    suggestion, words = _better_families(candidate, options, data.table)
-    if candidate.covariates and (failed.get("group", "all") != "all").any():
-        words.append(
+        return Advice({}, [words])
+    if candidate.fit is None or not candidate.is_own_fit:
+        what = "These hazards do not describe the data."
+        if candidate.fit:
+            what = "The fit does not carry over to these data."
+        words = f"{what} Leave out model= to fit the data themselves, and compare the two."
+        return Advice({"family": "auto"}, [*_raced_holding_times(candidate), words])
+
+    failed = data.table[~data.table.passed]
+    groups_fail = "group" in failed and (failed.group != POOLED).any()
+    covariates_are_shared = not isinstance(arguments.get("covariates"), Mapping)
+    if groups_fail and by is not None and by not in candidate.covariates and covariates_are_shared:
+        covariates = [*candidate.covariates, by]
+        with_groups: FitArguments = {**arguments, "covariates": covariates}
+        if _clearly_better(candidate, with_groups, than=candidate.fit):
+            return Advice(with_groups, [f"The groups differ. Try covariates={covariates}."])
+
+    advice = _better_families(candidate, candidate.fit, arguments, data.table)
+    if groups_fail and candidate.covariates:
+        advice.words.append(
             "The misfit differs between values of a covariate, so its effect may not be linear or proportional. See "
             "fit.proportionality(), make it categorical, or fit each group apart."
         )
-    return suggestion, [*words, *_unused_columns(candidate)]
+    advice.words.extend(_unused_columns(candidate))
+    return advice
 
 
-def _aic(candidate: Candidate, options: Mapping[str, Any]) -> float:
+def _clearly_better(candidate: Candidate, arguments: FitArguments, than: Fit) -> Fit | None:
     try:
         with quietly():
-            return fit(Observations(candidate.dataset), **options).aic
+            found = fit(Observations(candidate.dataset), **arguments)
     except InputError:
-        return np.inf
+        return None
+    return found if found.aic < than.aic - BETTER else None
 
 
-def _better_families(
-    candidate: Candidate, options: Mapping[str, Any], table: pd.DataFrame
-) -> tuple[dict[str, Any], list[str]]:
-    assert candidate.fit is not None
-    model = model_of(candidate.fit)
-    now = model.families
-    states = set(table.state[~table.passed]) & {state for state, _ in now} or {state for state, _ in now}
-    doubtful = set(table.loc[table.p_value < DOUBTFUL, ["state", "outcome"]].itertuples(index=False, name=None))
-    wider = {
-        key: ["auto", *FLEXIBLE * (key in doubtful or name in FLEXIBLE)] if key[0] in states else name
-        for key, name in now.items()
-    }
-    rest = {name: value for name, value in options.items() if name not in ("family", "knots", "form")}
+def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments, table: pd.DataFrame) -> Advice:
+    kept = arguments.copy()
+    kept.pop("family", None)
+    kept.pop("knots", None)
+    kept.pop("form", None)
+    wider = _wider_choice(model_of(present).families, table)
+    best = _clearly_better(candidate, {**kept, "family": wider}, than=present)
+
+    if best is not None:
+        chosen = model_of(best).families
+        flags = " ".join(f'--family "{state} -> {outcome}={name}"' for (state, outcome), name in chosen.items())
+        words = (
+            f"Try family={chosen}, whose AIC is lower by {present.aic - best.aic:.0f}. In Python that is "
+            f"roundtrip(obs, **trip.suggestion), and on the command line {flags}."
+        )
+        return Advice({**kept, "family": chosen}, [words])
+
+    if candidate.stepwise:
+        return Advice({}, [])
     last_resort = "cox" if candidate.covariates else "empirical"
-    try:
-        with quietly():
-            best = fit(Observations(candidate.dataset), wider, **rest)
-    except InputError:
-        best = candidate.fit
-    if not best.aic < candidate.fit.aic - BETTER:
-        return {"family": last_resort, "covariates": options.get("covariates")} if not candidate.stepwise else {}, [
-            "No other family fits clearly better. Times may be heaped on a few values, or stays may depend on their "
-            f"history. family={last_resort!r} follows the data's own curves."
-        ] * (not candidate.stepwise)
-    chosen = model_of(best).families
-    flags = " ".join(f'--family "{state} -> {outcome}={name}"' for (state, outcome), name in chosen.items())
-    return {**rest, "family": chosen}, [
-        f"Try family={chosen}, whose AIC is lower by {candidate.fit.aic - best.aic:.0f}. In Python that is "
-        f"roundtrip(obs, **trip.suggestion), and on the command line {flags}."
-    ]
+    words = (
+        "No other family fits clearly better. Times may be heaped on a few values, or stays may depend on their "
+        f"history. family={last_resort!r} follows the data's own curves."
+    )
+    return Advice({"family": last_resort, "covariates": arguments.get("covariates")}, [words])
 
 
-def _raced(candidate: Candidate) -> Iterator[str]:
-    """Whether the given clocks are really the lengths of the stays that end in each outcome."""
-    dataset, law = candidate.dataset, candidate.law
-    for state in dataset.outcomes if not dataset.spells.between_visits.any() and not law.relative_risks else ():
-        here, pairs = dataset.spells.in_state(state), [(state, outcome) for outcome in law.outcomes(state)]
-        if len(pairs) < 2 or not here.ended.any():
-            continue
-        # Each event stands for all of its outcome's, of which the share that comes while watching is seen.
-        seen = [max(np.mean(1 - law.baselines[pair].survival(np.full(1, here.exit.max()))), 1e-9) for pair in pairs]
-        shares = np.array([here.weight[here.outcome == outcome].sum() for _, outcome in pairs]) / seen
-        right = IndividualHazards(
-            Kernel.from_holding_times(
-                {pair: (p, law.baselines[pair]) for pair, p in zip(pairs, shares / shares.sum())}
-            ).hazards
-        )
-        converted, raced = (
-            min(Rescaled(Sample.of_spells(here, one, pair)).p_value for pair in pairs) for one in (right, law)
-        )
-        if converted > 1e-4 and converted > 1e3 * raced:
+def _wider_choice(families: Mapping[Transition, str], table: pd.DataFrame) -> dict[Transition, list[str]]:
+    """More families for the transitions of the states that failed, or of all if no stay did."""
+    states = {state for state, _ in families}
+    failed_states = states & set(table.state[~table.passed]) or states
+    doubtful = table[table.p_value < DOUBTFUL]
+    doubtful_transitions = set(zip(doubtful.state, doubtful.outcome))
+
+    choice = {}
+    for transition, name in families.items():
+        if transition[0] not in failed_states:
+            choice[transition] = [name]
+        elif transition in doubtful_transitions or name in FLEXIBLE:
+            choice[transition] = ["auto", *FLEXIBLE]
+        else:
+            choice[transition] = ["auto"]
+    return choice
+
+
+def _raced_holding_times(candidate: Candidate) -> Iterator[str]:
+    dataset = candidate.dataset
+    if dataset.spells.between_visits.any() or candidate.hazards.relative_risks:
+        return
+    for state in dataset.outcomes:
+        if _are_holding_times(dataset.spells.in_state(state), candidate.hazards, state):
             yield (
                 f"In {dataset.labels[state]!r}, these look like holding times raced as clocks. Convert them with "
                 "Kernel.from_holding_times."
             )
 
 
+def _are_holding_times(spells: Spells, hazards: IndividualHazards, state: int) -> bool:
+    """Whether the given clocks are really the lengths of the stays that end in each outcome."""
+    clocks = {pair: baseline for pair, baseline in hazards.baselines.items() if pair[0] == state}
+    if len(clocks) < 2 or not spells.ended.any():
+        return False
+
+    # Each event stands for all of its outcome's, of which the share that comes while watching is seen.
+    events = np.array([spells.weight[spells.outcome == outcome].sum() for _, outcome in clocks])
+    share_seen = np.array([1 - clock.survival(spells.exit.max()) for clock in clocks.values()])
+    in_the_end = events / np.maximum(share_seen, 1e-9)
+    chances = in_the_end / in_the_end.sum()
+    kernel = Kernel.from_holding_times({pair: (chance, clocks[pair]) for pair, chance in zip(clocks, chances)})
+
+    if_converted = min(rescaled(spells, IndividualHazards(kernel.hazards), pair).p_value for pair in clocks)
+    if_raced = min(rescaled(spells, hazards, pair).p_value for pair in clocks)
+    return if_converted > 1e-4 and if_converted > 1e3 * if_raced
+
+
 def _unused_columns(candidate: Candidate) -> Iterator[str]:
     dataset = candidate.dataset
-    unused = [name for name in dataset.covariates.columns[:30] if name not in candidate.covariates]
-    for name in unused if not dataset.spells.between_visits.any() and len(dataset) < 100_000 else ():
-        cells: pd.Series = dataset.column(name)
-        if (
-            1 < cells.nunique() <= 8
-            and cells.notna().all()
-            and (table := log_rank(Observations(dataset), name)).p_value.min() * len(table) * len(unused) < 0.001
-        ):
-            yield f"The hazards differ with {name!r}. If it is known before the outcome, try it as a covariate."
+    if dataset.spells.between_visits.any() or len(dataset) >= MOST_SPELLS:
+        return
+    unused = [name for name in dataset.covariates.columns[:MOST_COLUMNS] if name not in candidate.covariates]
+    for name in unused:
+        cells = dataset.column(name)
+        if 1 < cells.nunique() <= MOST_LEVELS and cells.notna().all():
+            p_values = log_rank(Observations(dataset), name).p_value
+            if p_values.min() * len(p_values) * len(unused) < 0.001:  # Bonferroni's
+                yield f"The hazards differ with {name!r}. If it is known before the outcome, try it as a covariate."

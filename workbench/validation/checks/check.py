@@ -18,23 +18,22 @@ class Check(Readable):
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
 
-    @classmethod
-    def _of(cls, question: str, level: float, table: pd.DataFrame, notes: list[str]) -> "Check":
-        """From a table whose p-values already allow for there being several. One that is NaN was not tested."""
-        p_value = float(table.p_value.min()) if table.p_value.notna().any() else 1.0
-        return cls(
-            question, p_value > level, p_value, level, table.assign(passed=~(table.p_value <= level)), tuple(notes)
-        )
-
     def __bool__(self) -> bool:
         return self.passed
 
-    @property
-    def _verdict(self) -> str:
-        if self.table.p_value.isna().all():
-            return f"{self.question} Nothing here could be tested."
-        answer = "Yes, the check passed" if self.passed else "No, the check FAILED"
-        return f"{self.question} {answer} (p = {self.p_value:.3g}, level {self.level:g})."
-
     def _blocks(self) -> list[Block]:
-        return [self._verdict, self.table, *self.notes]
+        return [verdict_of(self), self.table, *self.notes]
+
+
+def check_from_table(question: str, level: float, table: pd.DataFrame, notes: list[str]) -> Check:
+    """The table's p-values must already allow for there being several. One that is NaN was not tested."""
+    p_value = float(table.p_value.min()) if table.p_value.notna().any() else 1.0
+    failed = table.p_value <= level
+    return Check(question, p_value > level, p_value, level, table.assign(passed=~failed), tuple(notes))
+
+
+def verdict_of(check: Check) -> str:
+    if check.table.p_value.isna().all():
+        return f"{check.question} Nothing here could be tested."
+    answer = "Yes, the check passed" if check.passed else "No, the check FAILED"
+    return f"{check.question} {answer} (p = {check.p_value:.3g}, level {check.level:g})."

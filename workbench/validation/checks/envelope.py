@@ -26,10 +26,12 @@ def deviation(residuals: Array, grain: float) -> Deviation:
     """
     count = len(residuals)
     centred = residuals - residuals.mean(axis=0)
-    excess = centred * count / (count - 1)
-    variance = np.maximum((centred**2).sum(axis=0) - centred * excess, 0.0) / (count - 2)
-    scale = np.sqrt(variance + VARIANCE_FLOOR * variance.max(axis=1, keepdims=True) + grain**2)
-    return Deviation(excess[0], scale[0], np.abs(excess / scale).max(axis=1))
+    excess = centred * count / (count - 1)  # over the mean of the others
+    variance = np.maximum((centred**2).sum(axis=0) - centred * excess, 0.0) / (count - 2)  # among the others
+    floor = VARIANCE_FLOOR * variance.max(axis=1, keepdims=True)
+    scale = np.sqrt(variance + floor + grain**2)
+    scores = np.abs(excess / scale).max(axis=1)
+    return Deviation(excess[0], scale[0], scores)
 
 
 class Envelope:
@@ -39,8 +41,10 @@ class Envelope:
         self.largest = np.sort(np.max([one.scores[1:] for one in deviations], axis=0))
 
     def p_value(self, score: float) -> float:
+        """(1 + replicates that score as high) / (1 + replicates)"""
         return float(1 + (self.largest >= score).sum()) / (len(self.largest) + 1)
 
     def half_width(self, level: float) -> float:
         """In scales: a curve leaves its band exactly when its p-value is at most `level`."""
-        return float(self.largest[-max(int(level * (len(self.largest) + 1) + 1e-9), 1)])
+        rank_from_top = max(int(level * (len(self.largest) + 1) + 1e-9), 1)
+        return float(self.largest[-rank_from_top])

@@ -1,7 +1,6 @@
 """`check_hazards`: are the hazards that came out of a simulation those that went in?"""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,23 +15,23 @@ from workbench.observations.dataset import Dataset, transition_key
 from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.results.exposure import exposure
 from workbench.simulation.results.run import Run
-from workbench.validation.checks.check import Check
+from workbench.validation.candidate import Candidate, PlainHazards
+from workbench.validation.checks.check import Check, check_from_table
 from workbench.validation.checks.event_tables import from_events
 from workbench.validation.checks.mistakes import diagnoses
-from workbench.validation.checks.rescaling import SHARES, Rescaled, Sample
-from workbench.validation.models import Candidate
+from workbench.validation.checks.rescaling import SHARES, Rescaled, RiskSpells
 
 LEVEL = 0.001
 QUESTION = "Are the hazards that came out of the simulation those that went in?"
-MOST_WORK = 2e7
+MOST_WORK = 2e7  # in integrating a factor that many clocks share
 
 
 def check_hazards(
     obs: Observations | Run | pd.DataFrame,
-    hazards: Any = None,
+    hazards: PlainHazards | Fit | Net | Process | None = None,
     *,
     until: float | None = None,
-    start: Mapping[Any, int] | None = None,
+    start: Mapping[str, int] | None = None,
 ) -> Check:
     """Test the level and the shape of hazards against a simulation's output, at level 0.001.
 
@@ -42,59 +41,60 @@ def check_hazards(
     short, `until` says when, and `start` how many tokens began in each state.
     """
     if isinstance(obs, Run) and isinstance(hazards, Net | Process | None):
-        return _of_run(obs, hazards)
+        return _check_run(obs, hazards)
     if isinstance(obs, pd.DataFrame) and isinstance(hazards, Mapping | Fit):
-        keys = hazards.hazards if isinstance(hazards, Fit) else hazards
-        obs = from_events(obs, {transition_key(key)[0] for key in keys}, until, start)
+        transitions = hazards.hazards if isinstance(hazards, Fit) else hazards
+        obs = from_events(obs, {transition_key(key)[0] for key in transitions}, until, start)
     elif until is not None or start is not None:
         raise InputError("until and start describe an event table. Observations and runs know their own end.")
+
+    dataset = dataset_of(obs.observations() if isinstance(obs, Run) else obs)
     if isinstance(obs, Run) and isinstance(hazards, Fit):
-        return check_law(
-            *Candidate.of(model_of(hazards).dataset, hazards).over_simulation(dataset_of(obs.observations()))
-        )
-    candidate = Candidate.of(dataset_of(obs.observations() if isinstance(obs, Run) else obs), hazards)
-    if candidate.dataset.spells.between_visits.any() or (candidate.fit and model_of(candidate.fit).frailty_column):
+        candidate = Candidate.of(model_of(hazards).dataset, hazards)
+        return check_spells(*candidate.over_simulation(dataset))
+
+    candidate = Candidate.of(dataset, hazards)
+    if dataset.spells.between_visits.any() or (candidate.model and candidate.model.frailty):
         raise InputError(
             "This check needs a simulator's exact times, and no unseen frailty. For field data, use roundtrip."
         )
-    notes = (
-        [f"No hazard was given for {listed(candidate.uncovered)}, which was not tested."] if candidate.uncovered else []
-    )
-    return check_law(candidate.dataset, candidate.law, notes)
+    notes = []
+    if candidate.uncovered:
+        notes.append(f"No hazard was given for {listed(candidate.uncovered)}, which was not tested.")
+    return check_spells(candidate.dataset, candidate.hazards, notes)
 
 
-def check_law(dataset: Dataset, law: IndividualHazards, notes: list[str] | None = None) -> Check:
-    names = {pair: arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]) for pair in law.baselines}
-    table = _table({name: Sample.of_spells(dataset.spells, law, pair) for pair, name in names.items()})
-    failed = [pair for pair, p_value in zip(names, table.p_value) if p_value <= LEVEL]
-    return Check._of(QUESTION, LEVEL, table, [*(diagnoses(dataset, law, failed) if failed else ()), *(notes or ())])
+def check_spells(dataset: Dataset, hazards: IndividualHazards, notes: Sequence[str] = ()) -> Check:
+    pairs = list(hazards.baselines)
+    names = [arrow(*dataset.transition_of(pair)) for pair in pairs]
+    table = _table({name: RiskSpells.of_spells(dataset.spells, hazards, pair) for name, pair in zip(names, pairs)})
+    failed = [pair for pair, p_value in zip(pairs, table.p_value) if p_value <= LEVEL]
+    mistakes = list(diagnoses(dataset, hazards, failed)) if failed else []
+    return check_from_table(QUESTION, LEVEL, table, [*mistakes, *notes])
 
 
-def _of_run(run: Run, model: Any) -> Check:
+def _check_run(run: Run, model: Net | Process | None) -> Check:
     risks = run._risks if model is None else run._risks_under(model)
-    samples = {
-        name: Sample.of_exposure(exposure(pieces, risks.shared[name], MOST_WORK))
-        for name, pieces in risks.pieces.items()
-    }
-    for name in set(risks.impossible):
-        samples[name] = samples[name]._replace(impossible=risks.impossible.count(name))
-    notes = [
-        f"{name!r} fired where it could not, or failed to where it must, {one.impossible:,} times."
-        for name, one in samples.items()
-        if one.impossible
-    ]
-    return Check._of(QUESTION, LEVEL, _table(samples), notes)
+    by_transition: dict[Hashable, RiskSpells] = {}
+    notes = []
+    for name, pieces in risks.pieces.items():
+        spells = RiskSpells.of_exposure(exposure(pieces, risks.shared[name], MOST_WORK))
+        if name in risks.impossible:
+            spells = spells._replace(impossible=risks.impossible.count(name))
+        if spells.impossible:
+            notes.append(f"{name!r} fired where it could not, or failed to where it must, {spells.impossible:,} times.")
+        by_transition[name] = spells
+    return check_from_table(QUESTION, LEVEL, _table(by_transition), notes)
 
 
-def _table(samples: Mapping[Any, Sample]) -> pd.DataFrame:
+def _table(by_transition: Mapping[Hashable, RiskSpells]) -> pd.DataFrame:
     """Each row's p-value is Bonferroni's, over its three tests and over the rows."""
     rows = []
-    for name, sample in samples.items():
-        test = Rescaled(sample)
-        second = test.lifelines_p()
-        p_value = min(1.0, len(samples) * np.fmin(test.p_value, second / SHARES["lifelines"]))
-        rows.append(
-            (name, test.observed, test.expected, test.furthest_age, test.level_p, test.shape_p, second, p_value)
-        )
+    for name, spells in by_transition.items():
+        test = Rescaled(spells)
+        by_lifelines = test.lifelines_p()
+        of_the_row = np.fmin(test.p_value, by_lifelines / SHARES["lifelines"])
+        p_values = test.level_p, test.shape_p, by_lifelines, min(1.0, len(by_transition) * of_the_row)
+        rows.append((name, test.observed, test.expected, test.furthest_age, *p_values))
     columns = ["transition", "events", "expected", "furthest_at", "p_level", "p_shape", "p_lifelines", "p_value"]
     return pd.DataFrame(rows, columns=columns)

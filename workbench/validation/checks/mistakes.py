@@ -12,58 +12,63 @@ from workbench.hazards.families.exponential import Exponential
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
-from workbench.validation.checks.rescaling import Rescaled, Sample
+from workbench.validation.checks.rescaling import rescaled
 
-FITS = 0.001
+FITS = 0.001  # a p-value above which the spells are taken to fit
+FEWEST_EVENTS = 50  # to tell whether a hazard levels off
 
 
-def diagnoses(dataset: Dataset, law: IndividualHazards, failed: list[Pair]) -> Iterator[str]:
+def diagnoses(dataset: Dataset, hazards: IndividualHazards, failed: list[Pair]) -> Iterator[str]:
     spells = dataset.spells
-    unit = recording_unit((spells.zero + spells.exit)[spells.ended]) or recording_unit(spells.exit[spells.ended])
-    if unit and not any(law.baselines[pair].outline.fixed_times for pair in failed):
+    events = spells.take(spells.ended)
+    unit = recording_unit(events.zero + events.exit) or recording_unit(events.exit)
+    if unit and not any(hazards.baselines[pair].outline.fixed_times for pair in failed):
         yield f"The events fall on multiples of {unit:g}: the simulator takes a time step, or its times were rounded."
         return
-    explained: set[Pair] = set()
-    for state in dict.fromkeys(state for state, _ in failed):
-        rivals = [(state, outcome) for outcome in law.outcomes(state)]
-        if len(rivals) > 1 and not law.relative_risks:
-            raced = IndividualHazards(Kernel.from_hazards({pair: law.baselines[pair] for pair in rivals}).holding_times)
-            if all(_fits(spells, raced, pair) for pair in rivals):
-                explained.update(rivals)
-                yield (
-                    f"In {dataset.labels[state]!r}, the holding times were raced as clocks. Convert them with "
-                    "Kernel.from_holding_times."
-                )
-    for pair in (pair for pair in failed if pair not in explained):
-        name, test = (
-            arrow(dataset.labels[pair[0]], dataset.labels[pair[1]]),
-            Rescaled(Sample.of_spells(spells, law, pair)),
+
+    failed_states = dict.fromkeys(state for state, _ in failed)
+    raced = [state for state in failed_states if _raced_holding_times(spells, hazards, state)]
+    for state in raced:
+        yield (
+            f"In {dataset.labels[state]!r}, the holding times were raced as clocks. Convert them with "
+            "Kernel.from_holding_times."
         )
-        if spells.entry.any() and _fits(
-            spells._replace(entry=0 * spells.entry, exit=spells.exit - spells.entry), law, pair
-        ):
-            yield f"The clock of {name} was restarted at each entry, where it should have kept its age."
-        elif test.shape_p > FITS and test.observed and not test.sample.impossible:
-            yield f"{name} has the right shape, but {test.observed / test.expected:.3g} times the level."
-        elif _stops_ageing(spells, law, pair):
-            yield (
-                f"The hazard of {name} levels off where it should change with age, as when its clock is restarted by "
-                "other events."
-            )
+    for pair in failed:
+        if pair[0] not in raced:
+            yield from _of_one_clock(spells, hazards, pair, arrow(*dataset.transition_of(pair)))
 
 
-def _fits(spells: Spells, law: IndividualHazards, pair: Pair) -> bool:
-    return Rescaled(Sample.of_spells(spells, law, pair)).p_value > FITS
+def _raced_holding_times(spells: Spells, hazards: IndividualHazards, state: int) -> bool:
+    rivals = {pair: baseline for pair, baseline in hazards.baselines.items() if pair[0] == state}
+    if len(rivals) < 2 or hazards.relative_risks:
+        return False
+    mistaken = IndividualHazards(Kernel.from_hazards(rivals).holding_times)
+    return all(rescaled(spells, mistaken, pair).p_value > FITS for pair in rivals)
 
 
-def _stops_ageing(spells: Spells, law: IndividualHazards, pair: Pair) -> bool:
+def _of_one_clock(spells: Spells, hazards: IndividualHazards, pair: Pair, name: str) -> Iterator[str]:
+    test = rescaled(spells, hazards, pair)
+    restarted = spells._replace(entry=np.zeros(spells.size), exit=spells.exit - spells.entry)
+    if spells.entry.any() and rescaled(restarted, hazards, pair).p_value > FITS:
+        yield f"The clock of {name} was restarted at each entry, where it should have kept its age."
+    elif test.shape_p > FITS and test.observed and not test.at_risk.impossible:
+        yield f"{name} has the right shape, but {test.observed / test.expected:.3g} times the level."
+    elif _stops_ageing(spells, hazards, pair):
+        yield (
+            f"The hazard of {name} levels off where it should change with age, as when its clock is restarted by "
+            "other events."
+        )
+
+
+def _stops_ageing(spells: Spells, hazards: IndividualHazards, pair: Pair) -> bool:
     """A clock that is restarted at random soon has a constant hazard, whatever its own."""
     here = spells.in_state(pair[0])
-    if (here.outcome == pair[1]).sum() < 50:
+    event_times = here.exit[here.outcome == pair[1]]
+    if len(event_times) < FEWEST_EVENTS:
         return False
-    start = np.median(here.exit[here.outcome == pair[1]])
-    late = here.take(here.exit > start)
-    late = late._replace(entry=np.maximum(late.entry, start))
-    constant = replace(law, baselines={pair: Exponential(1)})
-    flat, own = (Rescaled(Sample.of_spells(late, one, pair)).shape_p for one in (constant, law))
-    return own < FITS < flat
+
+    median = np.median(event_times)
+    older = here.take(here.exit > median)
+    older = older._replace(entry=np.maximum(older.entry, median))
+    constant = replace(hazards, baselines={pair: Exponential(1)})
+    return rescaled(older, hazards, pair).shape_p < FITS < rescaled(older, constant, pair).shape_p

@@ -22,10 +22,12 @@ from workbench.simulation.results.exposure import Exposure, jump_at, jumps_betwe
 
 SHARES = {"level": 0.5, "shape": 0.4, "lifelines": 0.1}  # of the error rate
 MOST_FOR_LIFELINES = 20_000
+FEWEST_FOR_LIFELINES = 400  # events
+FIRED = 0  # the outcome of a transition's own firing
 
 
-class Sample(NamedTuple):
-    """One transition's risk spells, on a scale on which its hazard should be `hazard`. Outcome 0 is its firing."""
+class RiskSpells(NamedTuple):
+    """One transition's spells at risk, on a scale on which its hazard should be `hazard`."""
 
     spells: Spells
     hazard: Hazard
@@ -33,75 +35,88 @@ class Sample(NamedTuple):
     impossible: int = 0  # spells that outlived a certain firing, or fired with no hazard
 
     @classmethod
-    def of_spells(cls, spells: Spells, law: IndividualHazards, pair: Pair) -> Sample:
-        spells, hazard = spells.in_state(pair[0]), law.baselines[pair]
-        fired, risk = spells.outcome == pair[1], law.relative_risk(pair, spells.row)
-        if pair not in law.relative_risks and not hazard.outline.is_abrupt:
-            return cls(spells._replace(outcome=np.where(fired, 0, CENSORED)), hazard, spells.exit)
-        # A fixed time of 0 lies ahead of a stay that starts at 0.
-        low = np.where(spells.entry > 0, spells.entry, -1.0)
-        integral = risk * rise_between(hazard, low, spells.exit - 1e-300, spells.zero + 1.0, False)
-        jump = risk * jump_at(hazard, spells.exit, spells.zero + 1.0)
-        passed = risk * jumps_between(hazard, low, spells.exit, spells.zero + 1.0)
-        return cls.of_exposure(
-            Exposure(
-                np.arange(spells.size),
-                spells.entry,
-                spells.exit,
-                fired,
-                integral,
-                hazard.log_hazard(spells.exit),
-                jump,
-                passed,
-            ),
-            spells.weight,
+    def of_spells(cls, spells: Spells, hazards: IndividualHazards, pair: Pair) -> RiskSpells:
+        spells = spells.in_state(pair[0])
+        baseline = hazards.baselines[pair]
+        fired = spells.outcome == pair[1]
+        if pair not in hazards.relative_risks and not baseline.outline.is_abrupt:
+            return cls(spells._replace(outcome=np.where(fired, FIRED, CENSORED)), baseline, spells.exit)
+
+        risk = hazards.relative_risk(pair, spells.row)
+        start = np.where(spells.entry > 0, spells.entry, -1.0)  # a fixed time of 0 lies ahead of a stay from 0
+        origin = spells.zero + 1.0  # it sets only how much rounding a fixed time is allowed
+        exposure = Exposure(
+            spell=np.arange(spells.size),
+            entry=spells.entry,
+            exit=spells.exit,
+            fired=fired,
+            integral=risk * rise_between(baseline, start, spells.exit - 1e-300, origin, False),
+            log_rate=baseline.log_hazard(spells.exit),
+            jump=risk * jump_at(baseline, spells.exit, origin),
+            passed=risk * jumps_between(baseline, start, spells.exit, origin),
         )
+        return cls.of_exposure(exposure, spells.weight)
 
     @classmethod
-    def of_exposure(cls, found: Exposure, weights: Array | None = None) -> Sample:
+    def of_exposure(cls, pieces: Exposure, weights: Array | float = 1.0) -> RiskSpells:
         """Each spell's own integrated hazard is a unit exponential, censored where it did not fire."""
-        _, spell = np.unique(found.spell, return_inverse=True)
-        size, at_jump = spell.max(initial=-1) + 1, found.jump > 0
-        impossible = np.isinf(found.integral) | (found.fired & ~at_jump & (found.log_rate == -np.inf))
-        integral, counted = np.where(impossible, 0.0, found.integral), found.fired.copy()
-        if (at_jump & ~found.fired).any():  # where clocks tied, who won says nothing of the jump's size
-            counted &= ~at_jump
-            integral = np.maximum(integral - np.where(impossible, 0.0, found.passed), 0.0)
+        at_jump = pieces.jump > 0
+        fired_with_no_hazard = pieces.fired & ~at_jump & (pieces.log_rate == -np.inf)
+        impossible = np.isinf(pieces.integral) | fired_with_no_hazard
+        integral = np.where(impossible, 0.0, pieces.integral)
+
+        fired = pieces.fired
+        if (at_jump & ~fired).any():  # where clocks tied, who won says nothing of the jump's size
+            fired = fired & ~at_jump
+            integral = np.maximum(integral - np.where(impossible, 0.0, pieces.passed), 0.0)
         else:  # a firing within a jump is placed at random inside it
-            integral -= np.log1p(np.random.default_rng(0).random(len(integral)) * np.expm1(-found.jump))
-        total, ages = np.bincount(spell, integral, size), np.zeros(size)
-        np.maximum.at(ages, spell, found.exit)
-        outcome = np.where(np.bincount(spell, counted, size) > 0, 0, CENSORED)
-        spells = Spells.unrelated(0, outcome, 0.0, total, 1.0 if weights is None else weights)
+            uniform = np.random.default_rng(0).random(len(integral))
+            integral -= np.log1p(uniform * np.expm1(-pieces.jump))
+
+        numbers, spell = np.unique(pieces.spell, return_inverse=True)
+        count = len(numbers)
+        ages = np.zeros(count)
+        np.maximum.at(ages, spell, pieces.exit)
+        outcome = np.where(np.bincount(spell, fired, count) > 0, FIRED, CENSORED)
+        spells = Spells.unrelated(0, outcome, 0.0, np.bincount(spell, integral, count), weights)
         return cls(spells, Exponential(1), ages, int(impossible.sum()))
 
 
 class Rescaled:
     """One transition's events, each placed at the number of events expected before it."""
 
-    def __init__(self, sample: Sample) -> None:
-        spells, self.sample = sample.spells, sample
-        order = np.flatnonzero(spells.ended)[np.argsort(spells.exit[spells.ended])]
-        times = np.append(spells.exit[order], spells.exit.max(initial=0))
-        positions = IndividualHazards({(0, 0): sample.hazard}).expected_events((0, 0), spells, times)
-        self.ages, self.weights, self.positions = sample.ages[order], spells.weight[order], positions[:-1]
-        self.observed, self.expected = float(self.weights.sum()), max(float(positions[-1]), 0.0)
+    def __init__(self, at_risk: RiskSpells) -> None:
+        self.at_risk = at_risk
+        spells = at_risk.spells
+        events = np.flatnonzero(spells.ended)[np.argsort(spells.exit[spells.ended])]
+        self.ages = at_risk.ages[events]
+        self.weights = spells.weight[events]
+        self.observed = float(self.weights.sum())
+
+        times = np.append(spells.exit[events], spells.exit.max(initial=0))
+        expected = IndividualHazards({(0, FIRED): at_risk.hazard}).expected_events((0, FIRED), spells, times)
+        self.positions = expected[:-1]
+        self.expected = max(float(expected[-1]), 0.0)
 
     @property
     def level_p(self) -> float:
-        if self.sample.impossible:
+        """The two-sided test that the count of events is Poisson, with the expected mean."""
+        if self.at_risk.impossible:
             return 0.0
-        as_many = special.gammainc(self.observed, self.expected) if self.observed else 1.0
-        return float(min(1.0, 2 * as_many, 2 * special.gammaincc(self.observed + 1, self.expected)))
+        at_least_as_many = special.gammainc(self.observed, self.expected) if self.observed else 1.0
+        at_most_as_many = special.gammaincc(self.observed + 1, self.expected)
+        return float(min(1.0, 2 * at_least_as_many, 2 * at_most_as_many))
 
     @property
     def shape_p(self) -> float:
         """Kolmogorov's test that the positions are uniform, by its limit with Stephens' correction for size."""
         if self.observed < 2 or not self.expected:
             return 1.0
-        root, after = self.observed**0.5, np.cumsum(self.weights) / self.observed
-        excess = np.stack([after, after - self.weights / self.observed]) - self.positions / self.expected
-        return float(special.kolmogorov(np.abs(excess).max() * (root + 0.12 + 0.11 / root)))
+        share_after = np.cumsum(self.weights) / self.observed
+        share_before = share_after - self.weights / self.observed
+        distance = np.abs(np.stack([share_after, share_before]) - self.positions / self.expected).max()
+        root = self.observed**0.5
+        return float(special.kolmogorov(distance * (root + 0.12 + 0.11 / root)))
 
     @property
     def p_value(self) -> float:
@@ -110,28 +125,36 @@ class Rescaled:
     @property
     def furthest_age(self) -> float:
         """Where the running count of events is furthest from what was expected."""
-        return float(self.ages[np.abs(np.cumsum(self.weights) - self.positions).argmax()]) if len(self.ages) else np.nan
+        if not len(self.ages):
+            return np.nan
+        return float(self.ages[np.abs(np.cumsum(self.weights) - self.positions).argmax()])
 
     def lifelines_p(self) -> float:
         """The survival curve as lifelines estimates it, against the hazard's, at three ages. NaN on few events."""
         from lifelines import KaplanMeierFitter
 
-        spells = self.sample.spells
+        spells = self.at_risk.spells
         start = float(np.median(spells.entry)) if spells.size else 0.0
         spells = spells.take((spells.entry <= start) & (spells.exit > start))  # so that it needs no late entry
         spells = spells.take(slice(None, None, 1 + spells.size // MOST_FOR_LIFELINES))
-        if spells.ended.sum() < 400:
+        if spells.ended.sum() < FEWEST_FOR_LIFELINES:
             return np.nan
+
         times = np.quantile(spells.exit[spells.ended], [0.25, 0.5, 0.75])
+        fitter = KaplanMeierFitter(alpha=2 * special.ndtr(-1))  # its limits then lie one standard error out
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            fitter = KaplanMeierFitter(alpha=2 * special.ndtr(-1)).fit(
-                spells.exit, spells.ended, times, weights=spells.weight
-            )
-        level = self.sample.hazard.cumulative_hazard(times) - self.sample.hazard.cumulative_hazard(start)
-        with np.errstate(all="ignore"):  # its limits lie one standard error out, on the log-log scale
-            estimate, lower, upper = np.log(
-                -np.log([fitter.survival_function_.iloc[:, 0], *fitter.confidence_interval_.to_numpy().T])
-            )
-            scores = np.nan_to_num(np.abs(estimate - np.log(level)) / np.abs(upper - lower) * 2)
+            fitter.fit(spells.exit, spells.ended, times, weights=spells.weight)
+        survivals = [fitter.survival_function_.iloc[:, 0], *fitter.confidence_interval_.to_numpy().T]
+
+        hazard = self.at_risk.hazard
+        expected = hazard.cumulative_hazard(times) - hazard.cumulative_hazard(start)
+        with np.errstate(all="ignore"):  # the limits are symmetric in the log of the cumulative hazard
+            estimate, lower, upper = np.log(-np.log(survivals))
+            error = np.abs(upper - lower) / 2
+            scores = np.nan_to_num(np.abs(estimate - np.log(expected)) / error)
         return float(min(1.0, 2 * len(times) * special.ndtr(-scores.max())))
+
+
+def rescaled(spells: Spells, hazards: IndividualHazards, pair: Pair) -> Rescaled:
+    return Rescaled(RiskSpells.of_spells(spells, hazards, pair))

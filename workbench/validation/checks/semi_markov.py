@@ -12,14 +12,17 @@ from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
 from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
 from workbench.estimation.predictors.covariates import covariates_for
-from workbench.estimation.results.score_tests import chi_square, cox_fit
+from workbench.estimation.results.score_tests import ChiSquare, chi_square, cox_fit
 from workbench.estimation.sample import Sample
-from workbench.observations.dataset import Dataset
+from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.layouts.times import SECONDS
 from workbench.observations.observations import Observations, dataset_of
-from workbench.validation.checks.check import Check
+from workbench.observations.spells import Spells
+from workbench.validation.checks.check import Check, check_from_table
 
-LEVEL, EVENTS_PER_DEGREE = 0.05, 10
+LEVEL = 0.05
+EVENTS_PER_DEGREE = 10
+UNKNOWN = -1  # the previous state of a stay whose start was not seen
 QUESTION = "Does each stay depend only on its state and its age?"
 REMEDIES = {
     "previous state": "Split the state by where it was entered from, or add that as a covariate.",
@@ -38,90 +41,109 @@ def check_semi_markov(obs: Observations, covariates: Sequence[str] | None = None
     dataset = dataset_of(obs)
     from statsmodels.stats.multitest import multipletests
 
-    exact = not dataset.spells.between_visits.any()
-    rows = [
-        row
-        for state, ends in dataset.outcomes.items()
-        for end in ends
-        if exact
-        for row in _tests(dataset, state, end, as_list(covariates))
-    ]
-    table = pd.DataFrame(rows, columns=["transition", "depends_on", "statistic", "df", "p_value"]).dropna()
+    is_exact = not dataset.spells.between_visits.any()
+    pairs = dataset.pairs if is_exact else []
+    rows = [row for pair in pairs for row in _tests(dataset, pair, as_list(covariates))]
+    table = pd.DataFrame(rows, columns=["transition", "depends_on", *ChiSquare._fields]).dropna()
+    if not is_exact:
+        return check_from_table(QUESTION, LEVEL, table, ["These events lie between visits."])
     if not len(table):
-        why = (
-            "No transition has enough events with a recorded history or date."
-            if exact
-            else "These events lie between visits."
-        )
-        return Check._of(QUESTION, LEVEL, table, [why])
+        why = "No transition has enough events with a recorded history or date."
+        return check_from_table(QUESTION, LEVEL, table, [why])
+
     table["p_value"] = multipletests(table.p_value, method="holm")[1]
     failed = table[table.p_value <= LEVEL].groupby("depends_on", sort=False).transition
-    return Check._of(
-        QUESTION, LEVEL, table, [f"The {what} bears on {', '.join(names)}. {REMEDIES[what]}" for what, names in failed]
-    )
+    notes = [f"The {what} bears on {', '.join(names)}. {REMEDIES[what]}" for what, names in failed]
+    return check_from_table(QUESTION, LEVEL, table, notes)
 
 
-def _tests(dataset: Dataset, state: int, outcome: int, covariates: Sequence[str]) -> Iterator[tuple[object, ...]]:
-    here, name = dataset.spells.state == state, arrow(dataset.labels[state], dataset.labels[outcome])
-    hit = dataset.spells.outcome[here] == outcome
+def _tests(dataset: Dataset, pair: Pair, names: Sequence[str]) -> Iterator[tuple[str, str, float, int, float]]:
+    transition = arrow(*dataset.transition_of(pair))
+    in_state = dataset.spells.state == pair[0]
+    has_event = dataset.spells.outcome[in_state] == pair[1]
+    for name in names:
+        dataset.column(name)  # refuses an unknown one
     try:
-        fitted = covariates_for(dataset, covariates, here, hit, True, name)
+        covariates = covariates_for(dataset, names, in_state, has_event, centred=True, where=transition)
     except InputError:
-        for covariate in covariates:
-            dataset.column(covariate)
         return  # this transition's effects cannot be estimated, so it cannot be tested beside them
-    sets, slopes = cox_fit(Sample.of(dataset), (state, outcome), fitted)
-    known = sets.matrix
-    for what, columns in dict(_histories(dataset, here, sets, slopes)).items():
+
+    sets, coefficients = cox_fit(Sample.of(dataset), pair, covariates)
+    histories = {
+        **_of_the_previous_stay(dataset.spells, in_state, sets),
+        **_of_the_individual(sets, coefficients),
+        "calendar": _of_the_calendar(dataset, in_state),
+    }
+    for what, columns in histories.items():
         columns = columns[:, np.ptp(columns, axis=0) > 0]
-        if (
-            not columns.size
-            or sets.spells.weight[hit & columns.any(axis=1)].sum() < EVENTS_PER_DEGREE * columns.shape[1]
-        ):
-            continue
-        sets.matrix = np.column_stack([known, columns])
-        at = np.append(slopes, np.zeros(columns.shape[1]))
-        size = len(slopes)
-        likelihood = PartialLikelihood(sets, at)
-        score, information = likelihood.score, likelihood.information()
-        variance = (
-            information[size:, size:]
-            - information[size:, :size] @ np.linalg.pinv(information[:size, :size]) @ information[:size, size:]
-        )
-        yield name, what, *chi_square(score[size:], variance)
+        events = sets.spells.weight[has_event & columns.any(axis=1)].sum()
+        if columns.size and events >= EVENTS_PER_DEGREE * columns.shape[1]:
+            widened = RiskSets(sets.spells, pair[1], np.column_stack([sets.matrix, columns]))
+            yield transition, what, *_score_test(widened, coefficients)
 
 
-def _histories(dataset: Dataset, here: Array, sets: RiskSets, slopes: Array) -> Iterator[tuple[str, Array]]:
-    """Columns that are known when a stay begins, and are 0 where it has no such history."""
-    spells = dataset.spells
-    begins = ~(spells.follows & ~previous(spells.ended, True))
-    came = carry_forward(np.where(spells.follows, previous(spells.state, -1), -1), begins)[here]
-    hit = sets.has_event * sets.spells.weight
-    common = [s for s in np.unique(came[came >= 0]) if hit[came == s].sum() >= EVENTS_PER_DEGREE]
-    if len(common) > 1:
-        yield "previous state", np.column_stack([_centred(came == s, np.isin(came, common)) for s in common[1:]])
-    yield "previous stay", _ranked(carry_forward(previous(spells.exit, 0.0), begins)[here], came >= 0)[:, None]
+def _score_test(sets: RiskSets, fitted: Array) -> ChiSquare:
+    """Of the columns after those that were `fitted`. With I the information, the score of those added has the variance
 
-    jumps, risks = sets.breslow(slopes), np.exp(sets.matrix @ slopes)
-    levels, owner = np.append(0.0, np.cumsum(jumps)), sets.spells.individual
-    own = pd.DataFrame({"seen": sets.has_event * 1.0, "due": risks * (levels[sets.stop] - levels[sets.first])})
-    earlier = own.groupby(owner).cumsum() - own
-    if (earlier.seen > 0).any():
-        yield "individual", np.log((earlier.seen + 1) / (earlier.due + 1)).to_numpy()[:, None]
+    I[added, added] - I[added, fitted] I[fitted, fitted]^-1 I[fitted, added]
+    """
+    old, added = slice(len(fitted)), slice(len(fitted), None)
+    coefficients = np.zeros(sets.matrix.shape[1])
+    coefficients[old] = fitted
+    likelihood = PartialLikelihood(sets, coefficients)
+    information = likelihood.information()
+    explained = information[added, old] @ np.linalg.pinv(information[old, old]) @ information[old, added]
+    return chi_square(likelihood.score[added], information[added, added] - explained)
 
-    # On the clock that counts from the origin, only the origin's own date is news.
-    start = (spells.zero + (0 if dataset.origins is None else dataset.origins[spells.individual]))[here]
-    trend, span = _ranked(start, np.ones(len(start), bool)), np.ptp(start)
-    periods = [SECONDS[cycle] / SECONDS[dataset.unit] for cycle in ("days", "years") if dataset.unit in SECONDS]
-    phases = [
-        2 * np.pi * (start / period % 1)
-        for period in periods
-        if span > 1.5 * period and np.ptp(np.round(start / period, 6) % 1)
+
+# Each column below is known when a stay begins, and is 0 where the stay has no such history.
+
+
+def _of_the_previous_stay(spells: Spells, in_state: Array, sets: RiskSets) -> dict[str, Array]:
+    continues_a_stay = spells.follows & ~previous(spells.ended, True)
+    previous_state = np.where(spells.follows, previous(spells.state, UNKNOWN), UNKNOWN)
+    came_from = carry_forward(previous_state, ~continues_a_stay)[in_state]
+    previous_length = carry_forward(previous(spells.exit, 0.0), ~continues_a_stay)[in_state]
+    is_known = came_from != UNKNOWN
+
+    columns = {}
+    events = sets.has_event * sets.spells.weight
+    common = [
+        state for state in np.unique(came_from[is_known]) if events[came_from == state].sum() >= EVENTS_PER_DEGREE
     ]
-    yield (
-        "calendar",
-        np.column_stack([trend, trend**2, *(wave(phase) for phase in phases for wave in (np.sin, np.cos))]),
-    )
+    if len(common) > 1:
+        from_a_common_state = np.isin(came_from, common)
+        indicators = [_centred(came_from == state, from_a_common_state) for state in common[1:]]
+        columns["previous state"] = np.column_stack(indicators)
+    columns["previous stay"] = _ranked(previous_length, is_known)[:, None]
+    return columns
+
+
+def _of_the_individual(sets: RiskSets, coefficients: Array) -> dict[str, Array]:
+    """log[(events + 1) / (expected events + 1)], over the individual's earlier spells."""
+    cumulative_baseline = np.append(0.0, np.cumsum(sets.breslow(coefficients)))
+    expected = np.exp(sets.matrix @ coefficients) * (cumulative_baseline[sets.stop] - cumulative_baseline[sets.first])
+    own = pd.DataFrame({"events": sets.has_event.astype(float), "expected": expected})
+    earlier = own.groupby(sets.spells.individual).cumsum() - own
+    if not (earlier.events > 0).any():
+        return {}
+    return {"individual": np.log((earlier.events + 1) / (earlier.expected + 1)).to_numpy()[:, None]}
+
+
+def _of_the_calendar(dataset: Dataset, in_state: Array) -> Array:
+    """A quadratic trend in the date on which the clock read 0, and a wave for the day and the year."""
+    spells = dataset.spells.take(in_state)
+    dates = spells.zero if dataset.origins is None else spells.zero + dataset.origins[spells.individual]
+    trend = _ranked(dates, np.ones(len(dates), bool))
+    columns = [trend, trend**2]
+
+    for cycle in ("days", "years") if dataset.unit in SECONDS else ():
+        period = SECONDS[cycle] / SECONDS[str(dataset.unit)]
+        phases_differ = np.ptp(np.round(dates / period, 6) % 1) > 0
+        if np.ptp(dates) > 1.5 * period and phases_differ:
+            angle = 2 * np.pi * (dates / period % 1)
+            columns += [np.sin(angle), np.cos(angle)]
+    return np.column_stack(columns)
 
 
 def _centred(values: Array, known: Array) -> Array:

@@ -1,1 +1,1 @@
-"""The field study, repeated on a model."""
+"""The curves of the field study and of its replicates, each beside what its model expects. The data check uses them."""

@@ -1,1 +1,1 @@
-"""A round trip's figures and its page."""
+"""A round trip's `Evidence` in words, figures and files. Only `roundtrip` uses it."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,101 +15,159 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation.curves import risk_sets
 from workbench.estimation.curves.occupancy import flows, state_shares
-from workbench.observations.observations import dataset_of
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found, turn_of_cycle
-from workbench.validation.replicates.summaries import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
+from workbench.validation.checks.data_check import Band
+from workbench.validation.evidence import Evidence
+from workbench.validation.replicates.curves import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
 
-if TYPE_CHECKING:
-    from workbench.validation.roundtrip import RoundTrip
+CUMULATIVE_HAZARD = "cumulative_hazard"
+POINTS = 300  # of a smooth line
+MOST_BAND_POINTS = 4000
 
-HAZARD = "cumulative_hazard"
-POINTS = 300
-Line = tuple[Array, Array]
+
+class Line(NamedTuple):
+    times: Array
+    values: Array
+
+    def at(self, times: Array) -> Line:
+        """Read as a step function."""
+        return Line(times, step_values(self.times, self.values, times))
+
+
+class Shading(NamedTuple):
+    times: Array
+    lower: Array
+    upper: Array
 
 
 class Overlay(NamedTuple):
     field: Line
-    band: tuple[Array, Array, Array]
+    band: Shading
     fitted: Line | None
     simulated: Line | None
 
 
-def overlay_of(trip: RoundTrip, key: Key) -> Overlay:
-    found = trip._comparison
-    band = found.bands[key._replace(curve=INCIDENCE) if key.curve == HAZARD else key]
-    shaded = band.times, np.clip(band.centre - band.half_width, 0, 1), np.clip(band.centre + band.half_width, 0, 1)
-    if found.dataset.is_panel:
-        steps = np.append(0.0, np.repeat(band.times, 2)[1:])  # moves are dated at visits, so the model steps too
-        rows = band.field, band.centre, *shaded[1:]
-        seen, due, lower, upper = (np.append(row[0], np.repeat(row, 2)[:-1]) for row in rows)
-        return Overlay((steps, seen), (steps, lower, upper), (steps, due), None)
-    times = np.linspace(0, band.times[-1], POINTS)
+def overlay_of(evidence: Evidence, key: Key) -> Overlay:
+    band = evidence.comparison.bands[key._replace(curve=INCIDENCE) if key.curve == CUMULATIVE_HAZARD else key]
+    if evidence.comparison.dataset.is_panel:
+        return _of_sightings(band)
     if key.curve == OCCUPANCY:
-        field, simulated = ((knots, shares[:, key.state]) for knots, shares in _occupancies(trip))
-        centre = step_values(*field, band.times) - band.gap
-        shaded = band.times, np.clip(centre - band.half_width, 0, 1), np.clip(centre + band.half_width, 0, 1)
-        return Overlay(
-            _until(field, times[-1]),
-            shaded,
-            _exact_occupancy(trip, times[-1]).get(key.state),
-            (times, step_values(*simulated, times)),
-        )
-    law, spells = trip._candidate.law, found.dataset.spells
-    shown = (spells.state == key.state) & found.groups[key.group][spells.row]
-    here = completed(spells.take(shown), law, turn_of_cycle(found.dataset))
-    outcomes = law.outcomes(key.state)
-    row, times = outcomes.index(key.outcome) if key.curve != SURVIVAL else 0, times[times <= here.exit.max()]
-    steps, values, errors = _estimate(here, outcomes, key.curve, row)
-    fitted = np.atleast_2d(law.stay_curves(key.state, here, times)[[SURVIVAL, INCIDENCE, HAZARD].index(key.curve)])[row]
-    if key.curve == HAZARD:
-        spread = np.exp(Z95 * ratio(errors, values))
-        shaded = np.repeat(steps, 2)[1:], np.repeat(values / spread, 2)[:-1], np.repeat(values * spread, 2)[:-1]
-        shaded = tuple(column[style.thinned(len(column), 4000)] for column in shaded)
-    run = dataset_of(trip.simulated).spells.in_state(key.state)
-    run = run.take(run.exit > here.entry.min())
-    again = _estimate(run._replace(entry=np.maximum(run.entry, here.entry.min())), outcomes, key.curve, row)[:2]
-    return Overlay(
-        (steps, values), shaded, (times, fitted), (times, step_values(*again, times)) if key.group == POOLED else None
-    )
+        return _of_occupancy(evidence, key.state, band)
+    return _of_stays(evidence, key, band)
 
 
-def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tuple[Array, Array, Array]:
-    """From time 0. Tied events count as if they came one by one, so that rounding does not lower a hazard."""
+def _test_band(band: Band, centre: Array) -> Shading:
+    return Shading(band.times, np.clip(centre - band.half_width, 0, 1), np.clip(centre + band.half_width, 0, 1))
+
+
+def _of_sightings(band: Band) -> Overlay:
+    """Moves are dated at visits, so the model steps too."""
+    corners = np.append(0.0, np.repeat(band.times, 2)[1:])
+
+    def stepped(values: Array) -> Array:
+        return np.append(values[0], np.repeat(values, 2)[:-1])
+
+    _, lower, upper = _test_band(band, band.centre)
+    shading = Shading(corners, stepped(lower), stepped(upper))
+    return Overlay(Line(corners, stepped(band.field)), shading, Line(corners, stepped(band.centre)), None)
+
+
+def _of_occupancy(evidence: Evidence, state: int, band: Band) -> Overlay:
+    end = band.times[-1]
+    field, simulated = (Line(times, shares[:, state]) for times, shares in _occupancies(evidence))
+    centre = field.at(band.times).values - band.gap
+    to_the_end = Line(np.append(field.times, max(end, field.times[-1])), np.append(field.values, field.values[-1]))
+    fitted = _exact_occupancy(evidence, end).get(state)
+    return Overlay(to_the_end, _test_band(band, centre), fitted, simulated.at(np.linspace(0, end, POINTS)))
+
+
+def _of_stays(evidence: Evidence, key: Key, band: Band) -> Overlay:
+    dataset = evidence.comparison.dataset
+    hazards = evidence.candidate.hazards
+    outcomes = hazards.outcomes(key.state)
+    row = 0 if key.curve == SURVIVAL else outcomes.index(key.outcome)
+
+    shown = (dataset.spells.state == key.state) & evidence.comparison.groups.members[key.group][dataset.spells.row]
+    spells = completed(dataset.spells.take(shown), hazards, turn_of_cycle(dataset))
+    field, errors = _estimate(spells, outcomes, key.curve, row)
+    shading = _pointwise_band(field, errors) if key.curve == CUMULATIVE_HAZARD else _test_band(band, band.centre)
+
+    times = np.linspace(0, band.times[-1], POINTS)
+    times = times[times <= spells.exit.max()]
+    curves = hazards.stay_curves(key.state, spells, times)
+    of_model = {
+        SURVIVAL: curves.survival,
+        INCIDENCE: curves.incidence[row],
+        CUMULATIVE_HAZARD: curves.cumulative_hazard[row],
+    }
+    fitted = Line(times, of_model[key.curve])
+    if key.group != POOLED:
+        return Overlay(field, shading, fitted, None)
+
+    # The simulation's curve starts where the field's does.
+    start = spells.entry.min()
+    run = evidence.simulated.spells.in_state(key.state)
+    run = run.take(run.exit > start)
+    simulated, _ = _estimate(run._replace(entry=np.maximum(run.entry, start)), outcomes, key.curve, row)
+    return Overlay(field, shading, fitted, simulated.at(times))
+
+
+def _pointwise_band(line: Line, errors: Array) -> Shading:
+    """On the log scale, with a corner before and after each step."""
+    spread = np.exp(Z95 * ratio(errors, line.values))
+    corners = np.repeat(line.times, 2)[1:]
+    lower = np.repeat(line.values / spread, 2)[:-1]
+    upper = np.repeat(line.values * spread, 2)[:-1]
+    kept = style.thinned(len(corners), MOST_BAND_POINTS)
+    return Shading(corners[kept], lower[kept], upper[kept])
+
+
+def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tuple[Line, Array]:
+    """From time 0, with the standard errors of a cumulative hazard."""
     table = risk_sets.risk_table(spells, outcomes)
-    if curve == HAZARD:
-        jumps = special.digamma(table.at_risk + 1) - special.digamma(np.maximum(table.at_risk - table.total, 0) + 1)
-        value = np.cumsum(jumps * ratio(table.events[row], table.total))
-        error = np.sqrt(risk_sets.cumulative_hazards(table).variance[row])
+    errors = np.zeros(len(table.times))
+    if curve == SURVIVAL:
+        values = risk_sets.survival(table).value
+    elif curve == INCIDENCE:
+        values = risk_sets.incidences(table).value[row]
     else:
-        value = risk_sets.survival(table).value if curve == SURVIVAL else risk_sets.incidences(table).value[row]
-        error = 0 * value
-    return np.append(0.0, table.times), np.append(float(curve == SURVIVAL), value), np.append(0.0, error)
+        # Tied events count as if they came one by one, so that rounding does not lower a hazard: 1/n + 1/(n - 1) + ...
+        survivors = np.maximum(table.at_risk - table.total, 0)
+        jumps = special.digamma(table.at_risk + 1) - special.digamma(survivors + 1)
+        values = np.cumsum(jumps * ratio(table.events[row], table.total))
+        errors = np.sqrt(risk_sets.cumulative_hazards(table).variance[row])
+    at_zero = 1.0 if curve == SURVIVAL else 0.0
+    return Line(np.append(0.0, table.times), np.append(at_zero, values)), np.append(0.0, errors)
 
 
 @lru_cache(maxsize=1)  # it serves every panel of the figure
-def _occupancies(trip: RoundTrip) -> list[Line]:
+def _occupancies(evidence: Evidence) -> list[Line]:
     """In the field and in the simulation, with a column for each state."""
-    dataset = trip._comparison.dataset
-    both = (
-        flows(spells, len(dataset.labels)) for spells in (dated_when_found(dataset), dataset_of(trip.simulated).spells)
-    )
-    return [(np.append(0.0, moves.times), state_shares(moves)) for moves in both]
-
-
-def _until(line: Line, end: float) -> Line:
-    return np.append(line[0], max(end, line[0][-1])), np.append(line[1], line[1][-1])
+    dataset = evidence.comparison.dataset
+    lines = []
+    for spells in dated_when_found(dataset), evidence.simulated.spells:
+        moves = flows(spells, len(dataset.labels))
+        lines.append(Line(np.append(0.0, moves.times), state_shares(moves)))
+    return lines
 
 
 @lru_cache(maxsize=1)  # it serves every panel of the figure
-def _exact_occupancy(trip: RoundTrip, end: float) -> dict[int, Line]:
-    """By the renewal equation, where all follow one law from the start of a stay."""
-    law, dataset, times = trip._candidate.law, trip._comparison.dataset, np.linspace(0, end, POINTS)
+def _exact_occupancy(evidence: Evidence, end: float) -> dict[int, Line]:
+    """By the renewal equation, where all have the same hazards from the start of a stay."""
+    hazards = evidence.candidate.hazards
+    dataset = evidence.comparison.dataset
     first = dataset.spells.take(dataset.spells.first)
-    if law.relative_risks or law.frailty_variance or first.entry.any():
+    if hazards.relative_risks or hazards.frailty_variance or first.entry.any():
         return {}
-    kernels = {s: Kernel.from_hazards({o: law.baselines[s, o] for o in law.outcomes(s)}) for s, _ in law.baselines}
+
+    kernels = {}
+    for state in dict.fromkeys(state for state, _ in hazards.baselines):
+        exits = {outcome: hazards.baselines[state, outcome] for outcome in hazards.outcomes(state)}
+        kernels[state] = Kernel.from_hazards(exits)
     start = {state: share for state, share in enumerate(np.bincount(first.state, first.weight)) if state in kernels}
+    solve = forward_occupancy if dataset.clock == "forward" else exact_occupancy
+    times = np.linspace(0, end, POINTS)
     with quietly():  # of digits that no figure shows
-        shares = (forward_occupancy if dataset.clock == "forward" else exact_occupancy)(kernels, times, start)
-    return {int(state): (times, share.to_numpy()) for state, share in shares.items()}
+        shares = solve(kernels, times, start)
+    return {int(state): Line(times, share.to_numpy()) for state, share in shares.items()}

@@ -2,141 +2,208 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import itertools
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from workbench.common import style
 from workbench.common.text import arrow
 from workbench.estimation.curves import risk_sets
-from workbench.observations.observations import dataset_of
+from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED
-from workbench.validation.checks.data_check import LEVEL
-from workbench.validation.replicates.summaries import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
-from workbench.validation.report.overlays import (
-    HAZARD,
-    Overlay,
-    overlay_of,
-)
+from workbench.validation.checks.data_check import LEVEL, Comparison
+from workbench.validation.evidence import Evidence
+from workbench.validation.replicates.curves import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.report.overlays import CUMULATIVE_HAZARD, Overlay, overlay_of
 
 if TYPE_CHECKING:
-    from workbench.validation.roundtrip import RoundTrip
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
+OVERVIEW = "overview"
 AXES = {
     SURVIVAL: "Survival",
     INCIDENCE: "Cumulative incidence",
-    HAZARD: "Cumulative hazard",
+    CUMULATIVE_HAZARD: "Cumulative hazard",
     OCCUPANCY: "Share of individuals",
 }
 MOST_PANELS = 48
+MOST_STATES = 12  # in the overview
+MOST_STEPS = 200  # of a band, beyond which it is drawn smooth
+DASHES = (0, (2, 2.5))
+BAND_OPACITY = 0.18
+FIELD_WIDTH = 1.5
 
 
-def kinds(trip: RoundTrip) -> list[str]:
-    found = {key.curve for key in trip._comparison.bands}
-    stays = [SURVIVAL, INCIDENCE] if dataset_of(trip.observations).is_panel else [SURVIVAL, INCIDENCE, HAZARD]
-    return ["overview", *stays, *[OCCUPANCY] * (OCCUPANCY in found)]
+class Look(NamedTuple):
+    """The colours of the three lines, and the widths of the last two."""
+
+    field: str
+    model: str
+    simulated: str
+    model_width: float
+    simulated_width: float
 
 
-def draw(trip: RoundTrip, kind: str) -> Any:
-    figure = _overview(trip) if kind == "overview" else _panels(trip, kind)
-    _legend(figure, trip, style.GREY if kind == "overview" else None, kind)
+APART = Look("black", style.COLOURS[0], style.COLOURS[1], model_width=1.4, simulated_width=1.6)
+
+
+def _in_one_colour(colour: str) -> Look:
+    """For panels that hold several outcomes."""
+    return Look(colour, colour, "black", model_width=0.9, simulated_width=0.9)
+
+
+def kinds(evidence: Evidence) -> list[str]:
+    found = [OVERVIEW, SURVIVAL, INCIDENCE]
+    if not evidence.field.is_panel:
+        found.append(CUMULATIVE_HAZARD)
+    if any(key.curve == OCCUPANCY for key in evidence.comparison.bands):
+        found.append(OCCUPANCY)
+    return found
+
+
+def draw(evidence: Evidence, kind: str) -> Figure:
+    if kind == OVERVIEW:
+        figure = _overview(evidence)
+        _legend(figure, evidence.field, _in_one_colour(style.GREY), kind)
+    else:
+        figure = _panels(evidence, kind)
+        _legend(figure, evidence.field, APART, kind)
     return figure
 
 
-def _keys(trip: RoundTrip, curve: str, groups: list[str]) -> list[Key]:
-    found = INCIDENCE if curve == HAZARD else curve
-    return [key._replace(curve=curve) for key in trip._comparison.bands if key.curve == found and key.group in groups]
+def _keys(comparison: Comparison, curve: str, groups: list[str]) -> list[Key]:
+    compared = INCIDENCE if curve == CUMULATIVE_HAZARD else curve
+    return [key._replace(curve=curve) for key in comparison.bands if key.curve == compared and key.group in groups]
 
 
-def _overview(trip: RoundTrip) -> Any:
-    curves = [kind for kind in kinds(trip)[1:] if kind != OCCUPANCY]
-    states = [key.state for key in _keys(trip, SURVIVAL, [POOLED])][:12]
+def _overview(evidence: Evidence) -> Figure:
+    comparison = evidence.comparison
+    labels = comparison.dataset.labels
+    curves = [kind for kind in kinds(evidence) if kind not in (OVERVIEW, OCCUPANCY)]
+    states = [key.state for key in _keys(comparison, SURVIVAL, [POOLED])][:MOST_STATES]
+
     figure, panels = style.panels(len(curves) * len(states), len(curves), height=3.1)
-    labels = trip._comparison.dataset.labels
-    for ax, (state, curve) in zip(panels, ((state, curve) for state in states for curve in curves)):
-        keys = [key for key in _keys(trip, curve, [POOLED]) if key.state == state]
-        for index, key in enumerate(keys):
-            colour = style.GREY if curve == SURVIVAL else style.COLOURS[index % len(style.COLOURS)]
-            _draw(ax, overlay_of(trip, key), colour, colour, "black", trip._comparison.unit)
+    for ax, (state, curve) in zip(panels, itertools.product(states, curves)):
+        keys = [key for key in _keys(comparison, curve, [POOLED]) if key.state == state]
+        colours = [style.GREY] if curve == SURVIVAL else style.COLOURS
+        for key, colour in zip(keys, itertools.cycle(colours)):
+            _draw(ax, overlay_of(evidence, key), _in_one_colour(colour), comparison.recording_unit)
             ax.plot([], [], color=colour, label=style.plain(labels[key.outcome]))
-        _finish(ax, trip, keys[0], labels[state] if curve == SURVIVAL else "")
+        _finish(ax, comparison, keys[0], labels[state] if curve == SURVIVAL else "")
         if curve == INCIDENCE:
             ax.legend(frameon=False, fontsize="x-small", loc="upper left", ncols=1 + len(keys) // 7, handlelength=1.2)
     return figure
 
 
-def _panels(trip: RoundTrip, curve: str) -> Any:
-    keys = _keys(trip, curve, [POOLED, *trip._comparison.shown_groups * (curve != HAZARD)])[:MOST_PANELS]
-    figure, panels = style.panels(len(keys), 3 if len(keys) < 10 else 4, height=3.0 if curve == SURVIVAL else 2.6)
-    labels, bands = trip._comparison.dataset.labels, trip._comparison.bands
+def _panels(evidence: Evidence, curve: str) -> Figure:
+    comparison = evidence.comparison
+    groups = [POOLED] if curve == CUMULATIVE_HAZARD else [POOLED, *comparison.groups.shown]
+    keys = _keys(comparison, curve, groups)[:MOST_PANELS]
+
+    columns = 3 if len(keys) < 10 else 4
+    figure, panels = style.panels(len(keys), columns, height=3.0 if curve == SURVIVAL else 2.6)
     for ax, key in zip(panels, keys):
-        _draw(ax, overlay_of(trip, key), "black", *style.COLOURS[:2], trip._comparison.unit)
-        title = labels[key.state] if key.outcome == CENSORED else arrow(labels[key.state], labels[key.outcome])
-        tests = [bands[one].p_value for one in (key, key._replace(curve=EVENTS)) if one in bands]
-        title += f", {key.group}" * (key.group != POOLED) + " (does not match)" * any(p <= LEVEL for p in tests)
-        _finish(ax, trip, key, title.replace("->", "\N{RIGHTWARDS ARROW}"))
+        _draw(ax, overlay_of(evidence, key), APART, comparison.recording_unit)
+        _finish(ax, comparison, key, _title(comparison, key))
     return figure
 
 
-def _draw(ax: Any, overlay: Overlay, field: str, model: str, simulated: str, unit: float) -> None:
-    times, *limits = overlay.band
-    if stepped := 0 < times[-1] < 200 * unit and np.diff(times).all():  # rounded times move the band in steps too
+def _title(comparison: Comparison, key: Key) -> str:
+    labels = comparison.dataset.labels
+    title = labels[key.state] if key.outcome == CENSORED else arrow(labels[key.state], labels[key.outcome])
+    if key.group != POOLED:
+        title += f", {key.group}"
+    bands = [comparison.bands.get(one) for one in (key, key._replace(curve=EVENTS))]
+    if any(band is not None and band.p_value <= LEVEL for band in bands):
+        title += " (does not match)"
+    return title.replace("->", "\N{RIGHTWARDS ARROW}")
+
+
+def _draw(ax: Axes, overlay: Overlay, look: Look, unit: float) -> None:
+    times, lower, upper = overlay.band
+    is_stepped = 0 < times[-1] < MOST_STEPS * unit and np.diff(times).all()  # rounded times move the band in steps too
+    if is_stepped:
         steps = np.arange(round(times[0] / unit), round(times[-1] / unit) + 1) * unit
-        times, limits = steps, [np.interp(steps, times, limit) for limit in limits]
-    ax.fill_between(times, *limits, color=model, alpha=0.18, linewidth=0, step="post" if stepped else None)
-    keep = style.thinned(len(overlay.field[0]))
-    ax.step(overlay.field[0][keep], overlay.field[1][keep], where="post", color=field, linewidth=1.5)
-    if overlay.fitted:
-        ax.plot(*overlay.fitted, color=model, linewidth=0.9 if field == model else 1.4)
-    if overlay.simulated:
-        ax.plot(*overlay.simulated, color=simulated, linewidth=0.9 if field == model else 1.6, linestyle=(0, (2, 2.5)))
-
-
-def _finish(ax: Any, trip: RoundTrip, key: Key, title: str) -> None:
-    dataset = trip._comparison.dataset
-    on_stay = key.curve != OCCUPANCY and not dataset.is_panel
-    style.finish(ax, dataset.time_axis(dataset.labels[key.state] if on_stay else None), AXES[key.curve], title)
-    highest = max(
-        np.nanmax(line.get_ydata()) for line in ax.lines if len(line.get_ydata()) and "steps" in line.get_drawstyle()
+        lower = np.interp(steps, times, lower)
+        upper = np.interp(steps, times, upper)
+        times = steps
+    ax.fill_between(
+        times, lower, upper, color=look.model, alpha=BAND_OPACITY, linewidth=0, step="post" if is_stepped else None
     )
-    tops = {INCIDENCE: min(ax.get_ylim()[1], 1.03), HAZARD: min(ax.get_ylim()[1], 1.6 * highest or np.inf)}
-    top = tops.get(key.curve, 1.03)
-    end = max(line.get_xdata()[-1] for line in ax.lines if len(line.get_xdata()))
-    ax.set(xlim=(0, end * 1.02), ylim=(0, top))
+
+    field = overlay.field
+    kept = style.thinned(len(field.times))
+    ax.step(field.times[kept], field.values[kept], where="post", color=look.field, linewidth=FIELD_WIDTH)
+    if overlay.fitted:
+        ax.plot(*overlay.fitted, color=look.model, linewidth=look.model_width)
+    if overlay.simulated:
+        ax.plot(*overlay.simulated, color=look.simulated, linewidth=look.simulated_width, linestyle=DASHES)
+
+
+def _finish(ax: Axes, comparison: Comparison, key: Key, title: str) -> None:
+    dataset = comparison.dataset
+    is_of_a_stay = key.curve != OCCUPANCY and not dataset.is_panel
+    style.finish(ax, dataset.time_axis(dataset.labels[key.state] if is_of_a_stay else None), AXES[key.curve], title)
+
+    lines = [(line, np.asarray(line.get_xydata())) for line in ax.lines]
+    drawn = [(line, points) for line, points in lines if len(points)]
+    top = 1.03
+    if key.curve == INCIDENCE:
+        top = min(ax.get_ylim()[1], top)
+    elif key.curve == CUMULATIVE_HAZARD:  # a model that shoots up must not flatten the field's curve
+        highest_of_field = max(np.nanmax(points[:, 1]) for line, points in drawn if "steps" in line.get_drawstyle())
+        top = min(ax.get_ylim()[1], 1.6 * highest_of_field or np.inf)
+    right = 1.02 * max(points[-1, 0] for _, points in drawn)
+    ax.set(xlim=(0, right), ylim=(0, top))
     if key.curve == SURVIVAL:
-        ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= end * 1.02])
-        spells = dataset.spells.take(
-            (dataset.spells.state == key.state) & trip._comparison.groups[key.group][dataset.spells.row]
+        _numbers_at_risk(ax, comparison, key, right)
+
+
+def _numbers_at_risk(ax: Axes, comparison: Comparison, key: Key, right: float) -> None:
+    spells = comparison.dataset.spells
+    spells = spells.take((spells.state == key.state) & comparison.groups.members[key.group][spells.row])
+    ticks = np.array([tick for tick in ax.get_xticks() if 0 <= tick <= right])
+
+    def write(text: str, time: float, points_right: float, alignment: str) -> None:
+        ax.annotate(
+            text,
+            (time, 0),
+            (points_right, -36),
+            textcoords="offset points",
+            ha=alignment,
+            va="top",
+            fontsize="small",
+            color=style.GREY,
+            annotation_clip=False,
         )
-        look = {"textcoords": "offset points", "va": "top", "fontsize": "small", "color": style.GREY}
-        for tick, count in zip(ticks, risk_sets.at_risk(spells, np.maximum(ticks, 1e-300))):
-            ax.annotate(f"{count:,.0f}", (tick, 0), (0, -36), ha="center", annotation_clip=False, **look)
-        ax.annotate("At risk", (0, 0), (-16, -36), ha="right", annotation_clip=False, **look)
+
+    for tick, count in zip(ticks, risk_sets.at_risk(spells, np.maximum(ticks, 1e-300))):
+        write(f"{count:,.0f}", tick, 0, "center")
+    write("At risk", 0, -16, "right")
 
 
-def _legend(figure: Any, trip: RoundTrip, one_colour: str | None, kind: str) -> None:
+def _legend(figure: Figure, field: Dataset, look: Look, kind: str) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    model, panel = one_colour or style.COLOURS[0], dataset_of(trip.observations).is_panel
-    band = "pointwise 95% band of the field" if kind == HAZARD else "95% test band, not a confidence interval"
-    field = "field, as found at visits" if panel else "field"
-    if not panel and dataset_of(trip.observations).spells.between_visits.any():
-        field = "field, filled in between visits"
-    entries: dict[str, Any] = {
-        field: Line2D([], [], color=one_colour or "black", linewidth=1.5),
-        "model": Line2D([], [], color=model, linewidth=0.9 if one_colour else 1.4),
+    of_field = "field"
+    if field.is_panel:
+        of_field = "field, as found at visits"
+    elif field.spells.between_visits.any():
+        of_field = "field, filled in between visits"
+    of_band = "95% test band, not a confidence interval"
+    if kind == CUMULATIVE_HAZARD:
+        of_band = "pointwise 95% band of the field"
+
+    entries: dict[str, Artist] = {
+        of_field: Line2D([], [], color=look.field, linewidth=FIELD_WIDTH),
+        "model": Line2D([], [], color=look.model, linewidth=look.model_width),
     }
-    if not panel:
-        entries["simulated"] = Line2D(
-            [], [], color="black" if one_colour else style.COLOURS[1], linestyle=(0, (2, 2.5))
-        )
-    entries[band] = Patch(color=model, alpha=0.18, linewidth=0)
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=4 if figure.get_figwidth() > 8 else 2,
-        frameon=False,
-        fontsize="small",
-    )
+    if not field.is_panel:
+        entries["simulated"] = Line2D([], [], color=look.simulated, linestyle=DASHES)
+    entries[of_band] = Patch(color=look.model, alpha=BAND_OPACITY, linewidth=0)
+    columns = 4 if figure.get_figwidth() > 8 else 2
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize="small")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,20 @@ HAZARD, HOLDING = "hazard", "holding"
 
 # One value for all transitions, or a mapping from some of them, as ("alive", "dead") or "alive -> dead".
 ByTransition: TypeAlias = T | Mapping[Transition, T] | Mapping[str, T]
+
+
+class FitArguments(TypedDict, total=False):
+    """Those of `fit` after the observations, for code that passes them on."""
+
+    family: ByTransition[str | Sequence[str]]
+    covariates: ByTransition[Sequence[str] | None]
+    frailty: str | None
+    incomplete: ByTransition[bool]
+    form: str
+    cluster: str | None
+    knots: ByTransition[Sequence[float] | None]
+    tail: str
+    truncation: str
 
 
 @dataclass(frozen=True)

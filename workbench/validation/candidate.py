@@ -1,0 +1,152 @@
+"""A model to be checked, whether a fit or plain hazards, matched to the observations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.errors import InputError, listed, unknown, warn
+from workbench.estimation.designs.design import Design
+from workbench.estimation.fitting.plan import likelihood_kind
+from workbench.estimation.individual_hazards import IndividualHazards
+from workbench.estimation.results.fit import Fit, model_of
+from workbench.estimation.results.model import FittedModel
+from workbench.estimation.sample import Sample
+from workbench.hazards.base import Hazard, require_hazard
+from workbench.model.net.traits import FRAILTY, property_name
+from workbench.observations.dataset import Dataset, Pair, Transition, transition_key
+from workbench.observations.spells import Spells
+from workbench.observations.time_scales import has_later_stays, time_scale_of
+
+PlainHazards: TypeAlias = Mapping[Transition, Hazard] | Mapping[str, Hazard]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`dataset` has the model's labels first, so that one set of codes serves both."""
+
+    dataset: Dataset
+    baselines: Mapping[Transition, Hazard]
+    fit: Fit | None
+    is_own_fit: bool = False  # the fit was made from these very spells
+
+    @classmethod
+    def of(cls, dataset: Dataset, model: object) -> Candidate:
+        if isinstance(model, Fit):
+            fitted = model_of(model).dataset
+            _require_alike(dataset, fitted)
+            is_own_fit = fitted.fingerprint == dataset.fingerprint
+            return cls(dataset.with_labels_first(fitted.labels), model.hazards, model, is_own_fit)
+
+        if not isinstance(model, Mapping) or not model:
+            raise InputError(
+                f"The model must be a fit, or a dictionary from (state, outcome) to a hazard, not {model!r}."
+            )
+        given = {transition_key(key): require_hazard(f"The hazard of {key}", hazard) for key, hazard in model.items()}
+        states = [state for state, _ in given]
+        if not set(states) & set(dataset.states):
+            raise unknown("watched state", states[0], dataset.states)
+        labels = [*dataset.labels, *(name for transition in given for name in transition)]
+        return cls(dataset.with_labels_first(labels), given, None)
+
+    @property
+    def model(self) -> FittedModel | None:
+        return None if self.fit is None else model_of(self.fit)
+
+    @property
+    def own_model(self) -> FittedModel | None:
+        """The model, if it was fitted to these very spells."""
+        return self.model if self.is_own_fit else None
+
+    @property
+    def uncovered(self) -> list[Transition]:
+        return [transition for transition in self.dataset.transitions if transition not in self.baselines]
+
+    def require_complete(self) -> None:
+        if self.uncovered:
+            raise InputError(
+                f"The data have events of {listed(self.uncovered)}, but the model has only {listed(self.baselines)}. "
+                "Give it those hazards, or censor those fates."
+            )
+
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.of(self.dataset)
+
+    @property
+    def covariates(self) -> list[str]:
+        return self.model.covariates if self.model else []
+
+    @cached_property
+    def hazards(self) -> IndividualHazards:
+        if self.model:
+            return self.model.individual_hazards(self.sample)
+        by_pair = {self.dataset.pair_of(transition): hazard for transition, hazard in self.baselines.items()}
+        return IndividualHazards({pair: by_pair[pair] for pair in sorted(by_pair)})
+
+    @property
+    def design(self) -> type[Design]:
+        """It simulates the way in which these data were watched."""
+        if self.own_model:
+            return self.own_model.design
+        return likelihood_kind(self.dataset, has_frailty=self.hazards.frailty is not None).design
+
+    @property
+    def stepwise(self) -> set[Pair]:
+        """The transitions whose pooled curves were made to equal these very data's."""
+        if self.own_model is None:
+            return set()
+        return {transition.pair for transition in self.own_model.stepwise_transitions} - set(self.own_model.too_tied)
+
+    def refitted(self, spells: Spells) -> IndividualHazards:
+        """The hazards that a replicate would have led to, as the field's spells led to these."""
+        if self.own_model is None:
+            return self.hazards
+        return self.own_model.refitted(self.sample.using(spells)).individual_hazards()
+
+    def possible_truth(self, rng: np.random.Generator) -> IndividualHazards:
+        """A fit to other data is not the truth, only near it."""
+        return self.hazards if self.fit is None else model_of(self.fit.draw(rng)).individual_hazards(self.sample)
+
+    def over_simulation(self, simulated: Dataset) -> tuple[Dataset, IndividualHazards]:
+        """A run's spells in the model's codes, and their hazards. There a frailty is known, and is one more risk."""
+        properties = simulated.covariates
+        covariates = pd.DataFrame({name: properties[property_name(name)] for name in self.covariates}, properties.index)
+        dataset = replace(simulated.with_labels_first(self.dataset.labels), covariates=covariates)
+        if self.model is None:
+            return dataset, self.hazards
+
+        baselines = self.model.centred_hazards
+        risks = self.model.relative_risks(Sample.of(dataset))
+        if self.model.frailty:
+            risks = {pair: risks.get(pair, 1.0) * properties[FRAILTY].to_numpy() for pair in baselines}
+        return dataset, IndividualHazards(baselines, risks)
+
+
+def _require_alike(dataset: Dataset, fitted: Dataset) -> None:
+    """A fit's hazards mean something only on its own time scale."""
+    clocks_differ = (dataset.clock == "forward") != (fitted.clock == "forward")
+    clock_matters = has_later_stays(fitted) or has_later_stays(dataset)
+    units_differ = dataset.unit and fitted.unit and dataset.unit != fitted.unit
+    if units_differ or (clocks_differ and clock_matters):
+        raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
+
+    both_are_sheets = dataset.reader_arguments and fitted.reader_arguments  # a run has no time zero of its own
+    here, there = _time_zero(dataset), _time_zero(fitted)
+    if both_are_sheets and here != there:
+        warn(
+            f"The fit's time counts from {there}, and that of these observations from {here}. They were compared as if "
+            "the two were one. If they are not, read both with the same origin, period or year_starts."
+        )
+
+
+def _time_zero(dataset: Dataset) -> str:
+    scale = time_scale_of(dataset)
+    if scale.is_shared:
+        return dataset.time_zero
+    return "each individual's origin"
