@@ -12,8 +12,10 @@ A spell is in its state at `last_seen`, and then in its outcome at `exit`:
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
@@ -30,6 +32,14 @@ from workbench.observations.time_scales import whole_intervals
 ENTRIES_AT_ONCE = 200_000  # of matrices and their derivatives
 TAYLOR_TERMS = 10
 FASTEST = 1e12  # moves in one interval
+
+
+class Sightings(NamedTuple):
+    """Of the individual of a spell, a span after it was seen in that spell's state."""
+
+    spell: Array
+    span: Array
+    found_in: Array
 
 
 class PanelLikelihood(Likelihood):
@@ -54,11 +64,14 @@ class PanelLikelihood(Likelihood):
         stayed_for[first_pieces] = intervals.last_seen - intervals.entry
         found_after = np.where(spells.ended, spells.exit - spells.last_seen, 0.0)
 
-        terms = list(self._seen_again(sample, spells, covariates, found_after, spells.outcome))
+        sightings = Sightings(np.arange(spells.size), found_after, spells.outcome)
+        terms: list[tuple[Formula, Array]] = []
         if sample.dataset.visit_to_visit:
-            terms += self._seen_again(sample, spells, covariates, stayed_for, spells.state)
+            in_the_same_state = Sightings(np.arange(spells.size), stayed_for, spells.state)
+            sightings = Sightings(*map(np.concatenate, zip(sightings, in_the_same_state)))
         else:
             terms += self._watched_throughout(sample, spells, stayed_for)
+        terms += self._seen_again(sample, spells, covariates, sightings)
         terms += self._exact_moves(sample, spells)
 
         def contributions(variables: Variables) -> Iterator[Contribution]:
@@ -81,20 +94,23 @@ class PanelLikelihood(Likelihood):
                 yield transition.log_hazard(sample, spells.row[here], spells.exit[here]), here
 
     def _seen_again(
-        self, sample: Sample, spells: Spells, covariates: Array, spans: Array, found_in: Array
+        self, sample: Sample, spells: Spells, covariates: Array, sightings: Sightings
     ) -> Iterator[tuple[Formula, Array]]:
-        """log P(span)[state, found_in], where the span is not 0. Spells that are alike share one exponential."""
-        positions = np.flatnonzero(spans > 0)
-        records = np.column_stack([spans, spells.state, found_in, covariates])[positions]
+        """log P(span)[state, found_in], where the span is not 0. Sightings that are alike share one exponential."""
+        spell, span, found_in = (column[sightings.span > 0] for column in sightings)
+        records = np.column_stack([span, spells.state[spell], found_in, covariates[spell]])
         _, first, record = np.unique(records, axis=0, return_index=True, return_inverse=True)
         record = record.ravel()
 
         entries = len(sample.dataset.labels) ** 2 * len(self.transitions)
         for batch in batches(np.arange(len(first)), max(ENTRIES_AT_ONCE // entries, 1)):
-            distinct = positions[first[batch]]
-            sharing = (batch[0] <= record) & (record <= batch[-1])
-            log_chance = self._log_chance(sample, spells.take(distinct), spans[distinct], found_in[distinct])
-            yield _shared_out(log_chance, record[sharing] - batch[0], len(batch)), positions[sharing]
+            distinct = first[batch]
+            log_chance = self._log_chance(sample, spells.take(spell[distinct]), span[distinct], found_in[distinct])
+
+            in_batch = (batch[0] <= record) & (record <= batch[-1])
+            positions, owner = np.unique(spell[in_batch], return_inverse=True)
+            to_spells = summing(owner, len(positions)) @ summing(record[in_batch] - batch[0], len(batch)).T
+            yield _regrouped(log_chance, to_spells), positions
 
     def _log_chance(self, sample: Sample, spells: Spells, spans: Array, found_in: Array) -> Formula:
         states = len(sample.dataset.labels)
@@ -118,9 +134,8 @@ def _negative(formula: Formula) -> Formula:
     return lambda variables: -formula(variables)
 
 
-def _shared_out(formula: Formula, record: Array, count: int) -> Formula:
-    copying = summing(record, count).T
-    return lambda variables: formula(variables).regrouped(copying)
+def _regrouped(formula: Formula, mapping: sparse.csr_array) -> Formula:
+    return lambda variables: formula(variables).regrouped(mapping)
 
 
 def _exponential(generator: Differentiable) -> Differentiable:
