@@ -15,6 +15,7 @@ FUNCTIONS = {
     "log1p": (mp.log1p, SMALL),
     "sinh": (mp.sinh, SMALL + SIGNED),
     "log_gamma": (mp.loggamma, SMALL),
+    "stirling_error": (lambda x: mp.loggamma(x) - (x - 0.5) * mp.log(x) + x - mp.log(2 * mp.pi) / 2, [0.1, 3, 51, 1e6]),
     "log_one_plus_exp": (lambda x: mp.log1p(mp.exp(x)), SMALL + SIGNED),
     "log_chance_of_event": (lambda x: mp.log(-mp.expm1(-x)), SMALL),
     "normal_cumulative_hazard": (lambda z: -mp.log(mp.ncdf(-z)), [-6, -1, 0.3, 30]),
@@ -43,7 +44,7 @@ def ours(formula, point):
 
 def assert_agree(formula, exact, point, tolerance):
     axes = np.eye(len(point), dtype=int)
-    with mp.workdps(50):
+    with mp.workdps(30):
         gradient = [float(mp.diff(exact, point, tuple(axis))) for axis in axes]
         hessian = [[float(mp.diff(exact, point, tuple(one + other))) for other in axes] for one in axes]
         value = float(exact(*map(mp.mpf, point)))
@@ -55,7 +56,7 @@ def assert_agree(formula, exact, point, tolerance):
 def test_a_function(name):
     exact, points = FUNCTIONS[name]
     for point in points:
-        assert_agree(getattr(functions, name), exact, [point], 1e-8)
+        assert_agree(lambda x: getattr(functions, name)(x[0]), exact, [point], 1e-8)
 
 
 @pytest.mark.parametrize("point", [[1e-8, 0.3], [0.5, 1e-6], [3, 2], [800, 0.1]])
@@ -85,7 +86,8 @@ def test_a_family(name, coordinates, time):
         return -mp.log(SURVIVAL[name](mp.mpf(t), *at))
 
     def log_hazard(*at):
-        return mp.log(mp.diff(lambda t: cumulative(*at, t=t), time))
+        step = mp.mpf(10) ** -12
+        return mp.log((cumulative(*at, t=time + step) - cumulative(*at, t=time - step)) / (2 * step))
 
     tolerance = 1e-4 if name == "gamma" else 1e-9  # the Gamma's shape is by differences
     assert_agree(lambda at: family.cumulative_hazard(at, log_time), cumulative, point, tolerance)

@@ -9,7 +9,7 @@ from scipy import special
 from workbench.common.arrays import Array
 from workbench.hazards.base import Hazard
 from workbench.hazards.numerics.chain_rule import Differentiable, chain
-from workbench.hazards.numerics.functions import exp, log_gamma
+from workbench.hazards.numerics.functions import exp, exp_remainder, stirling_error
 
 TAIL_TERMS = 24
 SHAPE_STEP = 2e-4  # in the log of the shape
@@ -80,19 +80,18 @@ class Gamma(Hazard, kind="gamma"):
 
     @staticmethod
     def _fitted_log_hazard(coordinates: Differentiable, log_time: Array) -> Differentiable:
-        """h(t) = x ** shape exp(-x) / (Gamma(shape) t S(t)), where x = t / scale"""
+        """h(t) = f(t) / S(t)"""
         log_shape, log_mean = coordinates
-        shape = exp(log_shape)
-        log_x = log_shape - log_mean + log_time
-        log_density = shape * log_x - exp(log_x) - log_gamma(shape) - log_time
+        log_density = _log_density_of_log_time(log_shape, log_time - log_mean) - log_time
         return log_density + Gamma._fitted_cumulative(coordinates, log_time)
 
     @staticmethod
     def _fitted_cumulative(coordinates: Differentiable, log_time: Array) -> Differentiable:
-        """H has no closed derivative in the shape, so that one is by differences. With r = t h(t), the others are
+        """H has no closed derivative in the shape, so that one is by differences. With r = t h(t), a the shape and
+        y = log(t / mean), the others are
 
-        dH / dlog t = r        dr / dlog t = r (shape - x + r)
-        dr / dlog shape = r [shape (log x + 1 - digamma(shape)) - x + dH / dlog shape],  at a fixed mean
+            dH / dy = r        dr / dy = r [r - a (exp(y) - 1)]
+            dr / dlog a = r [a (log a - digamma(a)) - a (exp(y) - 1 - y) + dH / dlog a]
         """
         log_shape, log_mean = coordinates
         shape = math.exp(log_shape.value)
@@ -110,12 +109,25 @@ class Gamma(Hazard, kind="gamma"):
         below = cumulative_at(shape * math.exp(-SHAPE_STEP))
         by_shape = (above - below) / (2 * SHAPE_STEP)
 
-        x = shape * relative_time
-        log_x = log_shape.value + log_relative_time.value
-        r = np.exp(shape * log_x - x - special.gammaln(shape) + cumulative)
+        y = log_relative_time.value
+        log_density = _log_density_of_log_time(Differentiable(log_shape.value), Differentiable(y))
+        r = np.exp(log_density.value + cumulative)
+        of_digamma = 0.5 + 1 / (12 * shape) if shape > 1e4 else shape * (math.log(shape) - special.digamma(shape))
         second = {
             (0, 0): (above - 2 * cumulative + below) / SHAPE_STEP**2,
-            (0, 1): r * (shape * (log_x + 1 - special.digamma(shape)) - x + by_shape),
-            (1, 1): r * (shape - x + r),
+            (0, 1): r * (of_digamma - shape * (np.expm1(y) - y) + by_shape),
+            (1, 1): r * (r - shape * np.expm1(y)),
         }
         return chain(cumulative, [log_shape, log_relative_time], [by_shape, r], second)
+
+
+def _log_density_of_log_time(log_shape: Differentiable, y: Differentiable) -> Differentiable:
+    """log[t f(t)] = a log a - log Gamma(a) + a (y - exp(y)), for the shape a, and y = log(t / mean).
+
+    Its terms are of the size of a and nearly cancel, so it is written with Stirling's formula taken out:
+
+        log(a / 2 pi) / 2  -  Stirling's error  -  a (exp(y) - 1 - y)
+    """
+    shape = exp(log_shape)
+    at_the_mean = (log_shape - math.log(2 * math.pi)) / 2 - stirling_error(shape)
+    return at_the_mean - shape * y**2 * exp_remainder(y)

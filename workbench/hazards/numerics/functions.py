@@ -43,6 +43,13 @@ def log_gamma(x: Differentiable) -> Differentiable:
     return function_of(x, special.gammaln(x.value), special.digamma(x.value), trigamma)
 
 
+def stirling_error(x: Differentiable) -> Differentiable:
+    """log Gamma(x) - [(x - 1/2) log x - x + log(2 pi) / 2], for one number x."""
+    if x.value > 50:
+        return x**-1.0 / 12 - x**-3.0 / 360 + x**-5.0 / 1260
+    return log_gamma(x) - (x - 0.5) * log(x) + x - math.log(2 * math.pi) / 2
+
+
 def clipped(x: Differentiable, low: float = -np.inf, high: float = np.inf) -> Differentiable:
     inside = (low <= x.value) & (x.value <= high)
     return x if inside.all() else chain(np.clip(x.value, low, high), [x], [inside])
@@ -124,7 +131,7 @@ def exp_remainder(x: Differentiable) -> Differentiable:
 def log_mean_exp(x: Differentiable) -> Differentiable:
     """log[(exp(x) - 1) / x], the log of the mean of exp(u) for u between 0 and x.
 
-    It is x/2 + g(|x|), where g(a) = log[sinh(a/2) / (a/2)] = a**2/24 - a**4/2880 + ...
+    Near 0 it is x/2 + x**2/24 - x**4/2880 + ... Its slopes at x and at -x add up to 1.
     """
     size = np.maximum(np.abs(x.value), 1e-300)
     fall = -np.expm1(-size)
