@@ -30,6 +30,7 @@ LOGIT = Link(special.expit, lambda x: special.expit(x) * special.expit(-x))
 # A parameter that may truly be 0 is fitted as its square root. Its edge is then an ordinary maximum.
 ROOT = Link(np.square, lambda x: 2 * x, is_root=True)
 ROOT_OF_ODDS = Link(lambda x: x * x / (1 + x * x), lambda x: 2 * x / (1 + x * x) ** 2, is_root=True)
+ROOT_OF_ODDS_AGAINST = Link(lambda x: 1 / (1 + x * x), lambda x: -ROOT_OF_ODDS.slope(x), is_root=True)
 
 
 class Reported(NamedTuple):

@@ -21,7 +21,16 @@ from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.likelihoods.base import ALL, Likelihood, SummaryRow
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms
-from workbench.estimation.parameters import LOGIT, ROOT_OF_ODDS, Block, Formula, Parameters, Reported, Variables
+from workbench.estimation.parameters import (
+    LOGIT,
+    ROOT_OF_ODDS,
+    ROOT_OF_ODDS_AGAINST,
+    Block,
+    Formula,
+    Parameters,
+    Reported,
+    Variables,
+)
 from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
@@ -29,6 +38,8 @@ from workbench.hazards.base import Hazard
 from workbench.hazards.numerics.chain_rule import Differentiable
 from workbench.hazards.numerics.functions import log1p, log_chance_of_event, log_sum_exp, with_share_that_never_fires
 from workbench.observations.spells import Spells
+
+NEARLY_ALL_LEAVE = 1e-4  # the root of the odds of staying
 
 
 @dataclass(frozen=True)
@@ -122,23 +133,33 @@ class HoldingLikelihood(Likelihood):
         return {self.state: Kernel.from_holding_times(outcomes)}
 
     def summary_rows(self, parameters: Parameters, labels: Sequence[str]) -> list[SummaryRow]:
-        log_chances = [float(one.value) for one in self._log_chances(parameters.variables())]
-        if self.stayers:
-            (root,) = parameters[self.never_block]
-            with np.errstate(divide="ignore"):
-                log_chances.append(float(np.log(ROOT_OF_ODDS.back(root))))
-
+        probabilities = self._probabilities(parameters)
         rows = []
-        for index, transition in enumerate(self.transitions):
+        for transition, probability in zip(self.transitions, probabilities):
             reported = transition.reported(parameters)
-            if len(log_chances) > 1:
-                log_odds = log_chances[index] - np.logaddexp.reduce(np.delete(log_chances, index))
-                reported.insert(0, Reported("probability", log_odds, LOGIT))
+            if self.stayers or len(self.transitions) > 1:
+                reported.insert(0, probability)
             names = labels[self.state], labels[transition.outcome], transition.family.name
             rows += [SummaryRow(*names, parameter) for parameter in reported]
         if self.stayers:
-            rows.append(SummaryRow(labels[self.state], ALL, self.form, Reported("never", root, ROOT_OF_ODDS)))
+            never = Reported("never", parameters[self.never_block][0], ROOT_OF_ODDS)
+            rows.append(SummaryRow(labels[self.state], ALL, self.form, never))
         return rows
+
+    def _probabilities(self, parameters: Parameters) -> list[Reported]:
+        """Of each outcome, as its log odds against all else that can happen."""
+        root = parameters[self.never_block][0] if self.stayers else 0.0
+        if len(self.transitions) == 1 and abs(root) < NEARLY_ALL_LEAVE:  # those odds are infinite
+            return [Reported("probability", root, ROOT_OF_ODDS_AGAINST)]
+
+        with np.errstate(divide="ignore"):
+            log_never = np.log(ROOT_OF_ODDS.back(root))
+        log_chances = [float(one.value) for one in self._log_chances(parameters.variables())]
+        probabilities = []
+        for index, log_chance in enumerate(log_chances):
+            log_of_others = np.logaddexp.reduce([*np.delete(log_chances, index), log_never])
+            probabilities.append(Reported("probability", log_chance - log_of_others, LOGIT))
+        return probabilities
 
     def is_incomplete(self, transition: TransitionModel) -> bool:
         return self.stayers

@@ -61,9 +61,9 @@ def _numbers(parameter: Reported, error: float, quantile: float) -> tuple[float,
         linked = abs(linked) if abs(linked) > AT_EDGE * error else 0.0
         lowest = 0.0
     with np.errstate(over="ignore"):
-        lower = link.back(max(linked - quantile * error, lowest))
-        upper = link.back(linked + quantile * error)
-        return float(link.back(linked)), float(error * link.slope(linked)) or np.nan, float(lower), float(upper)
+        lower, upper = sorted([link.back(max(linked - quantile * error, lowest)), link.back(linked + quantile * error)])
+        se = abs(error * link.slope(linked))
+        return float(link.back(linked)), float(se) or np.nan, float(lower), float(upper)
 
 
 def _robust_quantiles(influence: Array) -> Array:

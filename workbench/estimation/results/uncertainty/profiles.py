@@ -33,7 +33,8 @@ def with_profile_limits(summary: pd.DataFrame, model: FittedModel) -> pd.DataFra
         for at_limit in _limits(likelihood, model):
             for index, row in enumerate(likelihood.summary_rows(at_limit, model.dataset.labels)):
                 _, root, link = row.parameter
-                if link.is_root and root != fitted[index].parameter.linked:
+                has_moved = link.is_root and root != fitted[index].parameter.linked
+                if has_moved and link.slope(root) > 0:
                     wald = summary.upper[first_row + index]
                     summary.loc[first_row + index, "upper"] = min(link.back(root), wald)
         first_row += len(fitted)
