@@ -1,0 +1,86 @@
+"""The fitter: penalties, and what it says of flat directions and edges."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from scipy import optimize
+from support import parameter, spells
+
+import workbench as wb
+from workbench.estimation.families import family_named
+from workbench.estimation.fitting.maximise import maximise
+from workbench.estimation.likelihoods.stays import StayLikelihood
+from workbench.estimation.parameters import IDENTITY, Parameters, Reported
+from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.sample import Sample
+from workbench.estimation.transition_model import TransitionModel
+from workbench.observations.observations import dataset_of
+
+SITES, PRECISION = 8, 3.0
+
+
+@dataclass(frozen=True)
+class ShrunkenSites(Predictor):
+    """A column for every site, so that only the penalty tells them from the baseline."""
+
+    name = "sites"
+    column_names = tuple(map(str, range(SITES)))
+    penalty = PRECISION * np.eye(SITES)
+
+    def matrix(self, dataset, used):
+        return np.eye(SITES)[dataset.covariates.site]
+
+    def reported(self, coefficients):
+        return [Reported(name, value, IDENTITY) for name, value in zip(self.column_names, coefficients)]
+
+
+def test_a_new_predictor_with_a_penalty():
+    rng = np.random.default_rng(1)
+    site = np.arange(80) % SITES
+    times = rng.exponential(np.exp(-rng.normal(size=SITES))[site])
+
+    def log_likelihood(b):
+        log_rates = b[0] + b[1:][site]
+        return (log_rates - times * np.exp(log_rates)).sum()
+
+    best = optimize.minimize(lambda b: PRECISION * b[1:] @ b[1:] / 2 - log_likelihood(b), np.zeros(SITES + 1), tol=1e-9)
+    columns = np.column_stack([np.ones(80), np.eye(SITES)[site]])
+    information = (columns.T * times * np.exp(columns @ best.x)) @ columns + np.diag([0] + [PRECISION] * SITES)
+
+    dataset = dataset_of(spells(times, site=site))
+    transition = TransitionModel(*dataset.pairs[0], family_named("exponential", 1.0), predictors=(ShrunkenSites(),))
+    likelihood = StayLikelihood((transition,))
+    found = maximise(likelihood.on(Sample.of(dataset)), Parameters.starting(likelihood.blocks), events=80)
+    assert found.found and found.log_likelihood == pytest.approx(log_likelihood(best.x), abs=1e-4)
+    np.testing.assert_allclose(found.parameters.vector, best.x, atol=1e-5)
+    np.testing.assert_allclose(found.information, information, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("family", "name"), [("weibull", "shape"), ("gamma", "shape"), ("lognormal", "sigma"), ("loglogistic", "shape")]
+)
+def test_events_at_one_time_leave_the_spread_unbounded(family, name):
+    with pytest.raises(wb.InputError, match=f"no maximum.*flattest in '{name}'"):
+        wb.fit(spells([5.0] * 10), family)
+
+
+def test_events_before_the_first_visit_leave_the_rate_unbounded():
+    with pytest.raises(wb.InputError, match="no maximum.*flattest in 'rate'"):
+        wb.fit(spells([1.0, 2, 3], last_seen=0.0), "exponential")
+
+
+def test_a_parameter_at_its_edge_is_named():
+    fit = wb.fit(spells(wb.Weibull(2, 5).sample(100, seed=1)), "weibull", incomplete=True)
+    assert parameter(fit, "never").estimate == 0
+    assert fit.notes == (
+        "For alive -> 1, 'never' is at its edge of 0, so it has an upper limit but no standard error.",
+    )
+
+
+def test_the_only_outcome_is_as_uncertain_as_the_share_that_stays():
+    """All 100 left, so the share that stays is 0, and its limit is where (1 - share) ** 100 = exp(-1.96 ** 2 / 2)."""
+    fit = wb.fit(spells(wb.Weibull(2, 5).sample(100, seed=1)), "weibull", incomplete=True, form="holding")
+    leaves = parameter(fit, "probability")
+    assert (leaves.estimate, leaves.upper) == (1, 1) and np.isnan(leaves.se)
+    assert 1 - leaves.lower == pytest.approx(-np.expm1(-(1.96**2) / 200), rel=0.02)
