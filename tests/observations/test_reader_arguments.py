@@ -152,3 +152,9 @@ def test_a_frame_says_that_it_is_no_file(argument):
 def test_values_in_place_of_a_name_are_refused(argument, kind):
     with pytest.raises(wb.InputError, match=f"{argument} takes one name or value"):
         wb.read_observations(pd.DataFrame({"t": [1, 2]}), **{argument: kind([3, 4])})
+
+
+def test_a_column_of_blanks_beside_a_decimal_comma():
+    sheet = pd.DataFrame({"t": ["1,5", "2,25"], "seen": [None, None], "fate": ["dead", "dead"]})
+    spells = wb.read_observations(sheet, exit="t", last_seen="seen", outcome="fate", decimal=",").to_frame()
+    assert (spells.last_seen.tolist(), spells.exit.tolist()) == ([0, 0], [1.5, 2.25])

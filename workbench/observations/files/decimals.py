@@ -54,7 +54,7 @@ def parse_numbers(cells: pd.Series, declared_mark: str | None, usual_mark: str |
     read_again = np.isnan(numbers)
     has_commas = "," in (declared_mark, usual_mark) or any(map(_has_comma, values[read_again]))
     if has_commas:
-        read_again |= [isinstance(value, str) for value in values]
+        read_again |= np.array([isinstance(value, str) for value in values], dtype=bool)
     texts = [folded(value).replace("\N{MINUS SIGN}", "-") for value in values[read_again]]
 
     if declared_mark:
