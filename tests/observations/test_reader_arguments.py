@@ -158,3 +158,9 @@ def test_a_column_of_blanks_beside_a_decimal_comma():
     sheet = pd.DataFrame({"t": ["1,5", "2,25"], "seen": [None, None], "fate": ["dead", "dead"]})
     spells = wb.read_observations(sheet, exit="t", last_seen="seen", outcome="fate", decimal=",").to_frame()
     assert (spells.last_seen.tolist(), spells.exit.tolist()) == ([0, 0], [1.5, 2.25])
+
+
+def test_an_order_of_dates_where_there_are_only_lengths():
+    with pytest.warns(wb.DataWarning, match="dates has no effect"):
+        obs = wb.read_observations(pd.DataFrame({"watched": [3, 5]}), duration="watched", dates="day_first")
+    assert (obs.to_frame().exit.tolist(), obs.unit) == ([3, 5], None)

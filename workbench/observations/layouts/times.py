@@ -53,6 +53,10 @@ def read_times(
     period: float | None,
 ) -> TimeLine:
     """Read the named columns, and the times given as arguments. Rows with an unreadable time are set aside."""
+    if dates is not None and not names and not constants:
+        sheet.ledger.warnings.append("dates has no effect here: the only times are lengths.")
+        dates = None
+
     columns = {name: sheet.column(name) for name in names}
     kind = _common_kind(columns.values(), constants.values(), dates)
     for argument, time in constants.items():  # as columns of one cell, so that they are read alike
