@@ -118,6 +118,7 @@ def test_ordinary_files(tmp_path, content, exits):
         ("", "empty"),
         ("t,x\n1,Nügü-Luç\n2,".encode() + b"\xe9\n", "line 3 has a byte from another"),
         ("t,x\n", "no usable row"),
+        ("t,Freq\n", "no usable row"),
         ('t,x\n1,"open\n2,b\n3,c\n', "Row 2 opens a quotation mark"),
         ("t,T ,t\n1,2,3\n", "2 columns are named"),
         (bytes(range(256)) * 9, "not a text file"),

@@ -68,7 +68,7 @@ def _open_roles(rows: Rows) -> list[str]:
 
 def _is_a_frequency(sheet: Sheet, header: Header) -> bool:
     """It counts rows, as `Freq` does in MARK and in R's tables. A radio's frequency is large, or no whole number."""
-    if folded(header) != "freq":
+    if folded(header) != "freq" or not sheet.size:
         return False
     values = sheet.numbers(header)
     return bool((values % 1 == 0).all() and values.min() < 100 and values.max() > 1)
