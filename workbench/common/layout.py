@@ -6,6 +6,7 @@ The layers are ordered here because NetworkX's `multipartite_layout` does nothin
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ MOST_COLUMNS = 9  # a longer chain winds back and forth
 GAP_BETWEEN_BANDS = 0.4  # rows
 SWEEPS = 8  # over the layers, to order their rows
 ANGLES = 24  # at which a spring layout is tried
+CELLS_PER_NODE = (1.5, 2, 2.5, 3)  # in the grids on which it is tried
 MOST_LINES = 500  # beyond them no layout is clear, and judging one is slow
 
 # How unclear a drawing is, as a score.
@@ -104,7 +106,7 @@ def _rows(flow: nx.DiGraph, layers: list[list[int]]) -> dict[int, float]:
 
 
 def _sprung(flow: nx.DiGraph) -> Iterator[Array]:
-    """Kamada and Kawai's layout at several angles, with each node moved to a cell of its own."""
+    """Kamada and Kawai's layout at several angles and sizes, with each node moved to a cell of its own."""
     import networkx as nx
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
@@ -115,13 +117,20 @@ def _sprung(flow: nx.DiGraph) -> Iterator[Array]:
     positions = nx.kamada_kawai_layout(graph)
     points = np.array([positions[node] for node in range(len(graph))])
 
-    reach = int(np.sqrt(0.7 * len(graph))) + 1  # so that there are about three cells for each node
-    grid = np.array(list(itertools.product(range(2 * reach - 1), range(2 * reach + 1))))
-    for angle in np.linspace(0, np.pi, ANGLES, endpoint=False):
+    for angle, cells_per_node in itertools.product(np.linspace(0, np.pi, ANGLES, endpoint=False), CELLS_PER_NODE):
+        grid = _grid(cells_per_node * len(graph))
         turned = points @ [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
         stretched = ratio(turned - turned.min(axis=0), np.ptp(turned, axis=0)) * grid.max(axis=0)
         _, cells = linear_sum_assignment(cdist(stretched, grid, "sqeuclidean"))
         yield grid[cells]
+
+
+def _grid(cells: float) -> Array:
+    """The columns and rows of at least so many cells, which make about a square on the page."""
+    width, height = CELL
+    columns = math.ceil(math.sqrt(cells * height / width))
+    rows = math.ceil(cells / columns)
+    return np.array(list(itertools.product(range(columns), range(rows))))
 
 
 def _length(points: Array, lines: Array) -> float:
