@@ -45,7 +45,7 @@ class Calendar:
             object.__setattr__(self, name, value)
 
     @cached_property
-    def _sums(self) -> Seasons:
+    def _seasons(self) -> Seasons:
         starts = np.array(self.starts)
         factors = np.array(self.factors)
         lengths = np.diff(starts, append=self.period or starts[-1])
@@ -67,7 +67,7 @@ class Seasons(NamedTuple):
 
 
 def seasons_of(calendar: Calendar) -> Seasons:
-    return calendar._sums
+    return calendar._seasons
 
 
 def season_at(calendar: Calendar, time: float) -> tuple[float, float]:

@@ -62,15 +62,15 @@ class Trace:
         self.logged_firings = firings
         self.times = firings["time"]
         self.rules = firings["rule"]
-        self._logs = (firings, effects)
+        self._effects = effects
 
     @property
     def firings(self) -> Array:
-        return self._logs[0]
+        return self.logged_firings
 
     @property
     def effects(self) -> Array:
-        return self._logs[1]
+        return self._effects
 
     @cached_property
     def moves(self) -> Array:
