@@ -40,11 +40,12 @@ def invert(hazard: Hazard, targets: Array) -> Array:
     for step in range(NEWTON_STEPS + BISECTIONS):
         if not len(todo):
             break
-        excess = hazard.cumulative_hazard(guess) - targets[todo]
+        # The ages are already checked. To check them again at every step slows a single draw by a half.
+        excess = hazard._cumulative(guess) - targets[todo]
         low = np.where(excess >= 0, low, guess)
         high = np.where(excess >= 0, guess, high)
 
-        rate = np.exp(hazard.log_hazard(guess))
+        rate = np.exp(hazard._log_hazard(guess))
         newton = guess - excess / rate
         converged = (np.abs(newton - guess) <= SMALLEST_STEP * guess) & np.isfinite(rate)
         ages[todo] = np.where(converged, newton, high)

@@ -1,4 +1,8 @@
-"""Hazards made of several others: a mixture of them, or the first of them to fire."""
+"""Hazards made of several others: a mixture of them, or the first of them to fire.
+
+The ages that reach these are already checked, so they go straight to the formulas of the components. The public
+methods would check them again, which slows a single draw by a half.
+"""
 
 from __future__ import annotations
 
@@ -64,7 +68,7 @@ class Mixture(Combined, kind="mixture"):
         return log_sum(log_parts_of_mixture(self, t))
 
     def _cumulative(self, t: Array) -> Array:
-        return self._mixed(np.array([hazard.cumulative_hazard(t) for hazard in self.hazards]))
+        return self._mixed(np.array([hazard._cumulative(t) for hazard in self.hazards]))
 
     def _mixed(self, cumulative: Array) -> Array:
         """H = -log(sum of chance exp(-H)), from a row for each component, in whichever form keeps more digits."""
@@ -84,7 +88,7 @@ def _chances(mixture: Mixture) -> Array:
 
 def log_parts_of_mixture(mixture: Mixture, t: Array) -> Array:
     """Each component's part of the hazard: its own, times its share of the survivors."""
-    log_alive = np.log(_chances(mixture)) - np.array([hazard.cumulative_hazard(t) for hazard in mixture.hazards])
+    log_alive = np.log(_chances(mixture)) - np.array([hazard._cumulative(t) for hazard in mixture.hazards])
     log_alive = log_alive - log_alive.max(axis=0)
     log_parts = log_alive - log_sum(log_alive) + log_hazards(mixture.hazards, t)
 
@@ -96,7 +100,7 @@ def log_parts_of_mixture(mixture: Mixture, t: Array) -> Array:
 
 def log_hazards(hazards: Sequence[Hazard], t: Array) -> Array:
     """A row for each hazard."""
-    return np.array([hazard.log_hazard(t) for hazard in hazards])
+    return np.array([hazard._log_hazard(t) for hazard in hazards])
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ class Earliest(Combined, kind="earliest"):
         return log_sum(log_hazards(self.hazards, t))
 
     def _cumulative(self, t: Array) -> Array:
-        return np.sum([hazard.cumulative_hazard(t) for hazard in self.hazards], axis=0)
+        return np.sum([hazard._cumulative(t) for hazard in self.hazards], axis=0)
 
     @property
     def _total(self) -> float:

@@ -1,4 +1,8 @@
-"""What `proportional`, `accelerated`, `incomplete` and `delayed` return."""
+"""What `proportional`, `accelerated`, `incomplete` and `delayed` return.
+
+The ages that reach these are already checked, so they go straight to the formulas of the base. The public
+methods would check them again, which slows a single draw by a half.
+"""
 
 from __future__ import annotations
 
@@ -61,10 +65,10 @@ class Proportional(Transformed, kind="proportional"):
     """H(t) = amount H_base(t)"""
 
     def _log_hazard(self, t: Array) -> Array:
-        return self.base.log_hazard(t) + math.log(self.amount)
+        return self.base._log_hazard(t) + math.log(self.amount)
 
     def _cumulative(self, t: Array) -> Array:
-        return self.amount * self.base.cumulative_hazard(t)
+        return self.amount * self.base._cumulative(t)
 
     def _inverse(self, h: Array) -> Array:
         return self.base.inverse_cumulative_hazard(h / self.amount)
@@ -89,13 +93,13 @@ class Incomplete(Transformed, kind="incomplete"):
 
     def _log_hazard(self, t: Array) -> Array:
         """The base's hazard, times the share of the survivors who can fire: (1 - amount) S_base / S."""
-        of_base = self.base.cumulative_hazard(t)
+        of_base = self.base._cumulative(t)
         log_share = np.log1p(-self.amount) - of_base + self._scaled(of_base)
         once_spent = -np.inf if self.amount else np.inf
-        return np.where(np.isinf(of_base), once_spent, self.base.log_hazard(t) + log_share)
+        return np.where(np.isinf(of_base), once_spent, self.base._log_hazard(t) + log_share)
 
     def _cumulative(self, t: Array) -> Array:
-        return self._scaled(self.base.cumulative_hazard(t))
+        return self._scaled(self.base._cumulative(t))
 
     def _scaled(self, of_base: Array | float) -> Array:
         """This cumulative hazard from the base's, in whichever of two forms keeps more digits."""
@@ -135,7 +139,7 @@ class Retimed(Transformed):
         return self.base.cumulative_hazard(self._base_ages(t))
 
     def _inverse(self, h: Array) -> Array:
-        return self._from_base(self.base.inverse_cumulative_hazard(h))
+        return self._from_base(self.base._inverse(h))
 
 
 class Accelerated(Retimed, kind="accelerated"):

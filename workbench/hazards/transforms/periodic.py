@@ -37,11 +37,11 @@ class Periodic(Transformed, kind="periodic"):
         return float(self.base.cumulative_hazard(self.amount))
 
     def _log_hazard(self, t: Array) -> Array:
-        return self.base.log_hazard(t % self.amount)
+        return self.base._log_hazard(t % self.amount)
 
     def _cumulative(self, t: Array) -> Array:
         periods, within = np.divmod(t, self.amount)
-        return periods * self._per_period + self.base.cumulative_hazard(within)
+        return periods * self._per_period + self.base._cumulative(within)
 
     def _inverse(self, h: Array) -> Array:
         periods = np.ceil(h / self._per_period) - 1
