@@ -33,16 +33,17 @@ class Estimate(NamedTuple):
 def risk_table(spells: Spells, outcomes: list[int]) -> RiskTable:
     """Count one state's spells."""
     order = np.argsort(spells.exit)
-    times = spells.exit[order]
-    leaving = spells.weight[order]
-    events = (spells.outcome[order] == np.array(outcomes, dtype=int)[:, None]) * leaving
+    exits = spells.exit[order]
+    weights = spells.weight[order]
+    ends_in = spells.outcome[order]
 
-    is_new = starts_of_runs(times)
-    if not is_new.all():
-        firsts = np.flatnonzero(is_new)
-        times = times[firsts]
-        leaving = np.add.reduceat(leaving, firsts)
-        events = np.add.reduceat(events, firsts, axis=1)
+    is_new = starts_of_runs(exits)
+    times = exits[is_new]
+    position = np.cumsum(is_new) - 1
+    leaving = np.bincount(position, weights, len(times))
+    events = np.empty((len(outcomes), len(times)))
+    for row, outcome in enumerate(outcomes):
+        events[row] = np.bincount(position, weights * (ends_in == outcome), len(times))
 
     staying = _not_yet_left(leaving)
     if spells.entry.any():
