@@ -114,3 +114,15 @@ def test_there_is_no_hazard_where_nobody_is_left():
     spells = Spells.unrelated(0, np.zeros(2, int), 0.0, np.array([1.0, 5.0]))._replace(last_seen=np.zeros(2))
     table = Turnbull(spells, [0], np.inf).table
     np.testing.assert_allclose(table.total / table.at_risk, [1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("turn", [np.inf, CYCLE])
+def test_spells_of_no_weight_change_nothing(turn):
+    spells = visited(np.random.default_rng(3), 300, 2, 0)
+    counted = np.arange(spells.size) % 3 > 0
+    with_zeros = Turnbull(spells._replace(weight=spells.weight * counted), [0, 1], turn).table
+    without = Turnbull(spells.take(counted), [0, 1], turn).table
+    likelihoods = [
+        log_likelihood(t.events / t.at_risk, t.times, spells.take(counted), turn) for t in (with_zeros, without)
+    ]
+    assert likelihoods[0] == pytest.approx(likelihoods[1], abs=1e-5)

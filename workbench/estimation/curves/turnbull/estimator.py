@@ -67,12 +67,13 @@ class Turnbull:
 
         # Where the data cannot choose between atoms, an even start shares the hazard about evenly among them.
         even = np.full(innermost.sum(), 1 / (2 + right_ends.sum()))
-        self._estimate = maximum(IntervalLikelihood(self._layout, spells.weight), even)
-        self.table = self._expected_counts(self._estimate, spells.weight)
+        weights = _resolvable(spells.weight)
+        self._estimate = maximum(IntervalLikelihood(self._layout, weights), even)
+        self.table = self._expected_counts(self._estimate, weights)
 
     def reweighted(self, weights: Array) -> RiskTable:
         """The table that other weights on the same spells would give, for a bootstrap."""
-        weights = np.maximum(weights, LEAST_WEIGHT * weights.max())
+        weights = _resolvable(weights)
         estimate = maximum_near(IntervalLikelihood(self._layout, weights), self._estimate.hazards)
         return self._expected_counts(estimate, weights)
 
@@ -92,6 +93,11 @@ class Turnbull:
         events = events.reshape(self._outcome_count, cells.cycles, len(cells.times)).sum(axis=1)
         events[events <= LEAST_EVENTS * weights.max()] = 0.0
         return RiskTable(cells.times, np.maximum(at_risk, LEAST_WEIGHT * weights.max()), events)
+
+
+def _resolvable(weights: Array) -> Array:
+    """A drawn weight can be so small that rounding would leave its event with no chance at all."""
+    return np.maximum(weights, LEAST_WEIGHT * weights.max())
 
 
 def _cells_of(spells: Spells, turn: float) -> Cells:

@@ -77,7 +77,7 @@ class Layout:
         return values if self.cycles == 1 else np.concatenate([values] * self.cycles)
 
     def over_cycles(self, values: Array) -> Array:
-        return values if self.cycles == 1 else values.reshape(self.cycles, -1).sum(axis=0)
+        return values if self.cycles == 1 else values.reshape(self.cycles, self.size // self.cycles).sum(axis=0)
 
 
 class Evaluation(NamedTuple):

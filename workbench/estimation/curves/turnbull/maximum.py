@@ -20,8 +20,8 @@ TOLERANCE = 1e-9  # in the score, as a share of the weight at risk
 ROUNDING = 1e-13  # in sums, as a share of the total weight
 # A resample may take its last Newton step from this far below the maximum log-likelihood: at most about a tenth of a
 # standard error, and much less on a small sheet, where the quadratic model is poorer.
-RESAMPLE_SHORTFALL = 0.01
-RESAMPLE_SHORTFALL_PER_WEIGHT = 3e-6
+SLIGHT_SHORTFALL = 0.01
+SLIGHT_SHORTFALL_PER_WEIGHT = 3e-6
 
 CERTAIN = 1 - 1e-14  # the highest hazard, since survival must stay positive for those who enter later
 NEARLY_CERTAIN = 0.99  # the score fades as a hazard nears 1, so no step goes more than this share of the way
@@ -31,8 +31,8 @@ FIRST_STEPS = 8  # of self-consistency alone
 FIRST_ATOMS = 60  # that Newton's method starts with, besides those that some event needs
 MOST_ROUNDS = 200
 MOST_EXCHANGES = 10  # of the atoms held at 0, in one Newton step
-MOST_RELEASES = 3
-DAMPINGS = (1e-8, 1e-3, 1e-1, 1.0, 10.0, 1e3)
+MOST_RELEASES = 3  # of those exchanges, in which an atom may also be let go
+DAMPINGS = (1e-8, 1e-3, 1e-1, 1.0, 10.0, 1e3)  # as shares of the information's diagonal
 STEP_LENGTHS = (1.0, 0.5, 0.2)
 
 
@@ -53,8 +53,11 @@ def maximum(likelihood: IntervalLikelihood, start: Array) -> Evaluation:
 
 def maximum_near(likelihood: IntervalLikelihood, start: Array) -> Evaluation:
     """From the maximum under other weights."""
-    allowed_shortfall = min(RESAMPLE_SHORTFALL, RESAMPLE_SHORTFALL_PER_WEIGHT * likelihood.total_weight)
-    return _climb(likelihood, likelihood.at(np.minimum(start, NEARLY_CERTAIN)), allowed_shortfall)
+    return _climb(likelihood, likelihood.at(np.minimum(start, NEARLY_CERTAIN)), _slight_shortfall(likelihood))
+
+
+def _slight_shortfall(likelihood: IntervalLikelihood) -> float:
+    return min(SLIGHT_SHORTFALL, SLIGHT_SHORTFALL_PER_WEIGHT * likelihood.total_weight)
 
 
 def _climb(likelihood: IntervalLikelihood, point: Evaluation, allowed_shortfall: float) -> Evaluation:
@@ -66,7 +69,10 @@ def _climb(likelihood: IntervalLikelihood, point: Evaluation, allowed_shortfall:
         # Where weights differ vastly, rounding can keep a score from vanishing.
         if shortfall <= max(allowed_shortfall, ROUNDING * likelihood.total_weight):
             return point
-    warn("Turnbull's estimate did not settle, so it may be inexact. Round the times of the visits, or fit a family.")
+
+    # Spells of almost no weight can leave a ridge so nearly level that it does not matter where on it this stops.
+    if not shortfall <= _slight_shortfall(likelihood):
+        warn("Turnbull's estimate did not settle, so it may be inexact. Round the times of visits, or fit a family.")
     return point
 
 
