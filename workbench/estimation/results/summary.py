@@ -61,9 +61,10 @@ def _numbers(parameter: Reported, error: float, quantile: float) -> tuple[float,
         linked = abs(linked) if abs(linked) > AT_EDGE * error else 0.0
         lowest = 0.0
     with np.errstate(over="ignore"):
-        lower, upper = sorted([link.back(max(linked - quantile * error, lowest)), link.back(linked + quantile * error)])
-        se = abs(error * link.slope(linked))
-        return float(link.back(linked)), float(se) or np.nan, float(lower), float(upper)
+        ends = max(linked - quantile * error, lowest), linked + quantile * error
+        lower, upper = sorted(float(link.back(end)) for end in ends)
+        se = abs(error * float(link.slope(linked)))
+        return float(link.back(linked)), se or np.nan, lower, upper
 
 
 def _robust_quantiles(influence: Array) -> Array:
