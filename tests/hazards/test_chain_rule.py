@@ -44,7 +44,7 @@ def ours(formula, point):
 
 def assert_agree(formula, exact, point, tolerance):
     axes = np.eye(len(point), dtype=int)
-    with mp.workdps(30):
+    with mp.workdps(60):
         gradient = [float(mp.diff(exact, point, tuple(axis))) for axis in axes]
         hessian = [[float(mp.diff(exact, point, tuple(one + other))) for other in axes] for one in axes]
         value = float(exact(*map(mp.mpf, point)))

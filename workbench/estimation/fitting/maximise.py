@@ -3,6 +3,8 @@
     step = information^-1 score          score' step = twice what is left to gain
 
 A block's penalty S takes b'Sb / 2 off the log-likelihood.
+
+SciPy's trust-region method is as quick, but often stops at a lower peak of a flexible hazard (benchmarks/fitting.py).
 """
 
 from __future__ import annotations
