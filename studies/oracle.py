@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from studies.random_nets import AGE, ENDS, FIXED_TIMES, MEANINGS, Scope, Spec, count
+from workbench.simulation.results.run import trace_of
 from workbench.simulation.results.trace import PARTNER, SET
 
 TURNS = np.arange(0, 20, 0.5)  # every calendar and every rule on time changes only at one of these
@@ -255,7 +256,7 @@ class Evidence:
         self._rng = np.random.default_rng(0)
 
     def add(self, run, specs, table, most_events):
-        tokens, firings = dict(enumerate(table.to_dict("records"))), run._trace.firings
+        tokens, firings = dict(enumerate(table.to_dict("records"))), trace_of(run).firings
         if run.sampler != "independent":
             return self._follow(run, World(specs, tokens), np.arange(len(firings)), most_events)
         # Lives that cannot meet are listed one before another at a common time, so each is judged by itself.
@@ -263,7 +264,7 @@ class Evidence:
             self._follow(run, World(specs, {index: token}), np.flatnonzero(firings["token"] == index), most_events)
 
     def _follow(self, run, world, events, most_events):
-        trace = run._trace
+        trace = trace_of(run)
         for event in events[:most_events]:
             time, rule, *move = trace.firings[event].tolist()
             spec = world.specs[trace.plan.steps[rule].name]

@@ -9,8 +9,9 @@ import numpy as np
 from workbench.common import style
 from workbench.common.diagram import Edge, Node, draw_graph
 from workbench.common.text import arrow, counted
-from workbench.estimation.curves.estimators import CUMULATIVE_HAZARD, Curve, state_curves
+from workbench.estimation.curves.estimators import state_curves
 from workbench.estimation.curves.plots import draw_step
+from workbench.estimation.curves.results import CUMULATIVE_HAZARD, Curve
 from workbench.estimation.results.model import FittedModel
 from workbench.observations.time_scales import turn_of_cycle
 

@@ -14,7 +14,7 @@ from workbench.model.process import Process
 from workbench.observations.dataset import Dataset, transition_key
 from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.results.exposure import exposure
-from workbench.simulation.results.run import Run
+from workbench.simulation.results.run import Run, risks_of
 from workbench.validation.candidate import Candidate, PlainHazards
 from workbench.validation.checks.check import Check, check_from_table
 from workbench.validation.checks.event_tables import from_events
@@ -74,7 +74,7 @@ def check_spells(dataset: Dataset, hazards: IndividualHazards, notes: Sequence[s
 
 
 def _check_run(run: Run, model: Net | Process | None) -> Check:
-    risks = run._risks if model is None else run._risks_under(model)
+    risks = risks_of(run, model)
     by_transition: dict[Hashable, RiskSpells] = {}
     notes = []
     for name, pieces in risks.pieces.items():
