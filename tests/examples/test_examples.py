@@ -8,6 +8,8 @@ from support import SIGMAS, assert_mean, assert_share, quietly
 
 import workbench as wb
 from workbench import examples
+from workbench.model.calendar import integral_to
+from workbench.model.net.net import definition_of
 
 
 def test_frogs_jump_soon_or_not_at_all():
@@ -37,7 +39,7 @@ def test_the_early_outbreak():
 def test_the_ant_diffuses_and_stores_only_its_square():
     def end(run):
         ((x, y),) = run.substates
-        return {"squared": x * x + y * y, "causes": len(run._running.state._causes), "time": run.end}
+        return {"squared": x * x + y * y, "causes": len(run._running.state.causes), "time": run.end}
 
     ends = wb.ensemble(examples.wandering_ant(), 300, seed=1, summary=end, max_events=20).summaries
     assert_mean(ends.squared, 20)
@@ -64,9 +66,9 @@ def test_the_wasp_and_the_scale():
         alone = wb.simulate(examples.wasp_and_scale(wasps=0), 24 * 40, 1).events.query(
             "transition == 'instar3 ends' and 300 <= token < 360"
         )
-    warmth = examples.wasp_and_scale()._rules["bear"].pace
-    assert len(alone) == 60 and warmth._integral(24) == pytest.approx(13)
-    assert_mean(warmth._integral(alone.time.to_numpy()), 205)
+    warmth = definition_of(examples.wasp_and_scale()).transitions["bear"].pace
+    assert len(alone) == 60 and integral_to(warmth, 24) == pytest.approx(13)
+    assert_mean(integral_to(warmth, alone.time.to_numpy()), 205)
     table = examples.wasp_and_scale_bias(20, seed=1)
     assert table.iloc[2, :2].tolist() == pytest.approx([52, 26]) and table.biased.iloc[1] < table.right.iloc[1] / 2
 

@@ -16,6 +16,7 @@ from benchmarks.lives import lives_net
 from studies import verdicts
 from studies.designs import DESIGNS, competing, illness, watched, weibull
 from studies.random_nets import random_net
+from workbench.model.net.net import definition_of
 
 AGEING = {("alive", "1"): wb.Weibull(3, 10)}
 
@@ -75,7 +76,10 @@ class TestSimulationCheck:
 
     def test_an_event_table(self):
         net = lives_net(5000)
-        hazards = {(rule.route.sources[0], rule.route.targets[0][0][0]): rule.hazard for rule in net._rules.values()}
+        hazards = {
+            (rule.route.sources[0], rule.route.targets[0][0][0]): rule.hazard
+            for rule in definition_of(net).transitions.values()
+        }
         events = wb.simulate(net, 8, 1).events.rename(columns={"token": "ID", "source": "from", "target": "to"})
         check = wb.check_hazards(events, hazards, until=8, start={"healthy": 5000})
         assert check.passed and check.table.events.sum() == len(events)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from workbench.common.arrays import Array
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
@@ -92,7 +94,7 @@ def shared_legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
 
 
-def thinned(count: int, most: int = 2000) -> Any:
+def thinned(count: int, most: int = 2000) -> Array:
     """Positions that keep a long curve's look and a vector file small."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 

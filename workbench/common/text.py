@@ -25,6 +25,11 @@ class Readable:
         return as_html(self._blocks())
 
 
+def blocks_of(result: Readable) -> list[Block]:
+    """A result's paragraphs and tables, for a report that holds several results."""
+    return list(result._blocks())
+
+
 def as_text(blocks: Sequence[Block]) -> str:
     parts = []
     for block in filter(len, blocks):

@@ -93,7 +93,7 @@ def _constant(share: object) -> float:
 
 def decode_hazard(section: Section) -> Hazard:
     with section:
-        name = one_of("family", str(section.take("family")).lower(), [*kinds(), SCIPY])
+        name = one_of("family", str(section.take("family")).lower(), sorted([*kinds(), SCIPY]))
         if name == SCIPY:
             return _scipy_hazard(section)
         family = kinds()[name]

@@ -52,10 +52,6 @@ class Calendar:
         at_ends = np.cumsum(factors * lengths)
         return Seasons(starts, factors, np.append(0.0, at_ends[:-1]), float(at_ends[-1]))
 
-    def _integral(self, time: FloatOrArray) -> FloatOrArray:
-        """`integral_to`, as the tests of the examples name it."""
-        return integral_to(self, time)
-
 
 class Seasons(NamedTuple):
     """A calendar's first cycle, as arrays."""

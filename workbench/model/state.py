@@ -286,11 +286,6 @@ class RunningState(MutableMapping[Hashable, Any]):
             if not readers:
                 del self._readers_of[key]
 
-    @property
-    def _causes(self) -> dict[Hashable, Cause]:
-        """`causes`, as the tests of the examples name it."""
-        return self.causes
-
 
 def _as_clock(name: Hashable, answer: object) -> Clock | None:
     if answer is None or isinstance(answer, Clock):

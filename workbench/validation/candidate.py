@@ -18,6 +18,8 @@ from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.sample import Sample
 from workbench.hazards.base import Hazard, require_hazard
+from workbench.model.fitted.building import add_fit, add_study
+from workbench.model.net.net import Net, definition_of
 from workbench.model.net.traits import FRAILTY, property_name
 from workbench.observations.dataset import Dataset, Pair, Transition, transition_key
 from workbench.observations.spells import Spells
@@ -112,6 +114,17 @@ class Candidate:
     def possible_truth(self, rng: np.random.Generator) -> IndividualHazards:
         """A fit to other data is not the truth, only near it."""
         return self.hazards if self.fit is None else model_of(self.fit.draw(rng)).individual_hazards(self.sample)
+
+    def as_net(self, size: int) -> Net:
+        """So many individuals, who start as the observed ones did when watching began."""
+        net = Net()
+        if self.fit is None:
+            add_study(definition_of(net), self.dataset, self.baselines, size)
+        else:
+            add_fit(
+                definition_of(net), self.fit, size, start=None, individuals=None, elapsed="entry", like=self.dataset
+            )
+        return net
 
     def over_simulation(self, simulated: Dataset) -> tuple[Dataset, IndividualHazards]:
         """A run's spells in the model's codes, and their hazards. There a frailty is known, and is one more risk."""

@@ -17,8 +17,6 @@ from workbench.common.text import Block, Readable
 from workbench.estimation.fit import fit
 from workbench.estimation.request import ByTransition, FitArguments
 from workbench.estimation.results.fit import Fit
-from workbench.model.fitted.from_fit import fill_from_fit, fill_like
-from workbench.model.net.net import Net
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.simulate import simulate
@@ -156,19 +154,14 @@ def _as_a_number(seed: Seed) -> int:
 def _simulated(candidate: Candidate, rng: np.random.Generator) -> Dataset:
     """Many individuals like the observed, on the compiled engine, for as long as the longest was watched."""
 
-    def net(size: int) -> Net:
-        if candidate.fit is None:
-            return fill_like(Net(), candidate.dataset, candidate.baselines, size)
-        return fill_from_fit(Net(), candidate.fit, size, None, None, "entry", candidate.dataset)
-
     spells = candidate.dataset.spells
     end = float((spells.zero + spells.exit).max())
     with quietly():  # of a late entrant outliving the data, which the figures do not show
         # A wrong model may make far more events than the field saw, so the end is approached in steps.
-        small = net(PILOT)
+        small = candidate.as_net(PILOT)
         for share in (1e-6, 1e-4, 1e-2, 1):
             pilot = simulate(small, end * share, rng)
             if len(pilot.events) > EVENTS / 10:
                 break
         size = int(np.clip(EVENTS * PILOT / max(len(pilot.events), 1), PILOT, MOST_INDIVIDUALS))
-        return dataset_of(simulate(net(size), pilot.end, rng).observations())
+        return dataset_of(simulate(candidate.as_net(size), pilot.end, rng).observations())

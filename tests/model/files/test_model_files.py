@@ -16,6 +16,7 @@ import workbench as wb
 from studies.designs import DESIGNS
 from studies.random_nets import random_net
 from workbench.expressions.syntax import parse
+from workbench.model.net.net import definition_of
 
 FORMATS = ROOT / "tests" / "formats"
 KERNEL = wb.Kernel.from_holding_times({"a": (0.3, wb.Gamma(2, 1)), "b": (0.5, wb.Fixed(1))})
@@ -80,7 +81,7 @@ def test_a_python_function_is_saved_as_its_table(tmp_path):
     with pytest.warns(wb.DataWarning, match="'recover' is made from a Python function"):
         again = reloaded(net, tmp_path)
     assert_same(net, again)
-    hazard, ages = again._rules["recover"].hazard, np.array([0.1, 1, 30])
+    hazard, ages = definition_of(again).transitions["recover"].hazard, np.array([0.1, 1, 30])
     np.testing.assert_allclose(hazard.cumulative_hazard(ages), ages - np.log1p(ages), rtol=1e-8)
     np.testing.assert_allclose(hazard.hazard(ages), ages / (1 + ages), rtol=1e-5)
 
@@ -113,9 +114,9 @@ class TestFormat1:
         net = wb.load(FORMATS / "1-net.toml")
         assert net.places.tokens.to_dict() == {"larva": 3, "adult": 2, "sick": 1, "food": 40}
         assert net.transitions.verb.tolist() == ["transition"] * 3 + ["reaction", "contact"]
-        assert net._rules["mature"].hazard.hazard(3) == pytest.approx(0.0718359938)
-        assert net._rules["lay"].hazard == wb.Gamma(2, 1).delayed(1)
-        assert net._rules["infect"].graph.weights.tolist() == [2, 0.5]
+        assert definition_of(net).transitions["mature"].hazard.hazard(3) == pytest.approx(0.0718359938)
+        assert definition_of(net).transitions["lay"].hazard == wb.Gamma(2, 1).delayed(1)
+        assert definition_of(net).transitions["infect"].graph.weights.tolist() == [2, 0.5]
         # Its larvae and newborns have no edges, and its mothers have only daughters.
         with (
             pytest.warns(wb.DataWarning, match="no contacts"),

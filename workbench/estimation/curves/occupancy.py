@@ -10,8 +10,8 @@ from workbench.common.errors import warn
 from workbench.estimation.curves.results import Curve, Curves, grouped
 from workbench.estimation.curves.risk_sets import at_risk
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence
-from workbench.observations.layouts.histories import on_clock
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.rounding import on_clock
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import dated_when_found
 

@@ -14,7 +14,7 @@ from workbench.estimation.designs.design import Design, one_each
 from workbench.estimation.designs.watching import Dropout, Rounding, Visits
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.observations.dataset import Dataset
-from workbench.observations.layouts.histories import on_clock
+from workbench.observations.rounding import on_clock
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import turn_of_cycle
 

@@ -10,8 +10,7 @@ from workbench.common.arrays import Array, ratio
 from workbench.estimation.curves.risk_sets import risk_table
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.hazards.families.piecewise import CERTAIN
-from workbench.observations.layouts.histories import on_clock
-from workbench.observations.rounding import recording_unit
+from workbench.observations.rounding import on_clock, recording_unit
 from workbench.observations.spells import Spells
 
 LOST, ENDED, WENT_ON = range(3)  # how a spell ends, for the estimate of dropout

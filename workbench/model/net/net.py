@@ -70,10 +70,6 @@ class Net(Readable):
     def parameters(self, values: dict[str, float]) -> None:
         self._definition.parameters = values
 
-    @property
-    def _rules(self) -> dict[str, Rule]:
-        return self._definition.transitions
-
     @classmethod
     def from_fit(
         cls,

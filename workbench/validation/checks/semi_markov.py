@@ -15,9 +15,9 @@ from workbench.estimation.predictors.covariates import covariates_for
 from workbench.estimation.results.score_tests import ChiSquare, chi_square, cox_fit
 from workbench.estimation.sample import Sample
 from workbench.observations.dataset import Dataset, Pair
-from workbench.observations.layouts.times import SECONDS
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.spells import Spells
+from workbench.observations.units import SECONDS
 from workbench.validation.checks.check import Check, check_from_table
 
 LEVEL = 0.05

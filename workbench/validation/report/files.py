@@ -7,8 +7,6 @@ import pandas as pd
 from workbench.common import style
 from workbench.common.files import PathLike, as_csv
 from workbench.common.folders import saved_files, write_folder
-from workbench.model.fitted.from_fit import fill_like
-from workbench.model.net.net import Net
 from workbench.validation.checks.data_check import Comparison
 from workbench.validation.evidence import Evidence
 from workbench.validation.report import plots
@@ -32,7 +30,7 @@ def save(evidence: Evidence, folder: PathLike) -> None:
     files |= {f"{name}.csv": as_csv(table) for name, table in _tables(evidence).items()}
     files["repeat.json"] = json.dumps(provenance(evidence), indent=2).encode()
     candidate = evidence.candidate
-    files |= saved_files(candidate.fit or fill_like(Net(), candidate.dataset, candidate.baselines, INDIVIDUALS))
+    files |= saved_files(candidate.fit or candidate.as_net(INDIVIDUALS))
     files["report.html"] = as_page(evidence, images, whole=True).encode()
     write_folder(folder, files, OPTIONAL)
 

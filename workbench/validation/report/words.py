@@ -5,7 +5,7 @@ from __future__ import annotations
 import platform
 from importlib import metadata
 
-from workbench.common.text import Block, jsonable
+from workbench.common.text import Block, blocks_of, jsonable
 from workbench.estimation.results.doubts import SAMPLED
 from workbench.observations.observations import Observations
 from workbench.validation.candidate import Candidate
@@ -37,15 +37,15 @@ def sections(evidence: Evidence) -> dict[str, list[Block]]:
     candidate = evidence.candidate
     model: list[Block]
     if candidate.fit:
-        model = candidate.fit._blocks()
+        model = blocks_of(candidate.fit)
     else:
         model = [f"{state} -> {outcome}: {hazard!r}" for (state, outcome), hazard in candidate.baselines.items()]
     semi_markov = evidence.semi_markov_check
     return {
-        "What was read": Observations(evidence.field)._blocks(),
+        "What was read": blocks_of(Observations(evidence.field)),
         "The model": model,
-        "The simulation check": evidence.simulation_check._blocks(),
-        "The data check": evidence.data_check._blocks(),
+        "The simulation check": blocks_of(evidence.simulation_check),
+        "The data check": blocks_of(evidence.data_check),
         "The semi-Markov assumption (no part of the verdict)": [verdict_of(semi_markov), *semi_markov.notes],
         ADVICE: list(evidence.advice.words),
     }

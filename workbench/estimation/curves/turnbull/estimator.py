@@ -13,7 +13,7 @@ from workbench.common.arrays import Array, previous
 from workbench.estimation.curves.risk_sets import RiskTable, risk_table
 from workbench.estimation.curves.turnbull.likelihood import Evaluation, IntervalLikelihood, Layout
 from workbench.estimation.curves.turnbull.maximum import maximum, maximum_near
-from workbench.observations.layouts.histories import on_clock
+from workbench.observations.rounding import on_clock
 from workbench.observations.spells import Spells
 
 # As shares of the largest weight:
