@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Z95, Array, as_times, ratio, step_values
+from workbench.common.arrays import Z95, Array, as_times, ratio, starts_of_runs, step_values
 from workbench.common.text import Block, Readable
 from workbench.estimation.curves import plots
 from workbench.observations.dataset import Dataset
@@ -26,7 +26,6 @@ SMOOTH_HAZARD = "Hazard"
 VALUES = ["estimate", "se", "lower", "upper"]
 COLUMNS = ["state", "outcome", "time", *VALUES]
 NUDGE = 1 + 1e-12  # finds a step at 0.1 + 0.2 when asked for 0.3
-BLOCK = 2**14  # times, whose limits are worked out together while they fit in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -44,12 +43,20 @@ class Curve:
         rows = np.empty((len(VALUES), len(self.times))) if out is None else out
         rows[0] = self.estimate
         rows[1] = self.se
-        for start in range(0, len(self.times), BLOCK):
-            estimate, se, lower, upper = rows[:, start : start + BLOCK]
-            with np.errstate(all="ignore"):
-                lower[:], upper[:] = self._limits(estimate, se, probability)
-            exact = se == 0
-            lower[exact] = upper[exact] = estimate[exact]
+
+        # Most times are those of other outcomes and of censoring, at which nothing changes.
+        has_changed = starts_of_runs(self.estimate) | starts_of_runs(self.se)
+        changes = np.flatnonzero(has_changed)
+        estimate = self.estimate[changes]
+        se = self.se[changes]
+        with np.errstate(all="ignore"):
+            lower, upper = self._limits(estimate, se, probability)
+        exact = se == 0
+        lower[exact] = upper[exact] = estimate[exact]
+
+        latest_change = np.cumsum(has_changed) - 1
+        lower.take(latest_change, out=rows[2], mode="clip")
+        upper.take(latest_change, out=rows[3], mode="clip")
         return rows
 
     def _limits(self, estimate: Array, se: Array, probability: bool) -> tuple[Array, Array]:
@@ -119,10 +126,10 @@ class Curves(Readable):
         """From each curve's times, and the values of all the curves side by side."""
         if not self._curves:
             return pd.DataFrame(columns=COLUMNS)
-        curve_of_row = np.repeat(np.arange(len(times)), [len(own) for own in times])
-        keys = pd.DataFrame([curve.keys for curve in self._curves]).take(curve_of_row)
-        keys.index = pd.RangeIndex(len(keys))
-        columns = {**dict(keys.items()), "time": np.concatenate(times), **dict(zip(VALUES, values))}
+        lengths = [len(own) for own in times]
+        keys = pd.DataFrame([curve.keys for curve in self._curves])
+        repeated = {name: pd.Index(key).repeat(lengths) for name, key in keys.items()}
+        columns = {**repeated, "time": np.concatenate(times), **dict(zip(VALUES, values))}
         return pd.DataFrame(columns, copy=False)
 
     def _blocks(self) -> list[Block]:

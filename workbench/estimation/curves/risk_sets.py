@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio, starts_of_runs
+from workbench.common.arrays import Array, previous, ratio
 from workbench.observations.spells import Spells
 
 ROUNDING = 1e-12  # as a share of those at risk: fewer survivors than this are none
-BLOCK = 2**14  # times, whose variances are worked out together while they fit in the processor's cache
 
 
 class RiskTable(NamedTuple):
@@ -32,18 +31,8 @@ class Estimate(NamedTuple):
 
 def risk_table(spells: Spells, outcomes: list[int]) -> RiskTable:
     """Count one state's spells."""
-    order = np.argsort(spells.exit)
-    exits = spells.exit[order]
-    weights = spells.weight[order]
-    ends_in = spells.outcome[order]
-
-    is_new = starts_of_runs(exits)
-    times = exits[is_new]
-    position = np.cumsum(is_new) - 1
-    leaving = np.bincount(position, weights, len(times))
-    events = np.empty((len(outcomes), len(times)))
-    for row, outcome in enumerate(outcomes):
-        events[row] = np.bincount(position, weights * (ends_in == outcome), len(times))
+    count = _unweighted_counts if (spells.weight == 1).all() else _weighted_counts
+    times, leaving, events = count(spells, outcomes)
 
     staying = _not_yet_left(leaving)
     if spells.entry.any():
@@ -51,6 +40,25 @@ def risk_table(spells: Spells, outcomes: list[int]) -> RiskTable:
         # Sums of fractional weights leave dust where nobody stays.
         staying[staying < spells.weight.min(initial=1.0) / 2] = 0.0
     return RiskTable(times, leaving + staying, events)
+
+
+def _weighted_counts(spells: Spells, outcomes: list[int]) -> tuple[Array, Array, Array]:
+    """The distinct exits, the weight that leaves at each, and that of each outcome's events."""
+    times, position = np.unique(spells.exit, return_inverse=True)
+    events = np.empty((len(outcomes), len(times)))
+    for row, outcome in enumerate(outcomes):
+        events[row] = np.bincount(position, spells.weight * (spells.outcome == outcome), len(times))
+    return times, np.bincount(position, spells.weight, len(times)), events
+
+
+def _unweighted_counts(spells: Spells, outcomes: list[int]) -> tuple[Array, Array, Array]:
+    """The same where each spell counts once. Times can then be sorted by themselves, which is quicker."""
+    times, leaving = np.unique(spells.exit, return_counts=True)
+    events = np.empty((len(outcomes), len(times)))
+    for row, outcome in enumerate(outcomes):
+        own = np.sort(np.compress(spells.outcome == outcome, spells.exit))
+        events[row] = np.bincount(np.searchsorted(times, own), minlength=len(times))
+    return times, leaving.astype(float), events
 
 
 def at_risk(spells: Spells, times: Array) -> Array:
@@ -99,48 +107,38 @@ def incidences(table: RiskTable) -> Estimate:
         F(t) = sum of S d / n
         var F(t) = sum of [F(t) - F]^2 g - 2 [F(t) - F] c + c S (n - d) / n
 
-    where g is Greenwood's term for all outcomes together, and c = S d / n^2. Multiplied out in powers of F(t), the
-    variance takes three running sums.
+    where g is Greenwood's term for all outcomes together, and c = S d / n^2.
     """
+    surviving, greenwood = _survival_terms(table.at_risk, table.total)
+    survival_before = previous(np.cumprod(surviving), 1.0)
+    greenwood_before = previous(np.cumsum(greenwood), 0.0)
+
     value = np.empty(table.events.shape)
     variance = np.empty(table.events.shape)
-    survival_so_far = 1.0
-    incidence_sum, square_sum, linear_sum, constant_sum = (_RunningSum() for _ in range(4))
-
-    for start in range(0, len(table.times), BLOCK):
-        block = slice(start, start + BLOCK)
-        n = table.at_risk[block]
-        d = table.events[:, block]
-        surviving, greenwood = _survival_terms(n, d.sum(axis=0))
-        survivals = np.cumprod(np.append(survival_so_far, surviving))
-        before = survivals[:-1]
-        survival_so_far = survivals[-1]
-
-        gains = before * d / n
-        cross = gains / n
-        incidence = incidence_sum.through(gains)
-        linear_terms = incidence * greenwood + cross
-        constant_terms = incidence * (linear_terms + cross) + cross * (before - gains)
-
-        square = square_sum.through(greenwood)
-        linear = linear_sum.through(linear_terms)
-        constant = constant_sum.through(constant_terms)
-        np.minimum(incidence, 1.0, out=value[:, block])
-        np.maximum(incidence * (incidence * square - 2 * linear) + constant, 0.0, out=variance[:, block])
+    for row, events in enumerate(table.events):
+        # Both stand still between the outcome's own events.
+        has_events = events > 0
+        jumps = np.flatnonzero(has_events)
+        at_jumps = _incidence(events[jumps], table.at_risk[jumps], survival_before[jumps], greenwood_before[jumps])
+        jumps_so_far = np.cumsum(has_events)
+        np.append(0.0, at_jumps.value).take(jumps_so_far, out=value[row], mode="clip")
+        np.append(0.0, at_jumps.variance).take(jumps_so_far, out=variance[row], mode="clip")
     return Estimate(value, variance)
 
 
-class _RunningSum:
-    """A cumulative sum along the last axis, carried on from block to block."""
+def _incidence(d: Array, n: Array, survival_before: Array, greenwood_before: Array) -> Estimate:
+    """At one outcome's events. Multiplied out in powers of F(t), the variance takes three running sums."""
+    gains = survival_before * d / n
+    c = gains / n
+    incidence = np.cumsum(gains)
 
-    def __init__(self) -> None:
-        self._so_far: Array | float = 0.0
-
-    def through(self, terms: Array) -> Array:
-        sums = np.cumsum(terms, axis=-1)
-        sums += self._so_far
-        self._so_far = sums[..., -1:]
-        return sums
+    # Since the event before, F stood at its earlier value while the terms g added up.
+    earlier = previous(incidence, 0.0)
+    g = np.diff(greenwood_before, prepend=0.0)
+    linear = np.cumsum(earlier * g + c)
+    constant = np.cumsum(earlier**2 * g + c * (2 * incidence + survival_before - gains))
+    variance = incidence**2 * greenwood_before - 2 * incidence * linear + constant
+    return Estimate(np.minimum(incidence, 1.0), np.maximum(variance, 0.0))
 
 
 def _survival_terms(n: Array, d: Array) -> tuple[Array, Array]:

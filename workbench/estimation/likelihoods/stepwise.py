@@ -80,7 +80,7 @@ class EmpiricalLikelihood(StepwiseLikelihood):
         return hazards[outcomes.index(self.transition.outcome)]
 
 
-STEPWISE_LIKELIHOODS = {COX: CoxLikelihood, EMPIRICAL: EmpiricalLikelihood}
+STEPWISE_LIKELIHOODS: dict[str, type[Likelihood]] = {COX: CoxLikelihood, EMPIRICAL: EmpiricalLikelihood}
 
 
 @dataclass(frozen=True, eq=False)
