@@ -14,7 +14,12 @@ BENCHMARKS = {
     "scenarios": ("ensembles", "shared_numbers"),
     "patches": ("lives", "many_patches"),
     "conversion": ("estimation", "conversion"),
-    "fitting": ("estimation", "fitting"),
+    "fitting": ("fitting", "a_million_rows"),
+    "covariates": ("fitting", "many_covariates"),
+    "incidence": ("fitting", "incidence"),
+    "cox": ("fitting", "staggered_cox"),
+    "turnbull": ("fitting", "overlapping_intervals"),
+    "optimiser": ("fitting", "beside_scipy"),
     "reading": ("estimation", "reading"),
 }
 

@@ -1,10 +1,9 @@
-"""Conversion, fitting and reading."""
+"""Conversion and reading."""
 
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +13,6 @@ import workbench as wb
 from benchmarks.timing import best_times, peak_megabytes, report_rates, require
 
 CHANCES = [0.1, 0.15, 0.2, 0.25, 0.3]
-
-
-def report_seconds(title: str, seconds: dict[str, float]) -> None:
-    *_, peer = seconds.values()
-    print(title)
-    for name, value in seconds.items():
-        print(f"  {name:<34}{value:8.3f} s   {peer / value:6.2f} times as fast as the last")
 
 
 def conversion(size: int = 500_000) -> None:
@@ -41,40 +33,6 @@ def conversion(size: int = 500_000) -> None:
     seconds, events = best_times(rivals)
     require("The share of the last outcome", (events["converted"].target == "e").mean(), CHANCES[-1], 2 / size**0.5)
     report_rates("Converting and simulating it", {name: size / seconds[name] for name in rivals})
-
-
-def fitting(size: int = 10**6) -> None:
-    from lifelines import WeibullFitter
-    from statsmodels.duration.survfunc import CumIncidenceRight
-
-    rng = np.random.default_rng(1)
-    life, lost = 10 * rng.weibull(1.5, size), rng.exponential(25, size)
-    sheet = pd.DataFrame({"t": np.minimum(life, lost), "seen": life < lost})
-    sheet["cause"] = sheet.seen * rng.integers(1, 3, size)
-
-    # The peers start from the table, so reading it is counted on our side.
-    def fitted(family: str) -> pd.DataFrame:
-        return wb.fit(wb.read_observations(sheet[["t", "seen"]], exit="t", event="seen"), family).summary
-
-    def incidence() -> float:
-        obs = wb.read_observations(sheet[["t", "cause"]], exit="t", outcome="cause", censored=[0])
-        return wb.aalen_johansen(obs).table.estimate.iloc[-1]
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the peers' own
-        fits = {name: lambda name=name: fitted(name) for name in ("weibull", "gamma")}
-        seconds, found = best_times(
-            fits | {"lifelines' Weibull": lambda: WeibullFitter().fit(sheet.t, sheet.seen).summary}, 3
-        )
-        require("Our shape", found["weibull"].estimate[0], found["lifelines' Weibull"].coef["rho_"], 1e-4)
-        report_seconds(f"Fits with standard errors, {size:,} rows", seconds)
-        rivals = {
-            "Aalen-Johansen": incidence,
-            "statsmodels": lambda: CumIncidenceRight(sheet.t, sheet.cause).cinc[1][-1],
-        }
-        seconds, found = best_times(rivals)
-    require("Our incidence", found["Aalen-Johansen"], found["statsmodels"], 1e-6)
-    report_seconds("Incidence with standard errors", seconds)
 
 
 def reading() -> None:

@@ -40,6 +40,13 @@ def report_rates(workload: str, rates: dict[str, float]) -> None:
         print(f"  {name:<38}{rate / 1e6:8.3f} M events/s" + (f"   ratio {ours / rate:.2f}" if index else ""))
 
 
+def report_seconds(title: str, seconds: dict[str, float]) -> None:
+    *_, peer = seconds.values()
+    print(title)
+    for name, value in seconds.items():
+        print(f"  {name:<34}{value:8.3f} s   {peer / value:6.2f} times as fast as the last")
+
+
 def peak_megabytes() -> float:
     """Of this process alone, where Linux tells it; NaN elsewhere."""
     status = Path("/proc/self/status")
