@@ -20,7 +20,7 @@ class RiskSets:
     def __init__(self, spells: Spells, outcome: int, matrix: Array) -> None:
         """Spell `i` is at risk at the event times from `first[i]` up to, but not including, `stop[i]`."""
         self.spells = spells
-        self.matrix = matrix  # of covariates, with a row for each spell
+        self.matrix = np.asfortranarray(matrix)  # of covariates, with a row for each spell. It is read by columns.
         self.has_event = spells.outcome == outcome
         self.times = np.unique(spells.exit[self.has_event])
         self.first = np.where(spells.entry > 0, np.searchsorted(self.times, spells.entry, side="right"), 0)
@@ -29,9 +29,10 @@ class RiskSets:
 
     def at_events(self, values: Array) -> Array:
         """Weighted sums of each column over those who have the event at each time."""
-        weighted = (values * self.spells.weight[:, None])[self.has_event]
+        weights = self.spells.weight[self.has_event]
+        time = self.stop[self.has_event] - 1
         return np.transpose(
-            [np.bincount(self.stop[self.has_event] - 1, column, len(self.times)) for column in weighted.T]
+            [np.bincount(time, weights * column[self.has_event], len(self.times)) for column in values.T]
         )
 
     def at_risk(self, values: Array) -> Array:
@@ -48,6 +49,8 @@ class RiskSets:
 
     def loss_to_ties(self, coefficients: Array) -> float:
         """How much too high Breslow's baseline puts survival, by counting tied events as at risk throughout."""
+        if self.events.max() < 1.5:  # no ties
+            return 0.0
         breslow = np.exp(-np.cumsum(self.breslow(coefficients)))
         efron = np.exp(-np.cumsum(PartialLikelihood(self, coefficients).baseline_jumps))
         return float(np.abs(breslow - efron).max())
@@ -87,7 +90,7 @@ class PartialLikelihood:
         middle = np.where(tied == MOST_TIED, 0.5 - 0.5 / np.maximum(self.weight, 1), 0.0)
         self.gone = (rank + middle) / tied
 
-        values = np.column_stack([np.ones(sets.spells.size), sets.matrix])
+        values = np.vstack([np.ones(sets.spells.size), sets.matrix.T]).T
         at_risk = self.risks.at_risk(values * sets.spells.weight[:, None])
         at_events = sets.at_events(values * self.event_risks[:, None])
         sums = at_risk[self.time] - self.gone[:, None] * at_events[self.time]

@@ -7,6 +7,7 @@ ones beside it. Spells are therefore summed in tiers of like risk, and each time
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.arrays import Array
 
@@ -15,7 +16,7 @@ MOST_TIERS = 200
 
 
 class Tier(NamedTuple):
-    spells: Array
+    spells: Array | slice
     risks: Array  # of those spells, beside the highest that the tier can hold
     scale: Array  # at each time: that highest risk beside the time's own unit, or 0 if none of the tier is at risk
 
@@ -35,22 +36,23 @@ class RelativeRisks:
 
         highest = log_risks.max(initial=-np.inf)
         depth = np.floor((highest - log_risks) / TIER_WIDTH)
-        depths = np.unique(depth)
+        depths = np.sort(pd.unique(depth))
         if len(depths) > MOST_TIERS:
             raise OverflowError
         for own_depth in depths:
-            spells = np.flatnonzero(depth == own_depth)
+            spells = np.flatnonzero(depth == own_depth) if len(depths) > 1 else slice(None)
             top = highest - own_depth * TIER_WIDTH
-            present = sum_at_risk(np.ones((len(spells), 1)), first[spells], stop[spells], times)[:, 0] > 0
+            risks = np.exp(log_risks[spells] - top)
+            present = sum_at_risk(np.ones((len(risks), 1)), first[spells], stop[spells], times)[:, 0] > 0
             self.log_unit[present & np.isinf(self.log_unit)] = top
             scale = np.zeros(times)
             scale[present] = np.exp(top - self.log_unit[present])
-            self.tiers.append(Tier(spells, np.exp(log_risks[spells] - top), scale))
+            self.tiers.append(Tier(spells, risks, scale))
 
     def at_risk(self, values: Array) -> Array:
         """At each time, the sum of risk times each column of `values` over the spells then at risk."""
         times = len(self.log_unit)
-        total = np.zeros((times, values.shape[1]))
+        total = np.zeros((times, values.shape[1]), order="F")
         for spells, risks, scale in self.tiers:
             sums = sum_at_risk(values[spells] * risks[:, None], self.first[spells], self.stop[spells], times)
             total += sums * scale[:, None]
@@ -72,4 +74,5 @@ class RelativeRisks:
 def sum_at_risk(values: Array, first: Array, stop: Array, times: int) -> Array:
     """At each time, the sum of each column of `values` over the spells then at risk."""
     changes = [np.bincount(stop, column, times + 1) - np.bincount(first, column, times + 1) for column in values.T]
-    return np.cumsum(np.transpose(changes)[::-1], axis=0)[::-1][1:]
+    from_the_last = np.cumsum(np.array(changes)[:, ::-1], axis=1)
+    return from_the_last[:, -2::-1].T

@@ -53,7 +53,9 @@ class CoxLikelihood(StepwiseLikelihood):
     form = COX
 
     def risk_sets(self, sample: Sample) -> RiskSets:
+        """With the spells in order of exit, so that sums over very many of them read memory in order."""
         spells = sample.spells.in_state(self.transition.state)
+        spells = spells.take(np.argsort(spells.exit))
         return RiskSets(spells, self.transition.outcome, self.transition.matrix(sample, spells.row))
 
     def by_unit(self, sample: Sample) -> LogLikelihood:

@@ -92,12 +92,14 @@ def proportionality_table(model: FittedModel) -> pd.DataFrame:
 
 
 def cox_fit(sample: Sample, pair: Pair, covariates: Covariates) -> tuple[RiskSets, Array]:
-    """The risk sets and the coefficients of a Cox model, beside which a score test adds columns."""
+    """The risk sets and the coefficients of a Cox model, for a score test. The spells keep their order."""
     transition = TransitionModel(*pair, StepwiseFamily(COX, 1.0), predictors=predictors_of(covariates))
     likelihood = CoxLikelihood((transition,))
     start = Parameters.starting(likelihood.blocks)
     maximum = maximise(likelihood.on(sample), start, likelihood.fewest_events(sample))
-    return likelihood.risk_sets(sample), maximum.parameters.vector
+
+    spells = sample.spells.in_state(transition.state)
+    return RiskSets(spells, transition.outcome, transition.matrix(sample, spells.row)), maximum.parameters.vector
 
 
 def chi_square(score: Array, variance: Array) -> ChiSquare:
