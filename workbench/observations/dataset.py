@@ -126,10 +126,10 @@ class Dataset:
 
     def column(self, name: str) -> pd.Series:
         """A covariate, or the id column, with a value for each spell and the sheet's row numbers as index."""
-        headers = {str(header).strip().casefold(): header for header in self.covariates}
-        header = name if name in self.covariates else headers.get(str(name).strip().casefold())
+        header = name if name in self.covariates else self._folded_headers.get(str(name).strip().casefold())
         if header is not None:
-            return self.covariates[header].iloc[self.spells.row]
+            cells = self.covariates[header]
+            return cells if self._has_a_row_for_each_spell else cells.iloc[self.spells.row]
         if name in ("id", self.headers.get("id")):
             return pd.Series(self.ids[self.spells.individual], self.covariates.index[self.spells.row], name=name)
 
@@ -137,6 +137,14 @@ class Dataset:
             if header == name:
                 raise InputError(f"Column {name!r} was read as {role}. To use it here too, copy it under another name.")
         raise unknown("covariate", name, self.covariates.columns)
+
+    @cached_property
+    def _folded_headers(self) -> dict[str, Hashable]:
+        return {str(header).strip().casefold(): header for header in self.covariates}
+
+    @cached_property
+    def _has_a_row_for_each_spell(self) -> bool:
+        return np.array_equal(self.spells.row, np.arange(len(self.covariates)))
 
     def levels(self, name: str) -> tuple[Array, list[Hashable]]:
         """Each spell's group, as a position in the sorted list of the column's values; and that list."""
@@ -169,8 +177,9 @@ class Dataset:
 def require_filled(column: pd.Series) -> None:
     if column.dtype == object:
         factorized(column)  # refuses cells that hold lists
-    missing = column.index[column.isna().to_numpy()]
-    if len(missing):
+    is_missing = pd.isna(column.array)
+    if is_missing.any():
+        missing = column.index[is_missing]
         raise InputError(
             f"Column {column.name!r} is missing for {counted(len(missing), 'spell')} (rows {listed(missing, 5)}). "
             "Fill those cells, leave those rows out, or do without the column."

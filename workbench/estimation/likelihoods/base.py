@@ -132,11 +132,11 @@ class Likelihood(ABC):
         return {}
 
     def summary_rows(self, parameters: Parameters, labels: Sequence[str]) -> list[SummaryRow]:
-        return [
-            SummaryRow(labels[transition.state], labels[transition.outcome], transition.family.name, parameter)
-            for transition in self.transitions
-            for parameter in transition.reported(parameters)
-        ]
+        rows = []
+        for transition in self.transitions:
+            state, outcome, family = labels[transition.state], labels[transition.outcome], transition.family.name
+            rows += [SummaryRow(state, outcome, family, parameter) for parameter in transition.reported(parameters)]
+        return rows
 
     # How it was asked for
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,7 +44,7 @@ class Covariates(Predictor):
     columns: tuple[Column, ...] = ()
     references: tuple[tuple[str, str], ...] = ()  # each categorical covariate, with the level that has no column
 
-    @property
+    @cached_property
     def column_names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
@@ -56,19 +57,24 @@ class Covariates(Predictor):
     def _spreads(self) -> Array:
         return np.array([column.spread for column in self.columns])
 
+    @cached_property
+    def _centres(self) -> Array:
+        return np.array([column.centre for column in self.columns])
+
     def per_unit(self, coefficients: Array) -> Array:
         """The log hazard ratio for one of each covariate's own units."""
         return coefficients / self._spreads
 
     def reported(self, coefficients: Array) -> list[Reported]:
-        return [Reported(name, value, IDENTITY) for name, value in zip(self.column_names, self.per_unit(coefficients))]
+        values = self.per_unit(coefficients).tolist()
+        return [Reported(name, value, IDENTITY) for name, value in zip(self.column_names, values)]
 
     def offset(self, coefficients: Array) -> float:
-        return float(self.per_unit(coefficients) @ [column.centre for column in self.columns])
+        return float(self.per_unit(coefficients) @ self._centres)
 
     def matrix(self, dataset: Dataset, used: Array) -> Array:
         matrix = np.full((len(dataset.covariates), len(self.columns)), np.nan)
-        values = self.values({name: dataset.column(name)[used] for name in self.names})
+        values = self.values({name: _cells(dataset, name, used) for name in self.names})
         standardised = [(raw - column.centre) / column.spread for raw, column in zip(values, self.columns)]
         if standardised:
             matrix[dataset.spells.row[used]] = np.transpose(standardised)
@@ -100,9 +106,9 @@ def covariates_for(
     """Those of the transition `where`. `used` marks its state's spells, and `events` its events among them."""
     columns, references, table = [], [], []
     for name in dict.fromkeys(names):
-        cells = dataset.column(name)[used]
+        cells = _cells(dataset, name, used)
         require_filled(cells)
-        if cells.nunique() < 2:
+        if _is_constant(cells):
             raise InputError(f"Covariate {name!r} is constant in the spells of {where}. {_per_transition(name)}")
 
         by_level: Sequence[tuple[str | None, Array]]
@@ -120,6 +126,16 @@ def covariates_for(
     return Covariates(tuple(columns), tuple(references))
 
 
+def _cells(dataset: Dataset, name: str, used: Array) -> pd.Series:
+    cells = dataset.column(name)
+    return cells if used.all() else cells[used]
+
+
+def _is_constant(cells: pd.Series) -> bool:
+    values = cells.to_numpy()
+    return bool((values == values[0]).all())
+
+
 def _scaled_column(covariate: str, level: str | None, values: Array, centred: bool) -> Column:
     usual = _without_far_values(values) if level is None else values
     if centred:
@@ -130,6 +146,10 @@ def _scaled_column(covariate: str, level: str | None, values: Array, centred: bo
 def _refuse_collinear(columns: Sequence[Column], values: Array, where: str) -> None:
     """The diagonal of R, in values = QR, is what each column has beyond those before it."""
     standardised = (values - values.mean(axis=0)) / values.std(axis=0)
+    correlations = standardised.T @ standardised / len(values)
+    if np.linalg.eigvalsh(correlations)[0] > 1e-8:  # as is usual, and much quicker to find
+        return
+
     beyond_the_others = np.zeros(len(columns))
     diagonal = np.diag(np.linalg.qr(standardised, mode="r"))
     beyond_the_others[: len(diagonal)] = np.abs(diagonal) / np.sqrt(len(values))
@@ -142,14 +162,16 @@ def _refuse_collinear(columns: Sequence[Column], values: Array, where: str) -> N
 
 def _without_far_values(values: Array) -> Array:
     """A few far values would set a scale on which the effect of all the others looks infinite."""
-    low, high = np.quantile(values, [0.05, 0.95])
-    middle = values[(low <= values) & (values <= high)]
-    return middle if 0 < 10 * middle.std() < values.std() else values
+    ordered = np.sort(values)
+    in_each_tail = math.ceil(0.05 * (len(values) - 1))
+    middle = values[(ordered[in_each_tail] <= values) & (values <= ordered[-1 - in_each_tail])]
+    return middle if len(middle) and 0 < 10 * middle.std() < values.std() else values
 
 
 def _numbers(cells: pd.Series) -> Array:
     refuse_dates(f"The values of covariate {cells.name!r}", cells)
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    numbers = cells if cells.dtype == float else pd.to_numeric(cells, errors="coerce")
+    values = numbers.to_numpy(float)
     if not np.isfinite(values).all():
         raise InputError(
             f"Covariate {cells.name!r} must be a finite number (rows {listed(cells.index[~np.isfinite(values)], 5)})."

@@ -164,6 +164,8 @@ def _kind_of_column(cells: pd.Series) -> TimeKind | None:
     if cells.dtype.kind == "m":
         return TimeKind.DURATIONS
     sample = cells.iloc[:: 1 + len(cells) // CELLS_SAMPLED].dropna()
+    if cells.dtype.kind in "iuf" and len(sample) and sample.abs().max() < 1e7:  # fewer digits than 20240131 has
+        return TimeKind.NUMBERS
     kinds = [kind for kind in map(_kind_of_cell, sample) if kind is not None]
     return max(sorted(set(kinds)), key=kinds.count, default=None)
 
