@@ -30,7 +30,7 @@ class Hazard:
 
     A family is a frozen dataclass that names itself (`class Weibull(Hazard, kind="weibull")`) and defines
     `_log_hazard` and `_cumulative` for flat arrays of finite times from 0 up. It can then be sampled, converted,
-    simulated and saved. With `_from_free` it can also be fitted.
+    simulated and saved. With `_from_free` it can also be fitted. The other underscored members are optional.
     """
 
     kind: ClassVar[str]

@@ -3,3 +3,7 @@
 `estimators`, `occupancy` and `smoothing` hold the user's functions, which return `results.Curves`. Other code may use
 the counts and product-limit formulas in `risk_sets`, the hazards that `empirical` makes of them, and `plots.draw_step`.
 """
+
+from workbench.common.former_paths import public_names
+
+__getattr__ = public_names(__name__, "aalen_johansen", "kaplan_meier", "nelson_aalen")

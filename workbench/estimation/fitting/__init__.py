@@ -2,3 +2,7 @@
 
 Other layers may use `maximise`, which is the one fitter.
 """
+
+from workbench.common.former_paths import public_names
+
+__getattr__ = public_names(__name__, "fit")

@@ -6,3 +6,7 @@ Binding turns a definition into a `Blueprint`, in which names have become number
 Other layers may use `Net`, `bind`, the blueprint with its steps, rules and vocabulary, the changes of counts in
 `structure`, and the names in `traits`.
 """
+
+from workbench.common.former_paths import public_names
+
+__getattr__ = public_names(__name__, "Net")
