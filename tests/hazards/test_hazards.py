@@ -200,8 +200,8 @@ def test_tables_keep_their_stated_error(hazard):
     ages = ages[(ages > 1e-300) & (ages < table.ages[-3]) & (hazard.hazard(ages) * np.minimum(ages, 1e300) < 1e6)]
     at = np.searchsorted(table.ages, ages, side="right") - 1
     x = (ages - table.ages[at]) / np.diff(table.ages)[at]
-    levels = table.levels[at] + rise(x, table.first_slopes[at], table.last_slopes[at]) * (
-        table.levels[at + 1] - table.levels[at]
+    levels = table.cumulative_hazards[at] + rise(x, table.first_slopes[at], table.last_slopes[at]) * (
+        table.cumulative_hazards[at + 1] - table.cumulative_hazards[at]
     )
     assert len(ages) > 300
     least, most = hazard.cumulative_hazard(ages * (1 + 2e-14 * np.array([[-1], [1]])))

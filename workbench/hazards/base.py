@@ -61,17 +61,17 @@ class Hazard:
 
     def density(self, t: ArrayLike) -> Any:
         """The density of the firing time, with no competitor."""
-        level = self.cumulative_hazard(t)
+        cumulative = self.cumulative_hazard(t)
         with np.errstate(all="ignore"):
-            return np.where(np.isinf(level), 0.0, np.exp(self.log_hazard(t) - level))[()]
+            return np.where(np.isinf(cumulative), 0.0, np.exp(self.log_hazard(t) - cumulative))[()]
 
     def inverse_cumulative_hazard(self, h: ArrayLike) -> Any:
         """The first age at which the cumulative hazard reaches `h`; infinite if it never does."""
-        levels = as_numbers("Cumulative hazards", h)
-        ages = np.where(levels > 0, np.inf, np.where(levels == 0, 0.0, np.nan))
-        reached = (levels > 0) & (levels <= self._total)
+        cumulative = as_numbers("Cumulative hazards", h)
+        ages = np.where(cumulative > 0, np.inf, np.where(cumulative == 0, 0.0, np.nan))
+        reached = (cumulative > 0) & (cumulative <= self._total)
         with np.errstate(all="ignore"):
-            ages[reached] = self._inverse(levels[reached])
+            ages[reached] = self._inverse(cumulative[reached])
         return ages[()]
 
     def sample(self, n: int, seed: Seed = None, age: ArrayLike = 0.0) -> Array:
@@ -79,13 +79,14 @@ class Hazard:
 
         A clock that never fires gives infinity.
         """
-        ages, count = as_numbers("Ages", age), whole("n", n)
+        ages = as_numbers("Ages", age)
+        count = whole("n", n)
         if not np.all((ages >= 0) & (ages < np.inf)) or ages.shape not in ((), (count,)):
             raise InputError(f"age must be a finite number from 0 up, or {count} of them, not {age!r}.")
-        levels = np.where(ages > 0, self.cumulative_hazard(ages), 0.0)
-        if np.isinf(levels).any():
+        cumulative = np.where(ages > 0, self.cumulative_hazard(ages), 0.0)
+        if np.isinf(cumulative).any():
             raise InputError(f"{self!r} has always fired by age {ages.max():g}, so it cannot be sampled from there.")
-        goals = raised(levels, generator(seed).standard_exponential(count))
+        goals = raised(cumulative, generator(seed).standard_exponential(count))
         return np.maximum(self.inverse_cumulative_hazard(goals), ages)
 
     @property
@@ -110,7 +111,9 @@ class Hazard:
         from workbench.hazards.families.exponential import Exponential
 
         c = finite("The factor on a hazard", c, low=0)
-        return self if c == 1 else self._times(c) if c else Exponential(0)
+        if c == 0:
+            return Exponential(0)
+        return self if c == 1 else self._times(c)
 
     def accelerated(self, c: float) -> Hazard:
         """The same clock running `c` times as fast."""
@@ -193,9 +196,9 @@ class Hazard:
     def _tabulated(self, span: Span) -> Table:
         return tabulate(self, span)
 
-    def _set(self, **fields: Any) -> None:
+    def _set(self, **values: object) -> None:
         """Store checked fields on a frozen dataclass, from its `__post_init__`."""
-        for name, value in fields.items():
+        for name, value in values.items():
             object.__setattr__(self, name, value)
 
     def _check_parameters(self, *names: str) -> None:

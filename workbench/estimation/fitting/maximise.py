@@ -45,12 +45,12 @@ def maximise(
 
     A likelihood with no maximum still levels off, so a small gain proves nothing. The step must shrink too.
     """
-    free = start if moving is None else start.of(moving)
-    objective = _penalised(log_likelihood, start, free)
+    climbing = start if moving is None else start.of(moving)
+    objective = _penalised(log_likelihood, start, climbing)
     flattest = _flattest(events)
     negligible = 1e-7 * max(1.0, events / 1e3) * min(events, 1.0)
 
-    point = free.vector
+    point = climbing.vector
     here = objective(point)
     found = not len(point)
     for _ in range(MOST_ITERATIONS):
@@ -71,8 +71,8 @@ def maximise(
             break
         point, here = climbed
 
-    value = here.value + point @ free.penalty() @ point / 2
-    return Maximum(start.updated(free.at(point)), value, here.information, found)
+    value = here.value + point @ climbing.penalty() @ point / 2
+    return Maximum(start.updated(climbing.at(point)), value, here.information, found)
 
 
 def nearby_maximum(
@@ -82,12 +82,12 @@ def nearby_maximum(
 
     Where these data have no maximum, the point at which the climb levelled off serves as well.
     """
-    free = start if moving is None else start.of(moving)
-    if not len(free):
+    climbing = start if moving is None else start.of(moving)
+    if not len(climbing):
         return start
-    objective = _penalised(log_likelihood, start, free)
+    objective = _penalised(log_likelihood, start, climbing)
 
-    point = free.vector
+    point = climbing.vector
     here = objective(point)
     for _ in range(MOST_ITERATIONS):
         if not here.are_finite:
@@ -101,7 +101,7 @@ def nearby_maximum(
         if climbed is None:
             break
         point, here = climbed
-    return start.updated(free.at(point))
+    return start.updated(climbing.at(point))
 
 
 def flattest_direction(maximum: Maximum) -> Parameters:
@@ -110,11 +110,11 @@ def flattest_direction(maximum: Maximum) -> Parameters:
     return maximum.parameters.at(np.abs(axes[:, 0]))
 
 
-def _penalised(log_likelihood: LogLikelihood, start: Parameters, free: Parameters) -> Objective:
-    penalty = free.penalty()
+def _penalised(log_likelihood: LogLikelihood, start: Parameters, climbing: Parameters) -> Objective:
+    penalty = climbing.penalty()
 
     def objective(point: Array) -> Derivatives:
-        value, score, information = log_likelihood.derivatives(start.updated(free.at(point)), free.blocks)
+        value, score, information = log_likelihood.derivatives(start.updated(climbing.at(point)), climbing.blocks)
         pull = penalty @ point
         return Derivatives(value - point @ pull / 2, score - pull, information + penalty)
 

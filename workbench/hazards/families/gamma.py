@@ -36,25 +36,26 @@ class Gamma(Hazard, kind="gamma"):
     def _cumulative(self, t: Array) -> Array:
         x = t / self.scale
         # SciPy's lower integral is much the quicker, and exact enough while survival is not small.
-        levels = -np.log1p(-special.gammainc(self.shape, x))
-        late = levels > 4
-        if late.any():
-            levels[late] = self._late_cumulative(x[late])
-        return levels
+        cumulative = -np.log1p(-special.gammainc(self.shape, x))
+        tail = cumulative > 4
+        if tail.any():
+            cumulative[tail] = self._tail_cumulative(x[tail])
+        return cumulative
 
-    def _late_cumulative(self, x: Array) -> Array:
-        levels = -np.log(special.gammaincc(self.shape, x))
+    def _tail_cumulative(self, x: Array) -> Array:
+        cumulative = -np.log(special.gammaincc(self.shape, x))
         far = self._is_far(x)
         if far.any():
-            levels[far] = np.log(self._far_rate(x[far])) - self._log_density(np.minimum(x[far], 1e308))
-        return levels
+            cumulative[far] = np.log(self._far_rate(x[far])) - self._log_density(np.minimum(x[far], 1e308))
+        return cumulative
 
     def _inverse(self, h: Array) -> Array:
         ages = np.empty(h.shape)
-        early, far = h < 1, h > 500
-        late = ~early & ~far
+        early = h < 1
+        far = h > 500
+        tail = ~early & ~far
         ages[early] = self.scale * special.gammaincinv(self.shape, -np.expm1(-h[early]))
-        ages[late] = self.scale * special.gammainccinv(self.shape, np.exp(-h[late]))
+        ages[tail] = self.scale * special.gammainccinv(self.shape, np.exp(-h[tail]))
         if far.any():
             ages[far] = super()._inverse(h[far])
         return ages

@@ -26,9 +26,9 @@ class LogNormal(Hazard, kind="lognormal"):
     def _log_hazard(self, t: Array) -> Array:
         log_t = np.log(t)
         z = (log_t - self.mu) / self.sigma
-        early = -z * z / 2 - math.log(2 * math.pi) / 2 - special.log_ndtr(-z)
-        late = math.log(2 / math.pi) / 2 - np.log(special.erfcx(z / math.sqrt(2)))
-        return np.where(t > 0, np.where(z > 0, late, early) - log_t - math.log(self.sigma), -np.inf)
+        below_median = -z * z / 2 - math.log(2 * math.pi) / 2 - special.log_ndtr(-z)
+        above_median = math.log(2 / math.pi) / 2 - np.log(special.erfcx(z / math.sqrt(2)))
+        return np.where(t > 0, np.where(z > 0, above_median, below_median) - log_t - math.log(self.sigma), -np.inf)
 
     def _cumulative(self, t: Array) -> Array:
         return np.abs(special.log_ndtr((self.mu - np.log(t)) / self.sigma))

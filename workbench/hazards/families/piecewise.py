@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError
@@ -32,7 +32,9 @@ class Piecewise(Hazard, kind="piecewise"):
 
     @cached_property
     def _steps(self) -> tuple[Array, Array, Array]:
-        starts, rates = np.array(self.starts), np.array(self.rates)
+        """The starts, the rates, and the cumulative hazard at each start."""
+        starts = np.array(self.starts)
+        rates = np.array(self.rates)
         return starts, rates, np.concatenate([[0.0], np.cumsum(rates[:-1] * np.diff(starts))])
 
     def _log_hazard(self, t: Array) -> Array:
@@ -40,14 +42,14 @@ class Piecewise(Hazard, kind="piecewise"):
         return np.log(rates[np.searchsorted(starts, t, side="right") - 1])
 
     def _cumulative(self, t: Array) -> Array:
-        starts, rates, levels = self._steps
+        starts, rates, at_starts = self._steps
         piece = np.searchsorted(starts, t, side="right") - 1
-        return levels[piece] + rates[piece] * (t - starts[piece])
+        return at_starts[piece] + rates[piece] * (t - starts[piece])
 
     def _inverse(self, h: Array) -> Array:
-        starts, rates, levels = self._steps
-        piece = np.searchsorted(levels, h) - 1
-        return starts[piece] + (h - levels[piece]) / rates[piece]
+        starts, rates, at_starts = self._steps
+        piece = np.searchsorted(at_starts, h) - 1
+        return starts[piece] + (h - at_starts[piece]) / rates[piece]
 
     def _times(self, factor: float) -> Hazard:
         return type(self)(self.starts, [rate * factor for rate in self.rates])
@@ -78,10 +80,14 @@ def spread(times: Array, jumps: Array, entries: Array, tails: Array) -> list[Emp
     if times[0] == 0:
         # Events at time 0 have no span before them, so they take a sliver after it.
         sliver = 1e-9 * (recorded[1] if len(recorded) > 1 else 1.0)
-        recorded, times = np.insert(recorded, 1, sliver), np.concatenate([[sliver], times[1:]])
+        recorded = np.insert(recorded, 1, sliver)
+        times = np.concatenate([[sliver], times[1:]])
+
     rates = np.zeros((len(jumps), len(recorded)))
     span = np.searchsorted(recorded, times) - 1
-    rates[:, span], rates[:, -1] = jumps / np.diff(recorded)[span], tails
+    rates[:, span] = jumps / np.diff(recorded)[span]
+    rates[:, -1] = tails
+
     hazards = []
     for row in rates:
         changes = np.concatenate([[True], row[1:-1] != row[:-2], [True]])
@@ -89,7 +95,9 @@ def spread(times: Array, jumps: Array, entries: Array, tails: Array) -> list[Emp
     return hazards
 
 
-def checked_steps(owner: str, starts: Any, values: Any, noun: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def checked_steps(
+    owner: str, starts: ArrayLike, values: ArrayLike, noun: str
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The starts and values of a step function from time 0."""
     refuse_dates(f"The starts of {owner}", starts)
     try:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,8 @@ class Spline(Hazard, kind="spline"):
     weights: Sequence[float]
 
     def __post_init__(self) -> None:
-        knots, weights = tuple(map(float, self.knots)), tuple(map(float, self.weights))
+        knots = tuple(map(float, self.knots))
+        weights = tuple(map(float, self.weights))
         increasing = len(knots) > 1 and all(a < b for a, b in itertools.pairwise(knots))
         if not increasing or len(weights) != len(knots) + 1 or not all(0 <= v < math.inf for v in knots + weights):
             raise InputError(
@@ -40,17 +40,17 @@ class Spline(Hazard, kind="spline"):
         return starts, powers, np.concatenate([[0.0], np.cumsum(_area(powers[:, :-1], np.diff(starts)))])
 
     def _located(self, t: Array) -> tuple[Array, Array, Array]:
-        starts, powers, levels = self._pieces
+        starts, powers, at_starts = self._pieces
         piece = np.searchsorted(starts, t, side="right") - 1
-        return powers.take(piece, axis=1), t - starts.take(piece), levels.take(piece)
+        return powers.take(piece, axis=1), t - starts.take(piece), at_starts.take(piece)
 
     def _log_hazard(self, t: Array) -> Array:
         (constant, slope, bend), since, _ = self._located(t)
         return np.log(np.maximum(constant + since * (slope + since * bend), 0.0))
 
     def _cumulative(self, t: Array) -> Array:
-        powers, since, level = self._located(t)
-        return level + _area(powers, since)
+        powers, since, at_start = self._located(t)
+        return at_start + _area(powers, since)
 
     def _times(self, factor: float) -> Hazard:
         return Spline(self.knots, [weight * factor for weight in self.weights])
@@ -68,7 +68,8 @@ class Spline(Hazard, kind="spline"):
         return self.knots[-1]
 
 
-def _area(powers: Any, since: Array) -> Array:
+def _area(powers: Array, since: Array) -> Array:
+    """The integral of a + b t + c t**2 from 0 to `since`."""
     return since * (powers[0] + since * (powers[1] / 2 + since * powers[2] / 3))
 
 

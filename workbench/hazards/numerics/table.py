@@ -44,7 +44,7 @@ class Table(NamedTuple):
     """Knots, and for the segment after each its end slopes as multiples of its mean slope."""
 
     ages: Array
-    levels: Array  # of the cumulative hazard
+    cumulative_hazards: Array
     first_slopes: Array
     last_slopes: Array
 

@@ -54,7 +54,9 @@ class _Splines:
         record.first_guide = len(self.guides) * (GUIDE_STEPS + 1)
 
         self.knots.append(np.column_stack(table).view(dtype_of(Knot)).ravel())
-        self.guides.append(record.first_knot + np.searchsorted(table.levels, np.arange(GUIDE_STEPS + 1) * GUIDE_STEP))
+        self.guides.append(
+            record.first_knot + np.searchsorted(table.cumulative_hazards, np.arange(GUIDE_STEPS + 1) * GUIDE_STEP)
+        )
         self.knot_count += len(table.ages)
 
 
@@ -98,7 +100,7 @@ def _unwrapped(hazard: Hazard) -> tuple[Hazard, float, float]:
 
 def _where_table_stops_short(hazard: Hazard, period: float) -> tuple[float, float]:
     """The cumulative hazard and the age past which it only carries its last rate on. Infinite if it is complete."""
-    cumulative = hazard.outline.table.levels[-2]
+    cumulative = hazard.outline.table.cumulative_hazards[-2]
     age = hazard.outline.table.ages[-2]
     if cumulative >= hazard.outline.total * NEARLY_ALL or 0 < period <= age:
         return math.inf, math.inf
