@@ -59,7 +59,10 @@ def _why_none(solution: Solution, dataset: Dataset) -> str:
             "'empirical'"
         )
     else:
-        why = "its events are too few, or too alike in time, to fix a shape. Fit family='exponential' or 'auto' instead"
+        why = (
+            "its events are too few, or too alike in time, to fix a shape, or else they fit best at a limit of this "
+            "family. Fit family='exponential' or 'auto' instead"
+        )
 
     name = arrow(*dataset.transition_of(transition.pair))
     return f"The {transition.family.name} likelihood of {name} has no maximum: {why}. It is flattest in {parameter!r}."

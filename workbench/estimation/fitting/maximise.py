@@ -23,6 +23,7 @@ MOST_SHORTENINGS = 25  # of a step that does not climb, each to a third
 LONGEST_STEP = 2.0  # or half the way from 0, if that is longer
 SHORT_STEP = 3e-3
 FARTHEST = 1e3
+SLIGHT = 0.01  # a curvature: that of a standard error of 10
 
 Objective = Callable[[Array], Derivatives]
 
@@ -63,7 +64,7 @@ def maximise(
         is_saddle = has_settled and curvatures[0] < -flattest
         if has_settled and not is_saddle:
             point, here = _last_step(objective, point, here, step)
-            found = bool(np.linalg.eigvalsh(here.information)[0] > flattest)
+            found = _falls_away(objective, point, here, flattest)
             break
 
         climbed = _climb(objective, point, here, 0.3 * axes[:, 0] if is_saddle else step)
@@ -143,6 +144,17 @@ def _climb(objective: Objective, point: Array, here: Derivatives, step: Array) -
             return point + step, there
         step = step / 3
     return None
+
+
+def _falls_away(objective: Objective, point: Array, here: Derivatives, flattest: float) -> bool:
+    """In every direction. A slight curvature may be only rounding, so there the likelihood itself is tried."""
+    curvatures, axes = np.linalg.eigh(here.information)
+    least = curvatures[0]
+    if not flattest < least < SLIGHT:
+        return bool(least > flattest)
+    promised = least * LONGEST_STEP**2 / 2
+    falls = [here.value - objective(point + side * LONGEST_STEP * axes[:, 0]).value for side in (1, -1)]
+    return bool(min(falls) > promised / 1000)
 
 
 def _last_step(objective: Objective, point: Array, here: Derivatives, step: Array) -> tuple[Array, Derivatives]:
