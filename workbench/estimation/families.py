@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.common.errors import InputError
 from workbench.estimation.parameters import IDENTITY, LOG, ROOT, Block, Reported
 from workbench.hazards.base import Hazard, Parametrisation, kinds, parametrisation
 from workbench.hazards.families.exponential import Exponential
@@ -63,7 +64,9 @@ class ParametricFamily(Family):
 
     @cached_property
     def _kind(self) -> Parametrisation:
-        return _parametrisations()[self.name]
+        kind = _parametrisations()[self.name]
+        _require_consistent(self.name, kind)
+        return kind
 
     @property
     def takes_factors(self) -> bool:
@@ -173,6 +176,29 @@ def _parameters_of(hazard: Hazard, kind: Parametrisation) -> list[Reported]:
         value = getattr(hazard, name)
         reported.append(Reported(name, value, IDENTITY) if name in kind.signed else Reported(name, np.log(value), LOG))
     return reported
+
+
+@cache
+def _require_consistent(name: str, kind: Parametrisation) -> None:
+    """A family's formulas each say what its hazard is. A slip in one would give a wrong fit with no other sign."""
+    coordinates = np.linspace(0.2, -0.1, len(kind.parameters))
+    times = np.array([0.37, 1.3])
+    member = kind.member(coordinates, 1.0)
+    slope = (member.cumulative_hazard(times + STEP) - member.cumulative_hazard(times - STEP)) / (2 * STEP)
+    pairs = {"_log_hazard is not the log of the slope of _cumulative": (member.hazard(times), slope)}
+
+    with np.errstate(all="ignore"):
+        if kind.log_hazard:
+            fitted = kind.log_hazard(Differentiable(coordinates), np.log(times)).value
+            pairs["_fitted_log_hazard differs from _log_hazard"] = np.exp(fitted), member.hazard(times)
+        if kind.cumulative_hazard:
+            fitted = kind.cumulative_hazard(Differentiable(coordinates), np.log(times)).value
+            pairs["_fitted_cumulative differs from _cumulative"] = fitted, member.cumulative_hazard(times)
+
+    for fault, (one, other) in pairs.items():
+        is_finite = np.isfinite(other)
+        if not np.allclose(one[is_finite], other[is_finite], rtol=1e-3):
+            raise InputError(f"Family {name!r} cannot be fitted: for {member!r}, its {fault}.")
 
 
 @cache
