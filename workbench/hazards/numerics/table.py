@@ -26,6 +26,7 @@ PROBES = np.array([[0.25], [0.5], [0.75]])  # shares of a segment's width, at wh
 LEAST_SLOPE = 1e-9
 GREATEST_SLOPE = 1e6
 ALL_BUT_FIRED = 40.0  # a cumulative hazard
+FAR_TAIL = 1000.0  # a cumulative hazard, past which a table that grows too long is left less exact
 
 
 class Span(NamedTuple):
@@ -72,6 +73,10 @@ def tabulate(hazard: Hazard, span: Span = USUAL) -> Table:
             if span != USUAL and len(low) > NOISY:
                 # Far out, a numerical hazard is only as smooth as its own rounding, which no halving can follow.
                 needed = _too_rough(hazard, low, high, USUAL) & (hazard.cumulative_hazard(low) < USUAL.highest)
+                low, high = low[needed], high[needed]
+            if sum(map(len, kept)) > MOST_KNOTS / 4:
+                # A family's own formula may lose digits there too, as the usual one of the inverse Gaussian does.
+                needed = hazard.cumulative_hazard(low) < FAR_TAIL
                 low, high = low[needed], high[needed]
 
             middle = (low + high) / 2
