@@ -15,6 +15,7 @@ from workbench.observations.time_scales import runs_into_next_cycle
 CUTS = [(), (0.5,), (1 / 3, 2 / 3), (0.1, 0.5), (0.1, 0.5, 0.9), (0.2, 0.4, 0.6, 0.8), (0.05, 0.2, 0.5, 0.8, 0.95)]
 CUTS += [(0.03, 0.1, 0.25, 0.5, 0.75, 0.85, 0.9, 0.97)]
 EVENTS_PER_PIECE = 4
+JUST_BEFORE = 1e-6  # the first event, as a share of its time
 
 
 def knot_sets(
@@ -31,9 +32,17 @@ def knot_sets(
 
     if family == "spline":
         sets = [(start, *inner, end) for inner in inner_sets]
-    else:  # an event at the end of a piece belongs to that piece
+    else:
+        if given is None:
+            inner_sets = [inner for inner in inner_sets if not _has_a_sliver(inner)]
+        # An event at the end of a piece belongs to that piece.
         sets = [(0.0, *(knot * (1 + 1e-12) for knot in inner)) for inner in inner_sets]
     return list(dict.fromkeys(sets))
+
+
+def _has_a_sliver(inner: list[float]) -> bool:
+    """Where many events tie at the onset, a quantile lies there too. A piece between the two would be a spike."""
+    return len(inner) > 1 and inner[1] < inner[0] * (1 + 2 * JUST_BEFORE)
 
 
 def _checked(given: Sequence[float], start: float, end: float) -> list[float]:
@@ -45,7 +54,7 @@ def _checked(given: Sequence[float], start: float, end: float) -> list[float]:
 
 def _at_quantiles(events: Spells, start: float, end: float) -> list[list[float]]:
     # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
-    onset = float(events.last_seen.min()) * (1 - 1e-6)
+    onset = float(events.last_seen.min()) * (1 - JUST_BEFORE)
     sets_in_late = onset - start > (end - onset) / 10
 
     sets = []
