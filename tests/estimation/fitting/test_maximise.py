@@ -84,3 +84,19 @@ def test_the_only_outcome_is_as_uncertain_as_the_share_that_stays():
     leaves = parameter(fit, "probability")
     assert (leaves.estimate, leaves.upper) == (1, 1) and np.isnan(leaves.se)
     assert 1 - leaves.lower == pytest.approx(-np.expm1(-(1.96**2) / 200), rel=0.02)
+
+
+def test_events_that_tie_at_the_onset_make_no_spike():
+    """Whole days, of which the first holds over a third of the events. No day can have much more than all of them."""
+    days = 17.0 + np.random.default_rng(1).geometric(0.4, 300)
+    assert max(wb.fit(spells(days), "piecewise").hazards["alive", "1"].rates) < 5
+
+
+def test_a_share_of_zero_beside_an_event_far_in_the_tail():
+    """Nobody is censored, so the fit is the plain one, and 1 - never has its limit at exp(-1.96 ** 2 / 2 / 1000)."""
+    times = np.append(2 + np.random.default_rng(1).exponential(1, 999), 300)
+    obs = spells(times)
+    fit = wb.fit(obs, "exponential", incomplete=True)
+    assert parameter(fit, "rate").estimate == pytest.approx(parameter(wb.fit(obs, "exponential"), "rate").estimate)
+    never = parameter(fit, "never")
+    assert never.estimate == 0 and never.upper == pytest.approx(1.96**2 / 2000, rel=0.02)

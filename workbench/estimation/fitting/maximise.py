@@ -9,23 +9,46 @@ SciPy's trust-region method is as quick, but often stops at a lower peak of a fl
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.likelihoods.log_likelihood import Derivatives, LogLikelihood
-from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.parameters import ROOT_OF_ODDS, Block, Parameters
 
 MOST_ITERATIONS = 100
 MOST_SHORTENINGS = 25  # of a step that does not climb, each to a third
 LONGEST_STEP = 2.0  # or half the way from 0, if that is longer
 SHORT_STEP = 3e-3
 FARTHEST = 1e3
+# Of never firing. In a long tail, terms of the size of 1 / odds cancel in the derivatives, and rounding would be left.
+LEAST_ROOT_OF_ODDS = 2e-7
 SLIGHT = 0.01  # a curvature: that of a standard error of 10
 
-Objective = Callable[[Array], Derivatives]
+
+class Objective:
+    """The penalised log-likelihood, as a function of the coordinates that climb. The rest stay as in `start`."""
+
+    def __init__(self, log_likelihood: LogLikelihood, start: Parameters, climbing: Parameters) -> None:
+        self.log_likelihood = log_likelihood
+        self.start = start
+        self.climbing = climbing
+        self.penalty = climbing.penalty()
+        self.least_sizes = np.where(climbing.where(lambda block: block.link == ROOT_OF_ODDS), LEAST_ROOT_OF_ODDS, 0.0)
+
+    def __call__(self, point: Array) -> Derivatives:
+        value, score, information = self.log_likelihood.derivatives(self.parameters_at(point), self.climbing.blocks)
+        pull = self.penalty @ point
+        return Derivatives(value - point @ pull / 2, score - pull, information + self.penalty)
+
+    def parameters_at(self, point: Array) -> Parameters:
+        return self.start.updated(self.climbing.at(point))
+
+    def stepped(self, point: Array, step: Array) -> Array:
+        reached = point + step
+        return np.copysign(np.maximum(np.abs(reached), self.least_sizes), reached)
 
 
 class Maximum(NamedTuple):
@@ -47,7 +70,7 @@ def maximise(
     A likelihood with no maximum still levels off, so a small gain proves nothing. The step must shrink too.
     """
     climbing = start if moving is None else start.of(moving)
-    objective = _penalised(log_likelihood, start, climbing)
+    objective = Objective(log_likelihood, start, climbing)
     flattest = _flattest(events)
     negligible = 1e-7 * max(1.0, events / 1e3) * min(events, 1.0)
 
@@ -72,8 +95,8 @@ def maximise(
             break
         point, here = climbed
 
-    value = here.value + point @ climbing.penalty() @ point / 2
-    return Maximum(start.updated(climbing.at(point)), value, here.information, found)
+    value = here.value + point @ objective.penalty @ point / 2
+    return Maximum(objective.parameters_at(point), value, here.information, found)
 
 
 def nearby_maximum(
@@ -86,7 +109,7 @@ def nearby_maximum(
     climbing = start if moving is None else start.of(moving)
     if not len(climbing):
         return start
-    objective = _penalised(log_likelihood, start, climbing)
+    objective = Objective(log_likelihood, start, climbing)
 
     point = climbing.vector
     here = objective(point)
@@ -96,30 +119,19 @@ def nearby_maximum(
         step, *_ = _newton_step(here, _flattest(events))
         if here.score @ step < 0.01:
             if np.abs(step).max() < 0.05:
-                point = point + step
+                point = objective.stepped(point, step)
             break
         climbed = _climb(objective, point, here, step)
         if climbed is None:
             break
         point, here = climbed
-    return start.updated(climbing.at(point))
+    return objective.parameters_at(point)
 
 
 def flattest_direction(maximum: Maximum) -> Parameters:
     """How far each coordinate moves along the axis of least information. All blocks must have been moving."""
     _, axes = np.linalg.eigh(np.nan_to_num(maximum.information, posinf=0, neginf=0))
     return maximum.parameters.at(np.abs(axes[:, 0]))
-
-
-def _penalised(log_likelihood: LogLikelihood, start: Parameters, climbing: Parameters) -> Objective:
-    penalty = climbing.penalty()
-
-    def objective(point: Array) -> Derivatives:
-        value, score, information = log_likelihood.derivatives(start.updated(climbing.at(point)), climbing.blocks)
-        pull = penalty @ point
-        return Derivatives(value - point @ pull / 2, score - pull, information + penalty)
-
-    return objective
 
 
 def _flattest(events: float) -> float:
@@ -139,9 +151,10 @@ def _climb(objective: Objective, point: Array, here: Derivatives, step: Array) -
     longest = max(LONGEST_STEP, np.abs(point).max() / 2)
     step = step * min(1.0, longest / np.abs(step).max())
     for _ in range(MOST_SHORTENINGS):
-        there = objective(point + step)
+        reached = objective.stepped(point, step)
+        there = objective(reached)
         if there.value > here.value and there.are_finite:
-            return point + step, there
+            return reached, there
         step = step / 3
     return None
 
@@ -159,5 +172,6 @@ def _falls_away(objective: Objective, point: Array, here: Derivatives, flattest:
 
 def _last_step(objective: Objective, point: Array, here: Derivatives, step: Array) -> tuple[Array, Derivatives]:
     """It may gain less than rounding loses, so it is not asked to climb."""
-    there = objective(point + step)
-    return (point + step, there) if there.are_finite else (point, here)
+    reached = objective.stepped(point, step)
+    there = objective(reached)
+    return (reached, there) if there.are_finite else (point, here)
