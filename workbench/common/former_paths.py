@@ -1,4 +1,4 @@
-"""Import paths of an earlier release, which keep working: those that its manual named, and those of public names."""
+"""Import paths of an earlier release, which keep working: those of its manual, its public names and its results."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 PACKAGE = "workbench."
-FAMILIES = ("bounded", "exponential", "gamma", "gompertz", "loglogistic", "lognormal", "piecewise", "weibull")
+FAMILIES = "bounded exponential gamma gompertz loglogistic lognormal piecewise spline tabulated weibull"
 MOVED = {
-    **{f"hazards.{name}": f"hazards.families.{name}" for name in FAMILIES},
+    **{f"hazards.{name}": f"hazards.families.{name}" for name in FAMILIES.split()},
     "hazards.combined": "hazards.transforms.combined",
+    "hazards.periodic": "hazards.transforms.periodic",
+    "hazards.table": "hazards.numerics.table",
     "estimation.comparisons": "estimation.results.score_tests",
     "estimation.covariates": "estimation.predictors.covariates",
     "estimation.frailty": "estimation.likelihoods.frailty",
@@ -26,8 +28,10 @@ MOVED = {
     "model.sbml": "model.files.sbml",
     "model.storage": "model.files.storage",
     "model.structure": "model.net.structure",
+    "model.syntax": "expressions.syntax",
     "simulation.exposure": "simulation.results.exposure",
     "simulation.run": "simulation.results.run",
+    "simulation.trace": "simulation.results.trace",
     "simulation.plain": "simulation.reference",
     "simulation.plain.clocks": "simulation.reference.clocks",
     "simulation.plain.nets": "simulation.reference.nets",
