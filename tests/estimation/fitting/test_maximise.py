@@ -8,6 +8,7 @@ from scipy import optimize
 from support import parameter, spells
 
 import workbench as wb
+from studies.designs import DESIGNS
 from workbench.estimation.families import family_named
 from workbench.estimation.fitting.maximise import maximise
 from workbench.estimation.likelihoods.stays import StayLikelihood
@@ -100,3 +101,11 @@ def test_a_share_of_zero_beside_an_event_far_in_the_tail():
     assert parameter(fit, "rate").estimate == pytest.approx(parameter(wb.fit(obs, "exponential"), "rate").estimate)
     never = parameter(fit, "never")
     assert never.estimate == 0 and never.upper == pytest.approx(1.96**2 / 2000, rel=0.02)
+
+
+def test_a_share_of_zero_beside_a_frailty():
+    """All would fire in the end, so the fit is the one without that share."""
+    obs = DESIGNS["frailty, sites"].make(np.random.default_rng(0))
+    plain, wider = (wb.fit(obs, "weibull", frailty="site", incomplete=choice) for choice in (False, True))
+    assert parameter(wider, "never").estimate == 0
+    assert wider.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-4)

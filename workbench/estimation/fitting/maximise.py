@@ -31,12 +31,14 @@ SLIGHT = 0.01  # a curvature: that of a standard error of 10
 class Objective:
     """The penalised log-likelihood, as a function of the coordinates that climb. The rest stay as in `start`."""
 
-    def __init__(self, log_likelihood: LogLikelihood, start: Parameters, climbing: Parameters) -> None:
+    def __init__(
+        self, log_likelihood: LogLikelihood, start: Parameters, climbing: Parameters, least_root: float
+    ) -> None:
         self.log_likelihood = log_likelihood
         self.start = start
         self.climbing = climbing
         self.penalty = climbing.penalty()
-        self.least_sizes = np.where(climbing.where(lambda block: block.link == ROOT_OF_ODDS), LEAST_ROOT_OF_ODDS, 0.0)
+        self.least_sizes = np.where(climbing.where(lambda block: block.link == ROOT_OF_ODDS), least_root, 0.0)
 
     def __call__(self, point: Array) -> Derivatives:
         value, score, information = self.log_likelihood.derivatives(self.parameters_at(point), self.climbing.blocks)
@@ -48,7 +50,8 @@ class Objective:
 
     def stepped(self, point: Array, step: Array) -> Array:
         reached = point + step
-        return np.copysign(np.maximum(np.abs(reached), self.least_sizes), reached)
+        least = np.minimum(self.least_sizes, np.abs(point))
+        return np.copysign(np.maximum(np.abs(reached), least), reached)
 
 
 class Maximum(NamedTuple):
@@ -70,11 +73,21 @@ def maximise(
     A likelihood with no maximum still levels off, so a small gain proves nothing. The step must shrink too.
     """
     climbing = start if moving is None else start.of(moving)
-    objective = Objective(log_likelihood, start, climbing)
+    objective = Objective(log_likelihood, start, climbing, LEAST_ROOT_OF_ODDS)
+    maximum = _newton(objective, events)
+
+    # Under a frailty or covariates those terms do not cancel, and the maximum may lie nearer still to 0.
+    reached = maximum.parameters.of(climbing.blocks)
+    if not maximum.found and (np.abs(reached.vector) <= objective.least_sizes).any():
+        return _newton(Objective(log_likelihood, maximum.parameters, reached, 0.0), events)
+    return maximum
+
+
+def _newton(objective: Objective, events: float) -> Maximum:
     flattest = _flattest(events)
     negligible = 1e-7 * max(1.0, events / 1e3) * min(events, 1.0)
 
-    point = climbing.vector
+    point = objective.climbing.vector
     here = objective(point)
     found = not len(point)
     for _ in range(MOST_ITERATIONS):
@@ -109,7 +122,7 @@ def nearby_maximum(
     climbing = start if moving is None else start.of(moving)
     if not len(climbing):
         return start
-    objective = Objective(log_likelihood, start, climbing)
+    objective = Objective(log_likelihood, start, climbing, LEAST_ROOT_OF_ODDS)
 
     point = climbing.vector
     here = objective(point)
