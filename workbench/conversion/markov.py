@@ -1,8 +1,13 @@
 """Transition probabilities under constant hazards."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.hazards.numerics.chain_rule import Differentiable
+
+Matrices = TypeVar("Matrices", Array, Differentiable)
 
 TAYLOR_TERMS = 10
 STEPS_PER_EVENT = 8  # at the fastest rate, which keeps the series short
@@ -15,21 +20,28 @@ def generators_of(rates: Array) -> Array:
 
 
 def exponentials(generators: Array) -> Array:
-    """Of many small generators at once, which SciPy takes one by one. Every term is positive, so nothing cancels.
-
-    With f the fastest rate, exp(G) = [exp(-f / n) exp((G + f I) / n)] ** n, where n is a power of two.
-    """
-    identity = np.eye(generators.shape[-1])
+    """Of many small generators at once, which SciPy takes one by one. NaN if a rate is too fast."""
     fastest = np.abs(generators).max(axis=(1, 2), keepdims=True)
-    if not fastest.max() < FASTEST_RATE:
+    try:
+        return by_squaring(generators, np.eye(generators.shape[-1]), fastest)
+    except OverflowError:
         return np.full(generators.shape, np.nan)
 
+
+def by_squaring(generators: Matrices, identity: Array, fastest: Array) -> Matrices:
+    """exp(G) = [exp(-f / n) exp((G + f I) / n)] ** n, where f is the fastest rate and n is a power of two.
+
+    Every term of Taylor's series is then positive, so nothing cancels. `identity` and `fastest` broadcast against G.
+    """
+    if not fastest.max() < FASTEST_RATE:
+        raise OverflowError
     squarings = int(np.ceil(np.log2(max(fastest.max() * STEPS_PER_EVENT, 1.0))))
     step = (generators + fastest * identity) / 2**squarings
-    result = identity + step / TAYLOR_TERMS
+
+    result = step / TAYLOR_TERMS + identity
     for order in range(TAYLOR_TERMS - 1, 0, -1):
-        result = identity + step @ result / order
-    result *= np.exp(-fastest / 2**squarings)
+        result = step @ result / order + identity
+    result = result * np.exp(-fastest / 2**squarings)
 
     for _ in range(squarings):
         result = result @ result

@@ -19,6 +19,7 @@ from scipy import sparse
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
+from workbench.conversion.markov import by_squaring
 from workbench.estimation.designs.panel import PanelDesign
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, batches, summing
@@ -30,8 +31,6 @@ from workbench.observations.spells import Spells
 from workbench.observations.time_scales import whole_intervals
 
 ENTRIES_AT_ONCE = 200_000  # of matrices and their derivatives
-TAYLOR_TERMS = 10
-FASTEST = 1e12  # moves in one interval
 
 
 class Sightings(NamedTuple):
@@ -139,21 +138,6 @@ def _regrouped(formula: Formula, mapping: sparse.csr_array) -> Formula:
 
 
 def _exponential(generator: Differentiable) -> Differentiable:
-    """exp(Q) = [exp(-c / m) exp((Q + c I) / m)] ** m, by Taylor's series and squaring.
-
-    With c the fastest rate of leaving, every term is positive, so nothing cancels.
-    """
+    """exp(Q), for matrices that lie on the first two axes."""
     identity = np.eye(len(generator.value))[:, :, None]
-    fastest = np.abs(generator.value).max(axis=(0, 1))
-    if not fastest.max() < FASTEST:
-        raise OverflowError
-    squarings = int(np.ceil(np.log2(max(fastest.max() * 8, 1.0))))
-    step = (generator + fastest * identity) / 2**squarings
-
-    result = step / TAYLOR_TERMS + identity
-    for order in range(TAYLOR_TERMS - 1, 0, -1):
-        result = (step @ result) / order + identity
-    result = result * np.exp(-fastest / 2**squarings)
-    for _ in range(squarings):
-        result = result @ result
-    return result
+    return by_squaring(generator, identity, fastest=np.abs(generator.value).max(axis=(0, 1)))
