@@ -44,6 +44,8 @@ class Dataset:
     visit_to_visit: bool = False  # each spell runs from one visit to the next
     origins: Array | None = None  # each individual's origin, on a time line that all share
     changing_covariates: tuple[str, ...] = ()  # those that change within a spell, which has their first value
+    # Where times are dates: 0 on that time line, in seconds since 1970. NaN if it was saved without saying.
+    epoch: float | None = None
 
     def __len__(self) -> int:
         return self.spells.size

@@ -177,6 +177,7 @@ def _read_dataset(sheet: Sheet, arguments: ReaderArguments) -> Dataset:
         visit_to_visit=bool(arguments.visits) and "survivors" not in rows.roles,
         origins=_origins_on_time_line(records, len(ids)),
         changing_covariates=tuple(ledger.changing_covariates),
+        epoch=rows.time_line.epoch,
     )
 
 

@@ -13,6 +13,7 @@ from workbench.common.text import jsonable
 from workbench.observations.dataset import Dataset
 from workbench.observations.files.date_columns import iso_has_zone
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
+from workbench.observations.units import SECONDS
 
 INTEGER_COLUMNS = ("individual", "state", "outcome", "row")  # of `Spells`
 # Each type of saved column, and the type of the array that its values are read into.
@@ -41,6 +42,7 @@ def encode_observations(dataset: Dataset) -> Heading:
         labels=list(dataset.labels),
         ids=_encode_column(dataset.ids),
         origins=dataset.origins,
+        epoch=False if dataset.epoch is None else dataset.epoch,
         unread_changes=list(dataset.changing_covariates) or None,
         rows=_encode_column(dataset.covariates.index.to_flat_index()),
         spells=Heading(spells),
@@ -77,7 +79,15 @@ def decode_observations(section: Section) -> Dataset:
             visit_to_visit=section.take("visits", kind=bool),
             origins=None if origins is None else np.array(origins, float).reshape(len(ids)),
             changing_covariates=tuple(map(str, section.take("unread_changes", [], list))),
+            epoch=_decode_epoch(section),
         )
+
+
+def _decode_epoch(section: Section) -> float | None:
+    """It is false for numbers. Format 1 does not have it, and there any times with a unit may have been dates."""
+    unsaid = np.nan if section.take("unit", None) in SECONDS else False
+    epoch = section.take("epoch", unsaid, float | int)
+    return None if epoch is False else float(epoch)
 
 
 def _type_of_spells(column: str) -> type:

@@ -1,0 +1,34 @@
+"""Calendar time, which all individuals share. For numbers it is the sheet's own; for dates, the time since 1970."""
+
+import numpy as np
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError
+from workbench.common.text import figure
+from workbench.observations.dataset import Dataset
+from workbench.observations.spells import Spells
+from workbench.observations.units import SECONDS
+
+
+def clock_zeros(dataset: Dataset, spells: Spells) -> Array:
+    """The calendar time at which each spell's clock reads 0."""
+    origins = 0.0 if dataset.origins is None else dataset.origins[spells.individual]
+    if dataset.epoch is None:
+        return origins + spells.zero
+    if np.isnan(dataset.epoch):
+        raise InputError("These observations were saved without their calendar. Read the sheet again.")
+    return dataset.epoch / seconds_in_unit(dataset) + origins + spells.zero
+
+
+def seconds_in_unit(dataset: Dataset) -> float:
+    """For a dataset of dates."""
+    return SECONDS[str(dataset.unit)]
+
+
+def as_date(dataset: Dataset, time: float) -> np.datetime64:
+    return np.datetime64(round(time * seconds_in_unit(dataset)), "s")
+
+
+def in_words(dataset: Dataset, time: float) -> str:
+    """A calendar time as the sheet would give it."""
+    return figure(time) if dataset.epoch is None else str(as_date(dataset, time)).removesuffix("T00:00:00")
