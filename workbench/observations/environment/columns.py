@@ -1,0 +1,137 @@
+"""The columns of an environment, from cells to calendar times, keys and values."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed
+from workbench.observations.calendar import seconds_in_unit
+from workbench.observations.dataset import Dataset
+from workbench.observations.environment.keys import how_keys_work, labels_of
+from workbench.observations.files.cells import Header, distinct_texts, for_each_cell
+from workbench.observations.files.date_columns import OFFSET_FROM_UTC
+from workbench.observations.files.decimals import Parsed
+from workbench.observations.files.ledger import Ledger
+from workbench.observations.files.sheets import Sheet
+from workbench.observations.layouts.times import CELLS_SAMPLED, TimeLine, read_times
+from workbench.observations.units import SECONDS, plural
+
+
+def calendar_times(sheet: Sheet, header: Header, dataset: Dataset) -> Array:
+    cells = sheet.cells[header]
+    time_line = _time_line(sheet, header, dataset)
+    times = time_line.columns[header]
+
+    unusable = ~np.isfinite(times)
+    if unusable.any():
+        texts = cells[unusable].astype(object).fillna("").astype(str).str[:40].unique()
+        raise InputError(
+            f"Column {header!r} is blank or is not a time in {sheet.ledger.cite(unusable)}: {listed(texts, 3)}. "
+            "Correct those rows, or remove them."
+        )
+    _require_same_kind(time_line, dataset, example=str(cells.iloc[0]))
+    if time_line.epoch is None:
+        return times
+
+    if any(OFFSET_FROM_UTC.search(str(cell)) for cell in cells.iloc[:: 1 + len(cells) // CELLS_SAMPLED]):
+        sheet.ledger.warnings.append(
+            "Its dates have a time zone, and were moved to UTC. That is right if the sheet's have a zone too, and "
+            "giving these in UTC says so. If the sheet's are local times with no zone, remove the zone here."
+        )
+    return time_line.epoch / seconds_in_unit(dataset) + times
+
+
+def _time_line(sheet: Sheet, header: Header, dataset: Dataset) -> TimeLine:
+    """Dates are read in the order that was given for the sheet, unless they cannot be in that order."""
+    dates = dataset.reader_arguments.get("dates")
+    unit = dataset.unit if plural(dataset.unit) in SECONDS else None
+
+    if dates is not None:
+        trial = replace(sheet, ledger=Ledger(sheet.ledger.row_numbers))
+        try:
+            time_line = read_times(trial, [header], {}, str(dates), unit, None)
+        except InputError:
+            pass  # reading them by themselves either succeeds or says what is wrong
+        else:
+            if trial.ledger.usable.all():
+                sheet.ledger.warnings.extend(trial.ledger.warnings)
+                return time_line
+
+    try:
+        return read_times(sheet, [header], {}, None, unit, None)
+    except InputError as error:
+        if "dates=" not in str(error):
+            raise
+        raise InputError(f"{error} Give that to read_observations, or write these dates as 2024-05-31.") from None
+
+
+def _require_same_kind(time_line: TimeLine, dataset: Dataset, example: str) -> None:
+    if dataset.epoch is not None:
+        if not time_line.dated:
+            raise InputError(
+                f"The sheet's times are dates, but these, such as {example!r}, are not. Give each line its date, "
+                "with any time of day in the same column."
+            )
+    elif time_line.dated:
+        raise InputError(
+            f"The sheet's times are numbers, but these, such as {example!r}, are dates. Give numbers that count from "
+            "the same day as the sheet's, or give the sheet dates."
+        )
+    elif time_line.unit in SECONDS and plural(dataset.unit) not in SECONDS:
+        raise InputError(
+            f"The sheet's times are numbers, but these, such as {example!r}, are hours and minutes. Give numbers, or "
+            "give read_observations the sheet's unit, as in unit='hours'."
+        )
+
+
+def key_labels(sheet: Sheet, header: Header, in_sheet: pd.Series) -> Array:
+    """Where the sheet's column was read as numbers so is this one, in order that 07 and 1,50 find 7 and 1.5."""
+    cells = sheet.column(header)
+    labels = labels_of(cells)
+    if in_sheet.dtype.kind in "iuf" and cells.dtype.kind == "O":
+        numbers = sheet.numbers(header)
+        is_exact = np.abs(numbers) < 2**53
+        labels = np.where(is_exact, labels_of(pd.Series(numbers)), labels)
+
+    is_blank = pd.isna(labels)
+    if is_blank.any():
+        raise InputError(
+            f"Column {header!r} is blank in {sheet.ledger.cite(is_blank)}. Fill those cells. {how_keys_work([str(header)])}"
+        )
+    return labels
+
+
+def values(sheet: Sheet, header: Header, dataset: Dataset) -> Array | pd.Categorical:
+    """Numbers, or text for categories. A pandas category stays one, since its order names the reference level."""
+    cells = sheet.column(header)
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return pd.Categorical(cells).copy()
+
+    if cells.dtype.kind not in "mM":
+        numbers, is_text = _numbers(sheet, cells, dataset)
+        if not is_text.any():
+            return numbers
+        if is_text.sum() <= np.isfinite(numbers).sum():
+            raise InputError(
+                f"Column {header!r} holds numbers, but also text such as {listed(cells[is_text].unique(), 3)} "
+                f"({sheet.ledger.cite(is_text)}). Correct those cells or leave them blank. If the column holds "
+                "categories, make it a pandas category."
+            )
+
+    codes, texts = distinct_texts(cells)
+    return for_each_cell(np.array(texts, dtype=object), codes, None)
+
+
+def _numbers(sheet: Sheet, cells: pd.Series, dataset: Dataset) -> Parsed:
+    """The decimal mark that was given for the sheet settles what these cells leave in doubt."""
+    try:
+        return sheet.parse_numbers(cells)
+    except InputError as error:
+        mark = dataset.reader_arguments.get("decimal")
+        if mark is not None:
+            return replace(sheet, declared_mark=str(mark)).parse_numbers(cells)
+        if "decimal=" in str(error):
+            raise InputError(f"{error} Give that to read_observations.") from None
+        raise
