@@ -2,5 +2,5 @@
 
 `reading.read_environment` gives a `series.Environment`, which finds the line in force at any time.
 `gaps.require_cover` refuses spans of which it says nothing, and `storage` saves it. Other layers may use all four.
-`keys` and `columns` serve these.
+`keys`, `remarks`, `columns` and `doubts` serve these.
 """

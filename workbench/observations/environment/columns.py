@@ -7,11 +7,11 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
-from workbench.observations.calendar import seconds_in_unit
+from workbench.observations.calendar import clock_zeros, in_words, seconds_in_unit
 from workbench.observations.dataset import Dataset
 from workbench.observations.environment.keys import how_keys_work, labels_of
-from workbench.observations.files.cells import Header, distinct_texts, for_each_cell
-from workbench.observations.files.date_columns import OFFSET_FROM_UTC
+from workbench.observations.files.cells import Header, distinct_texts, for_each_cell, tidy
+from workbench.observations.files.date_columns import EXCEL_DAY, OFFSET_FROM_UTC
 from workbench.observations.files.decimals import Parsed
 from workbench.observations.files.ledger import Ledger
 from workbench.observations.files.sheets import Sheet
@@ -26,7 +26,7 @@ def calendar_times(sheet: Sheet, header: Header, dataset: Dataset) -> Array:
 
     unusable = ~np.isfinite(times)
     if unusable.any():
-        texts = cells[unusable].astype(object).fillna("").astype(str).str[:40].unique()
+        texts = cells[unusable].astype(str).str[:40].unique()
         raise InputError(
             f"Column {header!r} is blank or is not a time in {sheet.ledger.cite(unusable)}: {listed(texts, 3)}. "
             "Correct those rows, or remove them."
@@ -45,8 +45,12 @@ def calendar_times(sheet: Sheet, header: Header, dataset: Dataset) -> Array:
 
 def _time_line(sheet: Sheet, header: Header, dataset: Dataset) -> TimeLine:
     """Dates are read in the order that was given for the sheet, unless they cannot be in that order."""
-    dates = dataset.reader_arguments.get("dates")
+    dates = None if dataset.epoch is None else dataset.reader_arguments.get("dates")
     unit = dataset.unit if plural(dataset.unit) in SECONDS else None
+
+    may_be_excel_days = all(EXCEL_DAY.fullmatch(tidy(cell)) for cell in sheet.cells[header])
+    if may_be_excel_days and dataset.epoch is not None and dates != "excel":
+        return _excel_days_or_numbers(sheet, header, dataset)
 
     if dates is not None:
         trial = replace(sheet, ledger=Ledger(sheet.ledger.row_numbers))
@@ -65,6 +69,23 @@ def _time_line(sheet: Sheet, header: Header, dataset: Dataset) -> TimeLine:
         if "dates=" not in str(error):
             raise
         raise InputError(f"{error} Give that to read_observations, or write these dates as 2024-05-31.") from None
+
+
+def _excel_days_or_numbers(sheet: Sheet, header: Header, dataset: Dataset) -> TimeLine:
+    """A date that has lost its format is a number such as 44324. It is taken for one if that puts it in the study."""
+    as_dates = read_times(sheet, [header], {}, "excel", dataset.unit, None)
+    times = (as_dates.epoch or 0.0) / seconds_in_unit(dataset) + as_dates.columns[header]
+    zeros = clock_zeros(dataset, dataset.spells)
+    first_entry = (zeros + dataset.spells.entry).min()
+    last_exit = (zeros + dataset.spells.exit).max()
+    if times.max() < first_entry or last_exit < times.min():
+        return read_times(sheet, [header], {}, None, dataset.unit, None)
+
+    sheet.ledger.warnings.append(
+        f"Its times are numbers, which were read as a spreadsheet's dates: {tidy(sheet.cells[header].iloc[0])} is "
+        f"{in_words(dataset, times[0])}."
+    )
+    return as_dates
 
 
 def _require_same_kind(time_line: TimeLine, dataset: Dataset, example: str) -> None:
@@ -97,9 +118,8 @@ def key_labels(sheet: Sheet, header: Header, in_sheet: pd.Series) -> Array:
 
     is_blank = pd.isna(labels)
     if is_blank.any():
-        raise InputError(
-            f"Column {header!r} is blank in {sheet.ledger.cite(is_blank)}. Fill those cells. {how_keys_work([str(header)])}"
-        )
+        rows = sheet.ledger.cite(is_blank)
+        raise InputError(f"Column {header!r} is blank in {rows}. Fill those cells. {how_keys_work([str(header)])}")
     return labels
 
 

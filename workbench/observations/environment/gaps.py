@@ -10,6 +10,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
 from workbench.observations.calendar import in_words
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.doubts import value_doubts
 from workbench.observations.environment.keys import how_keys_work, key_in_words, labels_of_rows
 from workbench.observations.environment.series import Environment
 
@@ -37,7 +38,7 @@ class _Spans(NamedTuple):
 def require_cover(
     environment: Environment, dataset: Dataset, names: Iterable[str], rows: Array, start: Array, end: Array
 ) -> list[str]:
-    """Refuse a gap in the columns `names` during the spans `(start, end]`. Returns warnings of values held long."""
+    """Refuse a gap in the columns `names` during the spans `(start, end]`. Returns what to warn of."""
     names = environment.only(names).names
     if not len(rows):
         return []
@@ -55,7 +56,12 @@ def require_cover(
     _require_end(environment, dataset, names, spans, np.where(np.isnan(steps), due, np.nan))
 
     is_skip = steps > MOST_STEPS_SKIPPED * (due - environment.times)
-    return _skips(environment, dataset, names, spans, is_skip, due)
+    warnings = _skips(environment, dataset, names, spans, is_skip, due)
+
+    is_needed = _in_any_range(spans.first, spans.last, len(steps))
+    for name in names:
+        warnings.extend(value_doubts(environment.table.loc[is_needed, name]))
+    return warnings
 
 
 def _require_keys(environment: Environment, dataset: Dataset, rows: Array, start: Array, end: Array) -> None:
@@ -124,12 +130,7 @@ def _skips(
     """A skip matters if a span is under way after the next line was due, and before it came."""
     ends_before_due = ~(spans.end > due[spans.last])
     last_overdue = spans.last - ends_before_due
-
-    size = len(is_skip) + 1
-    spans_begun = np.bincount(spans.first, minlength=size)
-    spans_ended = np.bincount(last_overdue + 1, minlength=size)
-    is_needed = np.cumsum(spans_begun - spans_ended)[:-1] > 0
-    skips = np.flatnonzero(is_skip & is_needed)
+    skips = np.flatnonzero(is_skip & _in_any_range(spans.first, last_overdue, len(is_skip)))
 
     sentences = []
     for line in skips[:MOST_SKIPS_TOLD]:
@@ -142,6 +143,13 @@ def _skips(
     if len(skips) > MOST_SKIPS_TOLD:
         sentences.append(f"The environment has {len(skips):,} such skips in all, over which the last value was held.")
     return sentences
+
+
+def _in_any_range(first: Array, last: Array, lines: int) -> Array:
+    """For each line, whether it lies from some `first` to its `last`."""
+    begun = np.bincount(first, minlength=lines + 1)
+    ended = np.bincount(last + 1, minlength=lines + 1)
+    return np.cumsum(begun - ended)[:-1] > 0
 
 
 def _steps(environment: Environment) -> Array:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,9 @@ from workbench.observations.calendar import clock_zeros, in_words
 from workbench.observations.dataset import Dataset
 from workbench.observations.environment.columns import calendar_times, key_labels, values
 from workbench.observations.environment.keys import how_keys_work, shared_column
+from workbench.observations.environment.remarks import without_remarks
 from workbench.observations.environment.series import Environment
 from workbench.observations.files.cells import Header, folded, tidy
-from workbench.observations.files.dates import written
-from workbench.observations.files.decimals import is_number
-from workbench.observations.files.ledger import Ledger
 from workbench.observations.files.sheets import Sheet
 from workbench.observations.files.sources import open_sheet
 
@@ -37,7 +34,10 @@ def read_environment(source: object, dataset: Dataset) -> Environment:
 
     try:
         sheet = _open(source, dataset)
-        environment = _read(sheet, dataset)
+        with sheet.hinting_at_no_header():
+            time_header = _time_header(sheet)
+        sheet = without_remarks(sheet, time_header)
+        environment = _read(sheet, time_header, dataset)
     except InputError as error:
         raise InputError(f"The environment cannot be read. {error}") from None
 
@@ -83,10 +83,7 @@ def _accented_labels(dataset: Dataset) -> list[str]:
     return [word for word in words if isinstance(word, str) and not word.isascii()]
 
 
-def _read(sheet: Sheet, dataset: Dataset) -> Environment:
-    with sheet.hinting_at_no_header():
-        time_header = _time_header(sheet)
-    sheet = _without_totals(sheet, time_header)
+def _read(sheet: Sheet, time_header: Header, dataset: Dataset) -> Environment:
     if not sheet.size:
         raise InputError("It has no rows.")
 
@@ -105,21 +102,6 @@ def _time_header(sheet: Sheet) -> Header:
     if header is None:
         raise InputError(f"{unknown('column', TIME, sheet.cells.columns)} Name the column of dates or times 'time'.")
     return header
-
-
-def _without_totals(sheet: Sheet, time_header: Header) -> Sheet:
-    """Any other row that cannot be used is refused, since the line before it would silently hold in its place."""
-    excluded = sheet.ledger.excluded()
-    totals = []
-    for row, reason in zip(excluded["row"], excluded["reason"]):
-        if "total" not in reason:
-            raise InputError(f"In row {row}, {reason}.")
-        time = folded(sheet.cells.loc[row, time_header])
-        if not (is_number(time) or written(time)):  # with a time, "average" is a category
-            totals.append(row)
-
-    cells = sheet.cells.drop(index=totals) if totals else sheet.cells
-    return replace(sheet, cells=cells, ledger=Ledger(cells.index.to_numpy(), warnings=sheet.ledger.warnings))
 
 
 def _keys_and_values(sheet: Sheet, dataset: Dataset) -> tuple[dict[str, Header], list[Header]]:

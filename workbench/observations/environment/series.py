@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError, listed, unknown
 from workbench.observations.calendar import seconds_in_unit
 from workbench.observations.dataset import Dataset
@@ -48,9 +48,7 @@ class Environment:
     def changes(self, dataset: Dataset, rows: Array, start: Array, end: Array) -> tuple[Array, Array]:
         """The lines that fall strictly inside spans: the position of the span, and the time. Sorted by both."""
         first, last = self.first_and_last_lines(dataset, rows, start, end)
-        counts = last - first
-        span = np.repeat(np.arange(len(counts)), counts)
-        place_in_span = np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
+        span, place_in_span = copies_of(last - first)
         lines = first[span] + 1 + place_in_span
 
         # A span that starts before its series does has the first line inside it as well.
