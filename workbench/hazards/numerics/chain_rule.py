@@ -15,37 +15,20 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.hazards.numerics.columns import Columns, LinearMap, Matrix
 
 Number: TypeAlias = Array | float
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
-    """The matrix X of a linear predictor, with a row for each spell, and the name of its block of coefficients."""
-
-    block: str
-    matrix: Array
 
 
 # A derivative is taken in a named block of parameters, or in a linear predictor. Its first axis runs over the
 # block's parameters, and has length 1 for a predictor. Its other axes broadcast against the value's.
 Variable: TypeAlias = str | Columns
 Gradient: TypeAlias = dict[Variable, Array]
-
-
-class LinearMap(Protocol):
-    """A sparse matrix, or anything that multiplies as one does."""
-
-    @property
-    def T(self) -> LinearMap: ...
-
-    def __matmul__(self, columns: Array, /) -> Array: ...
 
 
 class Differentiable:
@@ -122,6 +105,10 @@ class Differentiable:
         """Along the first axis."""
         return self._linear(lambda rows: rows.cumsum(axis=1), lambda weights: weights[::-1].cumsum(axis=0)[::-1])
 
+    def reshaped(self, shape: tuple[int, ...]) -> Differentiable:
+        """Only once it has been regrouped, since a linear predictor's rows lie along the last axis."""
+        return self._linear(lambda rows: rows.reshape(len(rows), *shape), lambda on: on.reshape(self.value.shape))
+
     def regrouped(self, mapping: LinearMap) -> Differentiable:
         """Sums of spells, or copies of groups: the last axis is multiplied by `mapping`.
 
@@ -129,10 +116,13 @@ class Differentiable:
         """
         gradient: Gradient = {}
         for variable, partial in self._whole_gradient().items():
-            if isinstance(variable, Columns):
-                partial = partial * _aligned(variable.matrix.T, self.value.ndim)
-                variable = variable.block
-            _accumulate(gradient, variable, _on_last_axis(mapping, partial))
+            if not isinstance(variable, Columns):
+                _accumulate(gradient, variable, _on_last_axis(mapping, partial))
+            elif self.value.ndim == 1:
+                _accumulate(gradient, variable.block, variable.regrouped(mapping, partial[0]).T)
+            else:
+                partial = partial * _aligned(variable.dense.T, self.value.ndim)
+                _accumulate(gradient, variable.block, _on_last_axis(mapping, partial))
         value = _on_last_axis(mapping, self.value)
         return Differentiable(value, gradient, [self], lambda weights, _: [_on_last_axis(mapping.T, weights)])
 
@@ -175,10 +165,15 @@ def parameter_block(name: str, values: Array) -> Differentiable:
     return Differentiable(values, {name: np.eye(len(values))})
 
 
+def coefficient_block(name: str, values: Array) -> Differentiable:
+    """The same for thousands of coefficients that are only ever given to `linear_predictor`."""
+    return Differentiable(values, {name: np.empty((0, 0))})
+
+
 def linear_predictor(columns: Columns, coefficients: Differentiable) -> Differentiable:
     """X b, where `coefficients` is the block b itself."""
     gradient: Gradient = {columns: np.ones((1, 1))} if coefficients.gradient else {}
-    return Differentiable(columns.matrix @ coefficients.value, gradient)
+    return Differentiable(columns.times(coefficients.value), gradient)
 
 
 def weighted_sum(weights: Differentiable, basis: Array) -> Differentiable:
@@ -189,6 +184,19 @@ def weighted_sum(weights: Differentiable, basis: Array) -> Differentiable:
         variable: (partial @ flat).reshape(len(partial), *value.shape) for variable, partial in weights.gradient.items()
     }
     return Differentiable(value, gradient, [weights], lambda on_value, _: [flat @ on_value.ravel()])
+
+
+def concatenated(parts: Sequence[Differentiable]) -> Differentiable:
+    """Regrouped values, end to end."""
+    value = np.hstack([part.value for part in parts])
+    ends = np.cumsum([len(part.value) for part in parts])
+    gradient: Gradient = {}
+    for part, end in zip(parts, ends):
+        for block, partial in part.gradient.items():
+            if block not in gradient:
+                gradient[block] = np.zeros((len(partial), len(value)))
+            gradient[block][:, end - len(part.value) : end] = partial
+    return Differentiable(value, gradient, parts, lambda weights, _: np.split(weights, ends[:-1]))
 
 
 def function_of(x: Differentiable, value: Number, first: Number, second: Number) -> Differentiable:
@@ -266,13 +274,13 @@ class Curvature:
             key = (b, a) if isinstance(b, Columns) and not isinstance(a, Columns) else (a, b)
             self._sums[key] = self._sums[key] + total if key in self._sums else total
 
-    def by_blocks(self) -> Iterator[tuple[str, str, Array]]:
+    def by_blocks(self) -> Iterator[tuple[str, str, Matrix]]:
         """The parts of C, each with the blocks of its rows and of its columns."""
         for (a, b), total in self._sums.items():
             if isinstance(a, Columns) and isinstance(b, Columns):
-                yield a.block, b.block, (a.matrix.T * total) @ b.matrix
+                yield a.block, b.block, a.cross_product(total[0], b)
             elif isinstance(a, Columns):
-                yield a.block, str(b), a.matrix.T @ total.T
+                yield a.block, str(b), a.transposed_times(total.T)
             else:
                 yield a, str(b), total
 
@@ -282,7 +290,7 @@ def weighted_gradient(result: Differentiable, weights: Array) -> Iterator[tuple[
     for variable, partial in result.gradient.items():
         by_spell = _aligned(partial, 1) * weights
         if isinstance(variable, Columns):
-            yield variable.block, by_spell[0] @ variable.matrix
+            yield variable.block, variable.transposed_times(by_spell[0])
         else:
             yield variable, by_spell.sum(axis=1)
 
