@@ -134,7 +134,7 @@ def beside_scipy(studies: int = 8) -> None:
     gaps = []
     for seed in range(studies):
         sample = Sample.of(dataset_of(incomplete(np.random.default_rng(seed))))
-        request = checked_request(sample, ["spline", "piecewise"], None, True, None, None, "hazard", "member")
+        request = checked_request(sample.dataset, {"family": ["spline", "piecewise"], "incomplete": True})
         ((likelihood, (candidates,)),) = Plan(request, sample).problems
         for candidate in candidates:
             rival = likelihood.with_transition(candidate)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
@@ -15,11 +17,15 @@ from workbench.estimation.parameters import IDENTITY, LOG, ROOT, Block, Reported
 from workbench.hazards.base import Hazard, Parametrisation, kinds, parametrisation
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.families.piecewise import Piecewise
+from workbench.hazards.families.smooth import Smooth
 from workbench.hazards.families.spline import Spline
-from workbench.hazards.numerics.chain_rule import Differentiable, Number, chain, weighted_sum
-from workbench.hazards.numerics.functions import HIGHEST_LOG, log
+from workbench.hazards.numerics import splines
+from workbench.hazards.numerics.chain_rule import Differentiable, Number, chain, linear_predictor, weighted_sum
+from workbench.hazards.numerics.columns import Columns, picking, summing
+from workbench.hazards.numerics.functions import HIGHEST_LOG, cumulative_from_log, log
 
 FLEXIBLE = ("piecewise", "spline")
+SMOOTH = "smooth"
 COX, EMPIRICAL = STEPWISE = ("cox", "empirical")
 STEP = 1e-4  # of the differences for a family that brings no derivatives
 
@@ -38,6 +44,10 @@ class Family:
     def takes_factors(self) -> bool:
         """A multiple of a member is a member."""
         return True
+
+    def at_speed(self, speed: float) -> Self:
+        """The family whose members are these on a clock that runs `speed` times as fast."""
+        return replace(self, unit=self.unit / speed, knots=tuple(knot / speed for knot in self.knots))
 
     def block(self, name: str) -> Block:
         """Its coordinates."""
@@ -142,6 +152,60 @@ class FlexibleFamily(Family):
         return [Reported(name, root, ROOT) for name, root in zip(self._names, roots)]
 
 
+class SmoothFamily(Family):
+    """The log hazard is a spline. Its coordinates are a level, a slope, and bends that are penalised."""
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        return splines.contrasts(self.knots, adaptive=True)
+
+    def block(self, name: str) -> Block:
+        bends = len(self.knots)
+        return Block(name, ("level", "slope", *["bend"] * bends), bends=bends)
+
+    def hazard(self, coordinates: Array) -> Hazard:
+        return Smooth(self.knots, (self._contrasts @ coordinates - np.log(self.unit)).tolist())
+
+    def log_hazard(self, times: Array) -> OfCoordinates:
+        basis = splines.basis(self.knots, times.ravel())
+
+        def formula(coordinates: Differentiable) -> Differentiable:
+            block = str(next(iter(coordinates.gradient), ""))
+            columns = Columns(block, basis, self._contrasts)
+            if times.ndim == 1:
+                return linear_predictor(columns, coordinates) - np.log(self.unit)
+            return weighted_sum(coordinates, columns.dense.T.reshape(-1, *times.shape)) - np.log(self.unit)
+
+        return formula
+
+    def cumulative_hazard(self, times: Array) -> OfCoordinates:
+        """H(t) = the integrals over the whole steps before t, and over the part of a step that is left."""
+        distinct, which = np.unique(times, return_inverse=True)
+        starts = splines.steps_of(self.knots)
+        step = np.searchsorted(starts, distinct, side="right") - 1
+        whole_steps = self._integrals(np.append(0.0, starts[:-1]), starts)
+        remainders = self._integrals(starts[step], distinct)
+
+        running = sparse.csr_array(np.tri(len(starts)))
+        at_steps = picking(step, len(starts))
+        at_times = picking(which.ravel(), len(distinct))
+
+        def formula(coordinates: Differentiable) -> Differentiable:
+            before = whole_steps(coordinates).regrouped(running).regrouped(at_steps)
+            return (before + remainders(coordinates)).regrouped(at_times).reshaped(times.shape)
+
+        return formula
+
+    def _integrals(self, low: Array, high: Array) -> OfCoordinates:
+        nodes, weights = splines.gauss_rule(low, high)
+        log_hazard = self.log_hazard(nodes.ravel())
+        to_intervals = summing(np.repeat(np.arange(len(low)), nodes.shape[1]), len(low), weights.ravel())
+        return lambda coordinates: cumulative_from_log(log_hazard(coordinates)).regrouped(to_intervals)
+
+    def reported(self, coordinates: Array, factor: float) -> list[Reported]:
+        return []
+
+
 class StepwiseFamily(Family):
     """A baseline that comes from the risk sets, and has no parameters: Cox's, or the empirical one."""
 
@@ -155,9 +219,15 @@ class StepwiseFamily(Family):
 def family_named(name: str, unit: float, knots: tuple[float, ...] = ()) -> Family:
     if name in STEPWISE:
         return StepwiseFamily(name, unit)
+    if name == SMOOTH:
+        return SmoothFamily(name, unit, knots)
     if knots:
         return FlexibleFamily(name, unit, knots)
     return ParametricFamily(name, unit)
+
+
+def family_names() -> list[str]:
+    return [*parametric_names(), *FLEXIBLE, SMOOTH, *STEPWISE]
 
 
 def parametric_names() -> list[str]:

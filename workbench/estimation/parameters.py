@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -29,8 +30,18 @@ LOG = Link(np.exp, np.exp)
 LOGIT = Link(special.expit, lambda x: special.expit(x) * special.expit(-x))
 # A parameter that may truly be 0 is fitted as its square root. Its edge is then an ordinary maximum.
 ROOT = Link(np.square, lambda x: 2 * x, is_root=True)
+SIZE = Link(np.abs, lambda x: 1.0, is_root=True)  # a standard deviation, which is the root of a variance
+COUNT = Link(lambda x: x, lambda x: 0.0)  # of effective parameters, which has no error
 ROOT_OF_ODDS = Link(lambda x: x * x / (1 + x * x), lambda x: 2 * x / (1 + x * x) ** 2, is_root=True)
 ROOT_OF_ODDS_AGAINST = Link(lambda x: 1 / (1 + x * x), lambda x: -ROOT_OF_ODDS.slope(x), is_root=True)
+
+
+class Role(StrEnum):
+    """What a predictor acts on, by the argument of `fit` that gives its formula."""
+
+    HAZARD = "formula"  # the log hazard
+    SPEED = "accelerated"  # the log of the clock's speed
+    NEVER = "incomplete"  # the log odds of never firing
 
 
 class Reported(NamedTuple):
@@ -39,6 +50,14 @@ class Reported(NamedTuple):
     name: str
     linked: float
     link: Link
+    role: Role | None = None  # of the predictor that it belongs to
+
+
+class Smoothing(NamedTuple):
+    """Of a penalised term. `precision` times half the sum of squares of its bends is taken off the log-likelihood."""
+
+    precision: float = 10.0  # where the search for it begins
+    effective: float = 0.0  # how many parameters the term then counts as
 
 
 @dataclass(frozen=True)
@@ -53,11 +72,15 @@ class Block:
     start: float = 0.0
     link: Link = IDENTITY
     is_flexible: bool = False  # the weights of a flexible hazard, of which some are usually 0
-    penalty: Array | None = field(default=None, compare=False)  # S, where b'Sb / 2 is taken off the log-likelihood
+    bends: int = 0  # how many of its last coordinates are penalised
 
     @property
     def size(self) -> int:
         return len(self.parameters)
+
+    def suffixed(self, suffix: str) -> Block:
+        """A block like it, as for another stratum."""
+        return replace(self, name=self.name + suffix, parameters=tuple(name + suffix for name in self.parameters))
 
 
 Variables = dict[str, Differentiable]  # by the name of the block
@@ -70,6 +93,7 @@ class Parameters:
 
     blocks: tuple[Block, ...]
     vector: Array
+    smoothing: Mapping[str, Smoothing] = field(default_factory=dict)  # by the name of the block
 
     @classmethod
     def starting(cls, blocks: Sequence[Block]) -> Parameters:
@@ -78,7 +102,8 @@ class Parameters:
     @classmethod
     def joined(cls, parts: Sequence[Parameters]) -> Parameters:
         blocks = tuple(block for part in parts for block in part.blocks)
-        return cls(blocks, np.concatenate([part.vector for part in parts]))
+        smoothing = {name: own for part in parts for name, own in part.smoothing.items()}
+        return cls(blocks, np.concatenate([part.vector for part in parts]), smoothing)
 
     @cached_property
     def _spans(self) -> dict[str, slice]:
@@ -96,16 +121,17 @@ class Parameters:
         return np.array([position for span in spans for position in range(span.start, span.stop)], dtype=int)
 
     def of(self, blocks: Sequence[Block]) -> Parameters:
-        return Parameters(tuple(blocks), self.vector[self.positions(blocks)])
+        smoothing = {block.name: self.smoothing[block.name] for block in blocks if block.name in self.smoothing}
+        return Parameters(tuple(blocks), self.vector[self.positions(blocks)], smoothing)
 
     def at(self, vector: Array) -> Parameters:
         """The same blocks at other coordinates."""
-        return Parameters(self.blocks, vector)
+        return Parameters(self.blocks, vector, self.smoothing)
 
     def updated(self, some: Parameters) -> Parameters:
         vector = self.vector.copy()
         vector[self.positions(some.blocks)] = some.vector
-        return self.at(vector)
+        return self.at(vector).smoothed(some.smoothing)
 
     def where(self, test: Callable[[Block], bool]) -> Array:
         """True for each coordinate whose block passes."""
@@ -116,14 +142,35 @@ class Parameters:
         variables = {block.name: Differentiable(self[block]) for block in self.blocks}
         return variables | {block.name: parameter_block(block.name, self[block]) for block in moving if block.size}
 
-    def penalty(self) -> Array:
-        """The blocks' penalties, as one matrix."""
-        matrix = np.zeros((len(self), len(self)))
+    # Penalties
+
+    def smoothing_of(self, block: Block) -> Smoothing:
+        return self.smoothing.get(block.name, Smoothing())
+
+    def smoothed(self, smoothing: Mapping[str, Smoothing]) -> Parameters:
+        return Parameters(self.blocks, self.vector, {**self.smoothing, **smoothing})
+
+    def bends_of(self, block: Block) -> Array:
+        """The positions of its penalised coordinates."""
+        return self.positions([block])[block.size - block.bends :]
+
+    @cached_property
+    def precisions(self) -> Array:
+        """Of each coordinate, and 0 for those that are not penalised."""
+        precisions = np.zeros(len(self))
         for block in self.blocks:
-            if block.penalty is not None:
-                span = self._spans[block.name]
-                matrix[span, span] = block.penalty
-        return matrix
+            if block.bends:
+                precisions[self.bends_of(block)] = self.smoothing_of(block).precision
+        return precisions
+
+    @property
+    def penalty(self) -> float:
+        return float(self.precisions @ self.vector**2 / 2)
+
+    @property
+    def effective(self) -> float:
+        """How many parameters these count as."""
+        return sum(self.smoothing_of(block).effective if block.bends else block.size for block in self.blocks)
 
 
 def spans_of(blocks: Iterable[Block]) -> dict[str, slice]:

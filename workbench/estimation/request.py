@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias, TypedDict, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from workbench.common.errors import InputError, as_list, listed, one_of, unknown
+from workbench.common.files import PathLike
 from workbench.common.text import arrow
-from workbench.estimation.families import COX, EMPIRICAL, FLEXIBLE, STEPWISE, parametric_names
+from workbench.estimation.families import STEPWISE, family_names
 from workbench.estimation.individual_hazards import GROUP, MEMBER
+from workbench.estimation.parameters import Role
+from workbench.estimation.predictors.building import with_headers
 from workbench.estimation.sample import Sample
+from workbench.expressions.terms import ModelFormula, Term, parse_formula
 from workbench.observations.dataset import Dataset, Transition, transition_key
+from workbench.observations.environment.reading import read_environment
+from workbench.observations.environment.series import Environment
 from workbench.observations.time_scales import first_spells, time_scale_of
 
 T = TypeVar("T")
@@ -30,20 +37,32 @@ class FitArguments(TypedDict, total=False):
     family: ByTransition[str | Sequence[str]]
     covariates: ByTransition[Sequence[str] | None]
     frailty: str | None
-    incomplete: ByTransition[bool]
+    incomplete: ByTransition[bool | str]
     form: str
     cluster: str | None
     knots: ByTransition[Sequence[float] | None]
     tail: str
     truncation: str
+    formula: ByTransition[str | None]
+    accelerated: ByTransition[str | None]
+    strata: str | None
+    environment: pd.DataFrame | PathLike | None
 
 
 @dataclass(frozen=True)
 class TransitionRequest:
     families: tuple[str, ...]
-    covariates: list[str]
-    incomplete: bool
-    knots: Sequence[float] | None
+    formulas: Mapping[Role, ModelFormula] = field(default_factory=dict)
+    incomplete: bool = False
+    knots: Sequence[float] | None = None
+    strata: str | None = None
+
+    def terms(self, *roles: Role) -> list[Term]:
+        """Of these roles, by default all."""
+        return [term for role, formula in self.formulas.items() if role in (roles or Role) for term in formula.terms]
+
+    def names(self, *roles: Role) -> list[str]:
+        return [name for term in self.terms(*roles) for variable in term.variables for name in variable.columns]
 
 
 @dataclass(frozen=True)
@@ -52,40 +71,90 @@ class Request:
     frailty: str | None
     truncation: str
     holding_times: bool
+    environment: Environment | None
+
+    def needs(self, dataset: Dataset) -> dict[int, list[str]]:
+        """By state, the sheet's columns that a formula or the strata read. A blank in `covariates=` is refused."""
+        of_environment = self.environment.names if self.environment else []
+        needs: dict[int, list[str]] = {}
+        for transition, own in self.transitions.items():
+            names = [name for role, formula in own.formulas.items() if formula.text for name in own.names(role)]
+            names += [own.strata] if own.strata else []
+            state, _ = dataset.pair_of(transition)
+            needs.setdefault(state, []).extend(name for name in names if name not in of_environment)
+        return needs
 
 
-def checked_request(
-    sample: Sample,
-    family: ByTransition[str | Sequence[str]],
-    covariates: ByTransition[Sequence[str] | None],
-    incomplete: ByTransition[bool],
-    knots: ByTransition[Sequence[float] | None],
-    frailty: str | None,
-    form: str,
-    truncation: str,
-) -> Request:
-    dataset = sample.dataset
-    families = _by_transition(dataset, family, AUTO)
-    names = _by_transition(dataset, covariates, None)
-    may_never_fire = _by_transition(dataset, incomplete, False)
-    own_knots = _by_transition(dataset, knots, None)
-    holding_times = one_of("form", form, [HAZARD, HOLDING]) == HOLDING
-    truncation = _settled_truncation(sample, frailty, truncation)
+def checked_request(dataset: Dataset, arguments: FitArguments) -> Request:
+    families = _by_transition(dataset, arguments.get("family", AUTO), AUTO)
+    incomplete = _by_transition(dataset, arguments.get("incomplete", False), False)
+    knots = _by_transition(dataset, arguments.get("knots"), None)
+    holding_times = one_of("form", arguments.get("form", HAZARD), [HAZARD, HOLDING]) == HOLDING
+    sample = Sample.of(dataset)
+    frailty = arguments.get("frailty")
+    truncation = _settled_truncation(sample, frailty, arguments.get("truncation", MEMBER))
 
+    source = arguments.get("environment")
+    environment = None if source is None else read_environment(source, dataset)
+    formulas = _formulas(dataset, arguments, environment)
+    strata = _strata_column(dataset, arguments.get("strata"))
     transitions = {
-        key: TransitionRequest(
-            _family_names(families[key]), list(as_list(names[key])), bool(may_never_fire[key]), own_knots[key]
-        )
+        key: TransitionRequest(_family_names(families[key]), formulas[key], bool(incomplete[key]), knots[key], strata)
         for key in dataset.transitions
     }
-    request = Request(transitions, frailty, truncation, holding_times)
+
+    request = Request(transitions, frailty, truncation, holding_times, _part_read(environment, transitions))
     if dataset.is_panel:
         request = _for_a_panel(request)
-    for key in transitions:
-        _refuse_misfits(request, key, dataset)
     if frailty and len(np.unique(sample.groups(frailty)[dataset.spells.row])) < 2:
         raise InputError(f"Column {frailty!r} has one value, and a frailty needs several groups.")
     return request
+
+
+def _formulas(
+    dataset: Dataset, arguments: FitArguments, environment: Environment | None
+) -> dict[Transition, dict[Role, ModelFormula]]:
+    covariates = _by_transition(dataset, arguments.get("covariates"), None)
+    texts: dict[Role, Mapping[Transition, object]] = {
+        Role.HAZARD: _by_transition(dataset, arguments.get("formula"), None),
+        Role.SPEED: _by_transition(dataset, arguments.get("accelerated"), None),
+        Role.NEVER: _by_transition(dataset, arguments.get("incomplete", False), False),
+    }
+
+    formulas = {}
+    for key in dataset.transitions:
+        own = {}
+        for role in Role:
+            text = texts[role][key]
+            is_a_flag = role == Role.NEVER and not (text and isinstance(text, str | list | tuple))
+            if text is not None and not is_a_flag:
+                own[role] = parse_formula(text, role)
+        if names := as_list(covariates[key]):
+            if Role.HAZARD in own:
+                raise InputError(f"{arrow(*key)} has both covariates and formula. Add the covariates to the formula.")
+            own = {Role.HAZARD: ModelFormula.of_columns(names), **own}
+        formulas[key] = {role: with_headers(formula, dataset, environment) for role, formula in own.items()}
+    return formulas
+
+
+def _strata_column(dataset: Dataset, strata: object) -> str | None:
+    if strata is None:
+        return None
+    if not isinstance(strata, str):
+        raise InputError(f"strata takes the name of one column, not {strata!r}. To cross two, join them in a new one.")
+    return str(dataset.column(strata).name)
+
+
+def _part_read(environment: Environment | None, asked: Mapping[Transition, TransitionRequest]) -> Environment | None:
+    if environment is None:
+        return None
+    read = {name for own in asked.values() for name in own.names()}
+    if not read & set(environment.names):
+        raise InputError(
+            f"No formula reads the environment, whose values are {listed(environment.names)}. A column that the sheet "
+            "has too is a key, and not a value."
+        )
+    return environment.only(name for name in environment.names if name in read)
 
 
 def _by_transition(dataset: Dataset, argument: ByTransition[T], default: T) -> dict[Transition, T]:
@@ -101,7 +170,7 @@ def _by_transition(dataset: Dataset, argument: ByTransition[T], default: T) -> d
 
 
 def _family_names(asked: str | Sequence[str]) -> tuple[str, ...]:
-    known = [AUTO, *parametric_names(), *FLEXIBLE, *STEPWISE]
+    known = [AUTO, *family_names()]
     names = [one_of("family", str(name).lower().replace("-", ""), known) for name in as_list(asked) or [asked]]
     if len(names) > 1 and set(names) & set(STEPWISE):
         raise InputError(f"AIC cannot compare {listed(STEPWISE)} with other families. Give such a family alone.")
@@ -136,31 +205,3 @@ def _for_a_panel(request: Request) -> Request:
         raise InputError("A move from a state to itself cannot be seen between visits. Mark such rows as censored.")
     constant = {key: replace(own, families=("exponential",)) for key, own in request.transitions.items()}
     return replace(request, transitions=constant)
-
-
-def _refuse_misfits(request: Request, key: Transition, dataset: Dataset) -> None:
-    own = request.transitions[key]
-    family = next((name for name in own.families if name in FLEXIBLE), own.families[0])
-    given = {
-        "covariates": own.covariates,
-        "frailty": request.frailty,
-        "incomplete": own.incomplete,
-        "form='holding'": request.holding_times,
-        "knots": own.knots is not None,
-    }
-    if family == EMPIRICAL:
-        allowed = []
-    elif family == COX:
-        allowed = ["covariates"]
-    else:
-        allowed = [option for option in given if option != "knots" or family in FLEXIBLE]
-    if clash := [option for option, value in given.items() if value and option not in allowed]:
-        remedy = "family='cox'" if clash == ["covariates"] else "family='spline' or 'piecewise'"
-        raise InputError(f"Family {family!r} of {arrow(*key)} cannot take {listed(clash)}. Try {remedy}.")
-
-    if request.holding_times and dataset.period:
-        raise InputError("A day of the recurring year is not the length of a stay, so it needs form='hazard'.")
-    if request.holding_times and (own.covariates or request.frailty):
-        raise InputError(
-            "Covariates and frailty multiply hazards, so they need form='hazard'. Or fit each group apart."
-        )

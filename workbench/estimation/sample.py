@@ -11,6 +11,9 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.estimation.condensing import condensed
 from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.predictors.strata import Strata
+from workbench.estimation.predictors.tables import Table
+from workbench.hazards.numerics.columns import Matrix, summing
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
@@ -22,7 +25,8 @@ class Sample:
 
     dataset: Dataset
     spells: Spells
-    _matrices: dict[tuple[int, Predictor], Array] = field(default_factory=dict)
+    _matrices: dict[tuple[int, Predictor], Matrix] = field(default_factory=dict)
+    _strata: dict[tuple[int, Strata | None], Array] = field(default_factory=dict)
     _groups: dict[str, Array] = field(default_factory=dict)
     _condensed: dict[int, Sample] = field(default_factory=dict)
 
@@ -55,15 +59,48 @@ class Sample:
             self._condensed[state] = self.using(condensed(self.widened.spells.in_state(state)))
         return self._condensed[state]
 
-    def matrix(self, state: int, predictor: Predictor) -> Array:
-        """The predictor's columns, by row. They are NaN in other states' rows, if some of those lack the values."""
+    def matrix(self, state: int, predictor: Predictor) -> Matrix:
+        """The predictor's columns, by row. They are NaN in other states' rows, if some of those lack the values.
+
+        A random effect's are sparse, and empty in other states' rows.
+        """
         key = state, predictor
         if key not in self._matrices:
+            in_state = self.dataset.spells.state == state
             try:
-                self._matrices[key] = predictor.matrix(self.dataset, np.ones(len(self.dataset), dtype=bool))
+                self._matrices[key] = self._by_row(predictor, in_state | (not predictor.is_random))
             except InputError:
-                self._matrices[key] = predictor.matrix(self.dataset, self.dataset.spells.state == state)
+                self._matrices[key] = self._by_row(predictor, in_state)
         return self._matrices[key]
+
+    def _by_row(self, predictor: Predictor, used: Array) -> Matrix:
+        columns = predictor.columns_at(Table.of_spells(self.dataset, predictor.names, used))
+        rows = self.dataset.spells.row[used]
+        if predictor.is_random:
+            distinct, first = np.unique(rows, return_index=True)
+            return summing(distinct, len(self.dataset.covariates)) @ columns.basis[first]
+        values = columns.dense
+        matrix = np.full((len(self.dataset.covariates), values.shape[1]), np.nan)
+        matrix[rows] = values
+        return matrix
+
+    def changes_within_stays(self, state: int, predictor: Predictor) -> bool:
+        """Some stay is cut into spells between which the predictor's columns differ."""
+        spells = self.dataset.spells.in_state(state)
+        later = np.flatnonzero(np.diff(stay_keys(spells)) == 0) + 1
+        matrix = self.matrix(state, predictor)
+        return bool(abs(matrix[spells.row[later]] - matrix[spells.row[later - 1]]).sum() > 0)
+
+    def strata(self, state: int, strata: Strata | None) -> Array:
+        """The stratum of each of this state's rows, as a position among the levels."""
+        key = state, strata
+        if key not in self._strata:
+            self._strata[key] = np.zeros(len(self.dataset.covariates), dtype=int)
+            if strata:
+                in_state = self.dataset.spells.state == state
+                table = Table.of_spells(self.dataset, [strata.column], in_state)
+                self._strata[key][self.dataset.spells.row[in_state]] = strata.positions(table)
+        return self._strata[key]
 
     def groups(self, column: str) -> Array:
         """Each row's group under a column, as a number from 0."""
@@ -72,3 +109,8 @@ class Sample:
             groups[self.dataset.spells.row] = self.dataset.levels(column)[0]
             self._groups[column] = groups
         return self._groups[column]
+
+
+def stay_keys(spells: Spells) -> Array:
+    """Spells of one state that are on one clock of one individual share a key. Complex numbers sort as pairs do."""
+    return spells.individual + 1j * spells.zero

@@ -1,27 +1,35 @@
-"""`TransitionModel`: one transition's hazard, as a function of its parameters.
+"""`TransitionModel`: one transition's family and predictors, and its hazard at particular parameters.
 
-    h(t | x) = h0(t) exp(x b)
+    h(t) = h0(A(t)) exp(y c) exp(x b),   where A(t), the integral of exp(y c) from 0, is the age that the clock reads
 
-The baseline h0 is a member of the family, in which a share may never fire. Each predictor adds its columns to x.
+The baseline h0 is a member of the family, one for each stratum. x and y are the columns of the predictors of the hazard
+and of the speed. A share may never fire:
+
+    incomplete=True       h0 is that of a population with such a share, and x b multiplies all of it
+    incomplete=formula    h is that of those who can fire, and the log odds of never firing are a + z d
+
+`exposure/` turns this into the formulas of a likelihood.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from workbench.common.arrays import Array
 from workbench.estimation.families import Family
-from workbench.estimation.parameters import ROOT_OF_ODDS, Block, Formula, Parameters, Reported, Variables
+from workbench.estimation.parameters import COUNT, LOGIT, ROOT_OF_ODDS, Block, Parameters, Reported, Role
 from workbench.estimation.predictors.covariates import Covariates
 from workbench.estimation.predictors.effects import Effects
 from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.sample import Sample
 from workbench.hazards.base import Hazard
-from workbench.hazards.numerics.chain_rule import Columns, Differentiable, linear_predictor
-from workbench.hazards.numerics.functions import exp, log1p, total, with_share_that_never_fires
+from workbench.hazards.numerics.columns import dense
 from workbench.observations.dataset import Pair
 
 
@@ -32,34 +40,71 @@ class TransitionModel:
     state: int
     outcome: int
     family: Family
-    incomplete: bool = False
+    incomplete: bool = False  # by either kind
     predictors: tuple[Predictor, ...] = ()
+    strata: Strata | None = None
+    formulas: tuple[tuple[Role, str], ...] = ()  # as the user wrote them
 
     @property
     def pair(self) -> Pair:
         return self.state, self.outcome
 
+    @cached_property
+    def is_a_mixture(self) -> bool:
+        """The odds of never firing have a formula."""
+        return Role.NEVER in dict(self.formulas)
+
+    def predictors_on(self, role: Role) -> list[Predictor]:
+        return [predictor for predictor in self.predictors if predictor.role == role]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the columns that it reads."""
+        of_predictors = [name for predictor in self.predictors for name in predictor.names]
+        return list(dict.fromkeys([*of_predictors, *([self.strata.column] if self.strata else [])]))
+
+    def beyond_one_risk(self) -> Iterator[str]:
+        """What keeps an individual's hazard from being one baseline times one relative risk."""
+        if self.strata:
+            yield "strata"
+        if self.predictors_on(Role.SPEED):
+            yield "accelerated effects"
+        if self.is_a_mixture:
+            yield "a formula for incomplete"
+        yield from (predictor.name for predictor in self.predictors if predictor.follows_the_calendar)
+
+    def beyond_plain_covariates(self) -> Iterator[str]:
+        yield from self.beyond_one_risk()
+        yield from (column.term for column in self.covariates.columns if not column.is_plain)
+        yield from (predictor.name for predictor in self.predictors if not isinstance(predictor, Covariates))
+
     # Its parameters
 
-    @cached_property
-    def baseline_block(self) -> Block:
-        return self.family.block(f"baseline of {self.pair}")
+    @property
+    def _strata_names(self) -> list[str]:
+        return [f"[{self.strata.name_of(index)}]" for index in range(len(self.strata.levels))] if self.strata else [""]
 
     @cached_property
-    def never_block(self) -> Block:
-        return Block(f"never of {self.pair}", ("never",), start=0.5, link=ROOT_OF_ODDS)
+    def baseline_blocks(self) -> list[Block]:
+        """For each stratum."""
+        return [self.family.block(f"baseline of {self.pair}").suffixed(stratum) for stratum in self._strata_names]
+
+    @cached_property
+    def never_blocks(self) -> list[Block]:
+        """For each stratum: the log of the odds in a mixture, and otherwise their root, since that may be 0."""
+        name = f"never of {self.pair}"
+        block = Block(name, ("never",), start=0.5, link=ROOT_OF_ODDS)
+        if self.is_a_mixture:
+            block = Block(name, ("never",), start=-1.0, link=LOGIT)
+        return [block.suffixed(stratum) for stratum in self._strata_names if self.incomplete]
 
     @cached_property
     def predictor_blocks(self) -> dict[Predictor, Block]:
-        return {
-            predictor: Block(f"{predictor.name} of {self.pair}", predictor.column_names, penalty=predictor.penalty)
-            for predictor in self.predictors
-        }
+        return {one: one.block(f"{one.name} in {one.role} of {self.pair}") for one in self.predictors}
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
-        never = [self.never_block] if self.incomplete else []
-        return self.baseline_block, *never, *self.predictor_blocks.values()
+        return *self.baseline_blocks, *self.never_blocks, *self.predictor_blocks.values()
 
     @property
     def size(self) -> int:
@@ -69,132 +114,63 @@ class TransitionModel:
 
     @property
     def covariates(self) -> Covariates:
-        return next((predictor for predictor in self.predictors if isinstance(predictor, Covariates)), Covariates())
+        """Its linear effects on the hazard that hold through a spell."""
+        linear = (one for one in self.predictors_on(Role.HAZARD) if isinstance(one, Covariates) and not one.environment)
+        return next(linear, Covariates())
 
     def effects(self, parameters: Parameters) -> Effects:
         block = self.predictor_blocks.get(self.covariates)
         return Effects(self.covariates, np.zeros(0) if block is None else parameters[block])
 
-    def centred_hazard(self, parameters: Parameters) -> Hazard:
+    def offset(self, parameters: Parameters, role: Role = Role.HAZARD) -> float:
+        """The linear predictor where the covariates are 0, negated."""
+        return sum(one.offset(parameters[self.predictor_blocks[one]]) for one in self.predictors_on(role))
+
+    def centred_hazard(self, parameters: Parameters, stratum: int = 0, log_speed: float = 0.0) -> Hazard:
         """h0, the hazard where the predictors' columns are 0. Centred covariates are then at their means."""
-        hazard = self.family.hazard(parameters[self.baseline_block])
-        if self.incomplete:
-            return hazard.incomplete(float(ROOT_OF_ODDS.back(parameters[self.never_block][0])))
+        family = self.family.at_speed(np.exp(log_speed)) if log_speed else self.family
+        hazard = family.hazard(parameters[self.baseline_blocks[stratum]])
+        if self.incomplete and not self.is_a_mixture:
+            return hazard.incomplete(float(ROOT_OF_ODDS.back(parameters[self.never_blocks[stratum]][0])))
         return hazard
 
-    def offset(self, parameters: Parameters) -> float:
-        """The log of the factor from the hazard at covariates of 0 to h0."""
-        return sum(predictor.offset(parameters[block]) for predictor, block in self.predictor_blocks.items())
+    def with_share_that_never_fires(
+        self, hazard: Hazard, parameters: Parameters, stratum: int, of_predictors: float
+    ) -> Hazard:
+        """From that of those who can fire, in a mixture."""
+        if not self.is_a_mixture:
+            return hazard
+        return hazard.incomplete(float(special.expit(parameters[self.never_blocks[stratum]][0] + of_predictors)))
 
     def matrix(self, sample: Sample, rows: Array) -> Array:
-        """The columns of all its predictors, side by side."""
-        matrices = [sample.matrix(self.state, predictor)[rows] for predictor in self.predictors]
+        """The columns of all its predictors, side by side. They must hold through a spell."""
+        matrices = [dense(sample.matrix(self.state, predictor)[rows]) for predictor in self.predictors]
         return np.hstack([np.zeros((len(rows), 0)), *matrices])
 
-    def relative_risks(self, parameters: Parameters, sample: Sample) -> Array:
-        """exp(x b), for each row of the covariate table."""
-        blocks = self.predictor_blocks.items()
-        return np.exp(sum(sample.matrix(self.state, predictor) @ parameters[block] for predictor, block in blocks))
-
     def reported(self, parameters: Parameters) -> list[Reported]:
-        reported = self.family.reported(parameters[self.baseline_block], np.exp(-self.offset(parameters)))
-        if self.incomplete:
-            reported.append(Reported("never", parameters[self.never_block][0], ROOT_OF_ODDS))
+        """The baselines are those at covariates of 0."""
+        factor = np.exp(-self.offset(parameters))
+        log_speed = -self.offset(parameters, Role.SPEED)
+        family = self.family.at_speed(np.exp(log_speed)) if log_speed else self.family
+
+        reported = []
+        for stratum, (suffix, block) in enumerate(zip(self._strata_names, self.baseline_blocks)):
+            own = family.reported(parameters[block], factor) + _effective(parameters, block, family.name, None)
+            if self.incomplete:
+                never = self.never_blocks[stratum]
+                own.append(Reported("never", parameters[never][0] - self.offset(parameters, Role.NEVER), never.link))
+            reported += [parameter._replace(name=parameter.name + suffix) for parameter in own]
         for predictor, block in self.predictor_blocks.items():
             reported += predictor.reported(parameters[block])
+            reported += _effective(parameters, block, predictor.name, predictor.role)
         return reported
 
-    # As formulas for a likelihood. `rows` gives each spell's covariates, and spells lie along the times' last axis.
 
-    def log_hazard(self, sample: Sample, rows: Array, times: Array) -> Formula:
-        """log h(t | x) = log h0(t) + x b"""
-        baseline = self._baseline_log_hazard(times)
-        if not self.predictors:
-            return baseline
-        predictor = self._linear_predictor(sample, rows)
-        return lambda variables: baseline(variables) + predictor(variables)
-
-    def cumulative_hazard(self, sample: Sample, rows: Array, times: Array) -> Formula:
-        """H(t | x) = H0(t) exp(x b)"""
-        return self._times_relative_risk(self._baseline_cumulative(times), sample, rows)
-
-    def exposure(self, sample: Sample, rows: Array, start: Array, end: Array) -> Formula:
-        """The hazard integrated from `start` to `end`: [H0(end) - H0(start)] exp(x b)."""
-        if not start.any():
-            return self.cumulative_hazard(sample, rows, end)
-        at_end = self._baseline_cumulative(end)
-        at_start = self._baseline_cumulative(start)
-        return self._times_relative_risk(lambda variables: at_end(variables) - at_start(variables), sample, rows)
-
-    def increments(self, sample: Sample, rows: Array, edges: Array) -> Formula:
-        """The same between each row of `edges` and the next. An interval may run on into later cycles."""
-        period = sample.dataset.period
-        if period and (edges > period).any():
-            at_edges = self._recurring_cumulative(edges, period)
-        else:
-            at_edges = self._baseline_cumulative(edges)
-
-        def differences(variables: Variables) -> Differentiable:
-            cumulative = at_edges(variables)
-            return cumulative[1:] - cumulative[:-1]
-
-        return self._times_relative_risk(differences, sample, rows)
-
-    def _linear_predictor(self, sample: Sample, rows: Array) -> Formula:
-        """x b"""
-        blocks = [
-            Columns(block.name, sample.matrix(self.state, predictor)[rows])
-            for predictor, block in self.predictor_blocks.items()
-        ]
-        return lambda variables: total([linear_predictor(columns, variables[columns.block]) for columns in blocks])
-
-    def _times_relative_risk(self, baseline: Formula, sample: Sample, rows: Array) -> Formula:
-        if not self.predictors:
-            return baseline
-        predictor = self._linear_predictor(sample, rows)
-        return lambda variables: baseline(variables) * exp(predictor(variables))
-
-    def _baseline_cumulative(self, times: Array) -> Formula:
-        """H0(t)"""
-        of_family = self.family.cumulative_hazard(times)
-
-        def formula(variables: Variables) -> Differentiable:
-            cumulative = of_family(variables[self.baseline_block.name])
-            if self.incomplete:
-                return with_share_that_never_fires(cumulative, self._odds_of_never(variables))
-            return cumulative
-
-        return formula
-
-    def _baseline_log_hazard(self, times: Array) -> Formula:
-        """log h0(t). If some never fire, with the odds o, and the rest have h and H:
-
-        h0(t) = density / survival = [h(t) exp(-H(t)) / (1 + o)] / exp(-H0(t))
-        """
-        log_hazard = self.family.log_hazard(times)
-        if not self.incomplete:
-            return lambda variables: log_hazard(variables[self.baseline_block.name])
-        cumulative_hazard = self.family.cumulative_hazard(times)
-
-        def formula(variables: Variables) -> Differentiable:
-            coordinates = variables[self.baseline_block.name]
-            odds = self._odds_of_never(variables)
-            cumulative = cumulative_hazard(coordinates)
-            log_density = log_hazard(coordinates) - cumulative - log1p(odds)
-            return log_density + with_share_that_never_fires(cumulative, odds)
-
-        return formula
-
-    def _recurring_cumulative(self, times: Array, period: float) -> Formula:
-        """H0(n period + t) = n H0(period) + H0(t)"""
-        cycles, remainders = np.divmod(times, period)
-        per_cycle = self._baseline_cumulative(np.array([period]))
-        within_cycle = self._baseline_cumulative(remainders)
-        return lambda variables: per_cycle(variables) * cycles + within_cycle(variables)
-
-    def _odds_of_never(self, variables: Variables) -> Differentiable:
-        (root,) = variables[self.never_block.name]
-        return root**2
+def _effective(parameters: Parameters, block: Block, name: str, role: Role | None) -> list[Reported]:
+    """The effective number of parameters of a penalised term."""
+    if block.name not in parameters.smoothing:
+        return []
+    return [Reported(f"edf({name})", parameters.smoothing_of(block).effective, COUNT, role)]
 
 
 def predictors_of(covariates: Covariates) -> tuple[Predictor, ...]:

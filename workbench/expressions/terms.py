@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from workbench.common.errors import InputError, unknown
 from workbench.expressions.formulas import OPERATIONS
-from workbench.expressions.syntax import FUNCTIONS, PLAIN_NAME, QUOTED_NAME, Node, parse, quoted
+from workbench.expressions.syntax import FUNCTIONS, PLAIN_NAME, QUOTED_NAME, Node, parse
 
 MOST_CHARACTERS = 10_000
 MOST_DEPTH = 20  # of brackets
@@ -88,11 +88,8 @@ class Variable:
 
     @property
     def source(self) -> str:
-        """A formula of this variable alone."""
-        if self.is_column:
-            return f"C({quoted(self.name)})" if self.as_category else quoted(self.name)
-        is_a_call = re.match(rf"(?:{'|'.join(CALLS)})\s*\(", self.place.text)
-        return self.place.text if is_a_call and parse_variable(self.place.text) == self else f"I({self.place.text})"
+        """One spelling for each variable, by which a file refers to it."""
+        return f"C({self.expression})" if self.as_category else str(self.expression)
 
 
 class Kind(Enum):
@@ -127,6 +124,9 @@ class ModelFormula(NamedTuple):
     def variables(self) -> list[Variable]:
         return list(dict.fromkeys(variable for term in self.terms for variable in term.variables))
 
+    def with_terms(self, terms: Iterable[Term]) -> ModelFormula:
+        return ModelFormula(self.text, _distinct(terms))
+
     def of_kind(self, kind: Kind) -> list[Term]:
         return [term for term in self.terms if term.kind == kind]
 
@@ -142,14 +142,6 @@ def parse_formula(text: object, argument: str = "formula") -> ModelFormula:
     except InputError as error:
         raise InputError(f"{argument} cannot be read. {error}") from None
     return ModelFormula(text, tuple(sorted(terms, key=lambda term: len(term.variables))))
-
-
-def parse_variable(text: object) -> Variable:
-    """From its `source`."""
-    variables = parse_formula(text).variables
-    if len(variables) != 1:
-        raise InputError(f"{text!r} is not one variable.")
-    return variables[0]
 
 
 class _Parser:

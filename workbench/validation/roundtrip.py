@@ -16,7 +16,7 @@ from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.estimation.fit import fit
 from workbench.estimation.request import ByTransition, FitArguments
-from workbench.estimation.results.fit import Fit
+from workbench.estimation.results.fit import Fit, model_of
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.simulation.simulate import simulate
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 EVENTS, PILOT, MOST_INDIVIDUALS = 150_000, 200, 100_000  # the size of the simulation
-FIT_OPTIONS = ("frailty", "incomplete", "form", "cluster", "knots", "tail", "truncation")
+FIT_OPTIONS = [name for name in FitArguments.__annotations__ if name not in ("family", "covariates")]
 OWN_ARGUMENTS = ("model", "family", "covariates", "seed", "by", "tolerance", "replicates")
 FEWEST_REPLICATES = 39
 
@@ -120,7 +120,7 @@ def roundtrip(
     for name in options.keys() - set(FIT_OPTIONS):
         raise unknown("argument", name, [*FIT_OPTIONS, *OWN_ARGUMENTS])
     arguments = cast(FitArguments, {"family": family, "covariates": covariates, **options})  # `fit` checks the values
-    given = [name for name, value in arguments.items() if value is not None and value not in ("auto", [])]
+    given = [name for name, value in arguments.items() if _is_given(value)]
     if model is not None and given:
         raise InputError(f"{listed(given)} says how to fit, but model= is already fitted. Give one or the other.")
     checks = CheckArguments(
@@ -130,8 +130,13 @@ def roundtrip(
     for_study, for_run = generator(seed).spawn(2)
 
     field = dataset_of(obs)
-    candidate = Candidate.of(field, fit(obs, **arguments) if model is None else model)
+    checked = fit(obs, **arguments) if model is None else model
+    if model is None and isinstance(checked, Fit):  # it may have left out rows that lack a value
+        field = model_of(checked).dataset
+    candidate = Candidate.of(field, checked)
     candidate.require_complete()
+    if candidate.model:
+        candidate.model.require_plain_covariates("The round trip")
     if model is not None:
         arguments = candidate.model.fit_arguments() if candidate.model else {}
 
@@ -142,6 +147,10 @@ def roundtrip(
 
     evidence = Evidence(field, candidate, simulated, simulation_check, comparison, data_check, seed, arguments, checks)
     return RoundTrip(obs, candidate.fit, Observations(simulated), simulation_check, data_check, seed, evidence)
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, str | list) and value in ("auto", []))
 
 
 def _as_a_number(seed: Seed) -> int:

@@ -12,10 +12,11 @@ from studies.designs import DESIGNS
 from workbench.estimation.families import family_named
 from workbench.estimation.fitting.maximise import maximise
 from workbench.estimation.likelihoods.stays import StayLikelihood
-from workbench.estimation.parameters import IDENTITY, Parameters, Reported
+from workbench.estimation.parameters import Block, Parameters, Smoothing
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
+from workbench.expressions.terms import Variable
 from workbench.observations.observations import dataset_of
 
 SITES, PRECISION = 8, 3.0
@@ -26,14 +27,13 @@ class ShrunkenSites(Predictor):
     """A column for every site, so that only the penalty tells them from the baseline."""
 
     name = "sites"
-    column_names = tuple(map(str, range(SITES)))
-    penalty = PRECISION * np.eye(SITES)
+    variables = (Variable.of_column("site"),)
 
-    def matrix(self, dataset, used):
-        return np.eye(SITES)[dataset.covariates.site]
+    def block(self, name):
+        return Block(name, tuple(map(str, range(SITES))), bends=SITES)
 
-    def reported(self, coefficients):
-        return [Reported(name, value, IDENTITY) for name, value in zip(self.column_names, coefficients)]
+    def basis(self, table):
+        return np.eye(SITES)[table.columns["site"]]
 
 
 def test_a_new_predictor_with_a_penalty():
@@ -52,7 +52,8 @@ def test_a_new_predictor_with_a_penalty():
     dataset = dataset_of(spells(times, site=site))
     transition = TransitionModel(*dataset.pairs[0], family_named("exponential", 1.0), predictors=(ShrunkenSites(),))
     likelihood = StayLikelihood((transition,))
-    found = maximise(likelihood.on(Sample.of(dataset)), Parameters.starting(likelihood.blocks), events=80)
+    start = Parameters.starting(likelihood.blocks).smoothed({likelihood.blocks[1].name: Smoothing(PRECISION)})
+    found = maximise(likelihood.on(Sample.of(dataset)), start, events=80)
     assert found.found and found.log_likelihood == pytest.approx(log_likelihood(best.x), abs=1e-4)
     np.testing.assert_allclose(found.parameters.vector, best.x, atol=1e-5)
     np.testing.assert_allclose(found.information, information, atol=1e-3)

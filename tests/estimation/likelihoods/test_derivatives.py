@@ -107,8 +107,8 @@ def prepared(make, options):
     with quietly():
         sample = Sample.of(dataset_of(make()))
     knots = [3, 5] if options["family"] in FLEXIBLE else None
-    defaults = {"covariates": None, "incomplete": False, "frailty": None, "form": "hazard", "truncation": "member"}
-    likelihood = Plan(checked_request(sample, knots=knots, **defaults | options), sample).problems[0].likelihood
+    request = checked_request(sample.dataset, {"knots": knots, **options})
+    likelihood = Plan(request, sample).problems[0].likelihood
     start = Parameters.starting(likelihood.blocks)
     return likelihood.by_unit(sample), start.at(start.vector + np.random.default_rng(1).normal(0, 0.15, len(start)))
 

@@ -16,9 +16,13 @@ from workbench.common.arrays import Array
 from workbench.common.errors import listed
 from workbench.common.text import arrow, figure
 from workbench.estimation.fitting.selection import Problem, Solution, solve
-from workbench.estimation.predictors.covariates import Column
+from workbench.estimation.parameters import Role
+from workbench.estimation.predictors.covariates import Column, Covariates
+from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.predictors.tables import Table
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
+from workbench.observations.calendar import clock_zeros
 from workbench.observations.dataset import Dataset
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
@@ -76,21 +80,35 @@ def _beside_a_centred_fit(problem: Problem, solution: Solution, sample: Sample) 
 def _uncentred(transition: TransitionModel, dataset: Dataset, distance: float) -> dict[str, Array]:
     """The values of each numeric covariate that is fitted without centring, and whose zero lies off by `distance`."""
     found = {}
-    for column in transition.covariates.columns:
-        if column.level is None and not column.centre:
-            in_state = dataset.spells.state == transition.state
-            values = dataset.column(column.covariate)[in_state].to_numpy(float)
+    for covariates in _on_the_hazard(transition):
+        uncentred = [own for own in covariates.columns if not own.centre and _is_a_number(own)]
+        if not uncentred:
+            continue
+        spells = dataset.spells.in_state(transition.state)
+        exits = clock_zeros(dataset, spells) + spells.exit if covariates.environment else spells.exit
+        table = Table.of_moments(dataset, covariates.names, spells.row, exits, covariates.environment)
+        for column in uncentred:
+            values = table.numbers(column.factors[0].variable)
             is_an_indicator = np.isin(values, (0, 1)).all()
             if abs(values.mean()) > distance * values.std() and not is_an_indicator:
-                found[column.covariate] = values
+                found[column.name] = values
     return found
+
+
+def _on_the_hazard(transition: TransitionModel) -> list[Covariates]:
+    return [one for one in transition.predictors_on(Role.HAZARD) if isinstance(one, Covariates)]
+
+
+def _is_a_number(column: Column) -> bool:
+    return len(column.factors) == 1 and column.factors[0].level is None
 
 
 def _centred(transition: TransitionModel, values: dict[str, Array]) -> TransitionModel:
     def centred(column: Column) -> Column:
-        own = values.get(column.covariate)
-        return column if own is None else Column(column.covariate, None, float(own.mean()), float(own.std()))
+        own = values.get(column.name)
+        return column if own is None else Column(column.factors, float(own.mean()), float(own.std()))
 
-    old = transition.covariates
-    new = replace(old, columns=tuple(map(centred, old.columns)))
-    return replace(transition, predictors=tuple(new if one == old else one for one in transition.predictors))
+    new: dict[Predictor, Predictor] = {
+        old: replace(old, columns=tuple(map(centred, old.columns))) for old in _on_the_hazard(transition)
+    }
+    return replace(transition, predictors=tuple(new.get(one, one) for one in transition.predictors))

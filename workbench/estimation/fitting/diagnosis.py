@@ -9,7 +9,7 @@ from workbench.common.text import arrow
 from workbench.estimation.fitting.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.fitting.maximise import flattest_direction
 from workbench.estimation.fitting.selection import Solution
-from workbench.estimation.parameters import Block
+from workbench.estimation.parameters import SIZE, Block, Role
 from workbench.estimation.transition_model import TransitionModel
 from workbench.observations.dataset import Dataset
 
@@ -27,9 +27,9 @@ def _require_a_holdable_baseline(transition: TransitionModel, solution: Solution
     parameters = solution.maximum.parameters
     log_factor = abs(transition.offset(parameters))
     if transition.family.name == "weibull":  # a factor c on its hazard is c ** (-1 / shape) on its scale
-        log_shape, _ = parameters[transition.baseline_block]
+        log_shape = min(parameters[block][0] for block in transition.baseline_blocks)
         log_factor /= min(np.exp(log_shape), 1.0)
-    if log_factor > LARGEST_LOG:
+    if log_factor + abs(transition.offset(parameters, Role.SPEED)) > LARGEST_LOG:
         raise InputError(
             f"For {arrow(*dataset.transition_of(transition.pair))}, the baseline at covariates of 0 is too extreme to "
             "hold as a number. Subtract a typical value from each, as in year - 2000."
@@ -44,13 +44,26 @@ def _why_none(solution: Solution, dataset: Dataset) -> str:
 
     if owner is None:
         why = f"the data do not pin down {likelihood.unfixed}"
+    elif twice := _on_hazard_and_speed(transition):
+        why = (
+            f"in this family a faster clock is the same as a higher hazard, so {twice[0]!r} cannot be in both formula "
+            "and accelerated"
+        )
     elif far := far_from_zero(transition, dataset):
         why = f"its shape must hold where {far[0]!r} is 0, far from its values. {CENTRE}"
-    elif block in transition.predictor_blocks.values():
+    elif block.link == SIZE:
+        why = f"the data do not pin down {parameter!r}, as when each group has one event at most. Fit without it"
+    elif role := next((one.role for one, own in transition.predictor_blocks.items() if own == block), None):
+        argument = f"{role}={{(state, outcome): formula}}"
+        if role not in dict(transition.formulas):
+            argument = "covariates={(state, outcome): [names]}"
+        separated = "those who never fire" if role == Role.NEVER else "those with the event"
         why = (
-            f"the effect of {parameter!r} grows without limit, as when it separates those with the event from the "
-            "rest. Leave it out of this transition, with covariates={(state, outcome): [names]}"
+            f"the effect of {parameter!r} grows without limit, as when it separates {separated} from the rest. "
+            f"Leave it out of this transition, with {argument}"
         )
+    elif transition.is_a_mixture and block in transition.never_blocks:
+        why = "nothing shows that any never fire, or watching ended too early to tell. Fit it with incomplete=True"
     elif likelihood.is_incomplete(transition):
         why = "watching ended too early to tell those who never fire from the slow. Fit it without incomplete"
     elif transition.family.name == "exponential":
@@ -66,6 +79,13 @@ def _why_none(solution: Solution, dataset: Dataset) -> str:
 
     name = arrow(*dataset.transition_of(transition.pair))
     return f"The {transition.family.name} likelihood of {name} has no maximum: {why}. It is flattest in {parameter!r}."
+
+
+def _on_hazard_and_speed(transition: TransitionModel) -> list[str]:
+    if transition.family.name not in ("exponential", "weibull"):
+        return []
+    on_speed = {name for one in transition.predictors_on(Role.SPEED) for name in one.names}
+    return [name for one in transition.predictors_on(Role.HAZARD) for name in one.names if name in on_speed]
 
 
 def _flattest_parameter(solution: Solution) -> tuple[Block, str]:

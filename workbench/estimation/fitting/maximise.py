@@ -2,7 +2,7 @@
 
     step = information^-1 score          score' step = twice what is left to gain
 
-A block's penalty S takes b'Sb / 2 off the log-likelihood.
+It climbs the penalised log-likelihood, at the smoothing that the parameters carry.
 
 SciPy's trust-region method is as quick, but often stops at a lower peak of a flexible hazard (benchmarks/fitting.py).
 """
@@ -37,13 +37,10 @@ class Objective:
         self.log_likelihood = log_likelihood
         self.start = start
         self.climbing = climbing
-        self.penalty = climbing.penalty()
         self.least_sizes = np.where(climbing.where(lambda block: block.link == ROOT_OF_ODDS), least_root, 0.0)
 
     def __call__(self, point: Array) -> Derivatives:
-        value, score, information = self.log_likelihood.derivatives(self.parameters_at(point), self.climbing.blocks)
-        pull = self.penalty @ point
-        return Derivatives(value - point @ pull / 2, score - pull, information + self.penalty)
+        return self.log_likelihood.derivatives(self.parameters_at(point), self.climbing.blocks)
 
     def parameters_at(self, point: Array) -> Parameters:
         return self.start.updated(self.climbing.at(point))
@@ -108,8 +105,8 @@ def _newton(objective: Objective, events: float) -> Maximum:
             break
         point, here = climbed
 
-    value = here.value + point @ objective.penalty @ point / 2
-    return Maximum(objective.parameters_at(point), value, here.information, found)
+    parameters = objective.parameters_at(point)
+    return Maximum(parameters, here.value + parameters.penalty, here.information, found)
 
 
 def nearby_maximum(

@@ -3,25 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow, counted
-from workbench.estimation.families import COX, EMPIRICAL, FLEXIBLE, STEPWISE, Family, family_named, parametric_names
+from workbench.estimation.combinations import refuse_changes
+from workbench.estimation.families import (
+    COX,
+    EMPIRICAL,
+    FLEXIBLE,
+    SMOOTH,
+    STEPWISE,
+    Family,
+    family_named,
+    parametric_names,
+)
 from workbench.estimation.fitting.knots import knot_sets
 from workbench.estimation.fitting.selection import Problem
+from workbench.estimation.fitting.smooth_knots import smooth_knots
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.frailty import FrailtyLikelihood
 from workbench.estimation.likelihoods.holding import HoldingLikelihood
 from workbench.estimation.likelihoods.panel import PanelLikelihood
 from workbench.estimation.likelihoods.stays import StayLikelihood
 from workbench.estimation.likelihoods.stepwise import STEPWISE_LIKELIHOODS
-from workbench.estimation.predictors.covariates import Covariates, covariates_for
+from workbench.estimation.parameters import Role
+from workbench.estimation.predictors.building import predictors_for, watched_strata
+from workbench.estimation.predictors.coding import MOST_LEVELS
+from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.request import AUTO, Request, TransitionRequest
 from workbench.estimation.sample import Sample
-from workbench.estimation.transition_model import TransitionModel, predictors_of
+from workbench.estimation.transition_model import TransitionModel
+from workbench.observations.calendar import clock_zeros
 from workbench.observations.dataset import Dataset, Pair
+from workbench.observations.environment.gaps import require_cover
 
 FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
 
@@ -40,9 +58,11 @@ class Plan:
 
     def __init__(self, request: Request, sample: Sample) -> None:
         self.request = request
+        self.sample = sample
         self.dataset = sample.dataset
         self.spells = sample.widened.spells
         self.notes = list(self._general_notes())
+        self.warnings: list[str] = []
         self.problems = list(self._problems([self._candidates(pair) for pair in self.dataset.pairs]))
 
     def _general_notes(self) -> Iterator[str]:
@@ -95,22 +115,59 @@ class Plan:
             )
 
     def _candidates(self, pair: Pair) -> Candidates:
-        state, outcome = pair
-        name = arrow(*self.dataset.transition_of(pair))
         asked = self._affordable(pair, self._asked_of(pair))
         incomplete = asked.incomplete and not self.request.holding_times  # there it is the state's, not an outcome's
+        strata = self._strata(pair, asked)
+        texts = tuple((role, formula.text) for role, formula in asked.formulas.items() if formula.text)
 
-        # Centring changes the model, unless a multiple of the baseline is a member of its family.
-        in_state = self.dataset.spells.state == state
-        has_event = self.spells.outcome[in_state] == outcome
-        covariates: dict[bool, Covariates] = {}
+        @cache
+        def predictors(role: Role, centred: bool) -> list[Predictor]:
+            formula = asked.formulas[role]
+            return list(predictors_for(self.dataset, pair, role, formula, centred, self.request.environment, strata))
+
+        self._require_environment(pair, asked)
         candidates = []
         for family in self._families(pair, asked):
-            centred = family.takes_factors and not incomplete
-            if centred not in covariates:
-                covariates[centred] = covariates_for(self.dataset, asked.covariates, in_state, has_event, centred, name)
-            candidates.append(TransitionModel(state, outcome, family, incomplete, predictors_of(covariates[centred])))
+            # Centring changes the model, unless a multiple of the baseline is a member of its family.
+            centred = family.takes_factors and (not incomplete or Role.NEVER in asked.formulas)
+            own = tuple(one for role in asked.formulas for one in predictors(role, centred or role != Role.HAZARD))
+            candidates.append(TransitionModel(*pair, family, incomplete, own, strata, texts))
+        refuse_changes(candidates[0], self.sample)
         return candidates
+
+    def _strata(self, pair: Pair, asked: TransitionRequest) -> Strata | None:
+        """A stratum with no event adds nothing to Cox's likelihood. Any other baseline would have to be 0."""
+        if asked.strata is None:
+            return None
+        strata = watched_strata(self.dataset, pair[0], asked.strata)
+        if asked.families == (COX,):
+            return strata
+        if len(strata.levels) > MOST_LEVELS:
+            raise InputError(
+                f"strata={strata.column!r} has {len(strata.levels):,} levels, and the limit is {MOST_LEVELS}. Use "
+                f"family='cox', or (1|{strata.column}) in the formula."
+            )
+        events = self.spells.take((self.spells.state == pair[0]) & (self.spells.outcome == pair[1]))
+        with_events = set(self.sample.strata(pair[0], strata)[events.row].tolist())
+        if empty := [level for index, level in enumerate(strata.levels) if index not in with_events]:
+            raise InputError(
+                f"{arrow(*self.dataset.transition_of(pair))} has no event where {strata.column} is {listed(empty)}, so "
+                "that stratum's baseline cannot be fitted. Pool it with another."
+            )
+        return strata
+
+    def _require_environment(self, pair: Pair, asked: TransitionRequest) -> None:
+        """A clock's speed counts from age 0, and so does the hazard that a mixture has survived."""
+        environment = self.request.environment
+        if environment is None:
+            return
+        spells = self.spells.in_state(pair[0])
+        zeros = clock_zeros(self.dataset, spells)
+        for role in asked.formulas:
+            if names := [name for name in environment.names if name in asked.names(role)]:
+                from_zero = role == Role.SPEED or Role.NEVER in asked.formulas
+                start = zeros if from_zero else zeros + spells.entry
+                self.warnings += require_cover(environment, self.dataset, names, spells.row, start, zeros + spells.exit)
 
     def _affordable(self, pair: Pair, asked: TransitionRequest) -> TransitionRequest:
         """In an automatic fit, a rare outcome is given the simplest model."""
@@ -119,12 +176,12 @@ class Plan:
             return asked
         name = arrow(*self.dataset.transition_of(pair))
         note = f"{name} has only {counted(weights.sum(), 'event')}, so it is exponential"
-        if asked.covariates:
+        if asked.terms() or asked.strata:
             note += ", with no covariates"
         if asked.incomplete:
             note += ", and complete"
         self.notes.append(f"{note}.")
-        return TransitionRequest(("exponential",), [], False, None)
+        return TransitionRequest(("exponential",))
 
     def _families(self, pair: Pair, asked: TransitionRequest) -> Iterator[Family]:
         spells = self.spells.in_state(pair[0])
@@ -143,6 +200,9 @@ class Plan:
             if name in FLEXIBLE:
                 for knots in knot_sets(name, spells, has_event, asked.knots, self.dataset.period):
                     yield family_named(name, for_rates, knots)
+            elif name == SMOOTH:
+                knots = smooth_knots(spells, has_event, self.dataset.period, bool(asked.terms(Role.SPEED)))
+                yield family_named(name, for_rates, knots)
             elif self.dataset.is_panel:  # a move that was seen may always have gone by another route, so it may be 0
                 yield family_named(name, for_rates, knots=(0.0,))
             else:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.estimation.fitting.maximise import Maximum, maximise
+from workbench.estimation.fitting.smoothness import maximise_smoothly
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.parameters import Block, Parameters, Smoothing
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 
@@ -22,10 +23,11 @@ class Problem(NamedTuple):
 class Trial(NamedTuple):
     transition: TransitionModel
     log_likelihood: float  # NaN where the likelihood has no maximum
+    parameters: float  # how many the transition counts as
 
     @property
     def aic(self) -> float:
-        return 2 * self.transition.size - 2 * self.log_likelihood
+        return 2 * self.parameters - 2 * self.log_likelihood
 
 
 class Solution(NamedTuple):
@@ -40,14 +42,30 @@ class Solution(NamedTuple):
 
     @property
     def aic(self) -> float:
-        return 2 * self.likelihood.size - 2 * self.log_likelihood
+        return 2 * self.maximum.parameters.effective - 2 * self.log_likelihood
 
 
 def solve(problem: Problem, sample: Sample) -> Solution:
-    likelihood, candidates = problem
-    if len(candidates) > 1:
-        return _solve_jointly(problem, sample)
+    solution = _solve_jointly(problem, sample) if len(problem.candidates) > 1 else _solve_alone(problem, sample)
+    if solution.maximum.found and solution.likelihood.has_random_effects:
+        return solution._replace(maximum=_with_random_effects(solution, sample))
+    return solution
 
+
+def _with_random_effects(solution: Solution, sample: Sample) -> Maximum:
+    """With its exact information, and each random effect's effective parameters."""
+    log_likelihood = solution.likelihood.on(sample).with_exact_information()
+    parameters = solution.maximum.parameters
+    effects = log_likelihood.random_effects(parameters)
+    parameters = parameters.smoothed({name: Smoothing(0.0, float(own.effective)) for name, own in effects.items()})
+
+    information = log_likelihood.derivatives(parameters).information
+    found = bool(np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > 0)
+    return Maximum(parameters, solution.maximum.log_likelihood, information, found)
+
+
+def _solve_alone(problem: Problem, sample: Sample) -> Solution:
+    likelihood, candidates = problem
     rivals = [likelihood.with_transition(candidate) for candidate in candidates[0]]
     maxima = [climb(rival, Parameters.starting(rival.blocks), sample) for rival in rivals]
     trials = _trials(candidates[0], maxima)
@@ -96,7 +114,8 @@ def _swapped(
 
 def _trials(candidates: Sequence[TransitionModel], maxima: Sequence[Maximum]) -> list[Trial]:
     values = [maximum.log_likelihood if maximum.found else np.nan for maximum in maxima]
-    return list(map(Trial, candidates, values))
+    counts = [maximum.parameters.of(candidate.blocks).effective for candidate, maximum in zip(candidates, maxima)]
+    return list(map(Trial, candidates, values, counts))
 
 
 def _lowest_aic(trials: Sequence[Trial]) -> int:
@@ -117,4 +136,9 @@ def climb(likelihood: Likelihood, start: Parameters, sample: Sample, moving: Seq
         rough = climb(likelihood, start, subsample, moving)
         if rough.found:
             start = rough.parameters
-    return maximise(exact, start, likelihood.fewest_events(sample), moving)
+
+    events = likelihood.fewest_events(sample)
+    maximum = maximise_smoothly(exact, start, events, moving)
+    if not maximum.found and likelihood.has_random_effects:
+        return maximise_smoothly(exact.with_exact_information(), maximum.parameters, events, moving)
+    return maximum

@@ -6,5 +6,7 @@
     panel      states seen only at visits
     stepwise   Cox's partial likelihood, and the empirical family
 
+`laplace` integrates random effects out of any that is a sum over spells.
+
 Other layers ask a likelihood, and do not test which kind it is.
 """

@@ -8,19 +8,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
 from workbench.estimation import condensing
 from workbench.estimation.designs.design import Design
 from workbench.estimation.designs.stays import StayDesign
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.individual_hazards import Frailty
-from workbench.estimation.likelihoods.log_likelihood import LogLikelihood
-from workbench.estimation.parameters import Block, Parameters, Reported
+from workbench.estimation.likelihoods.laplace.integrated import Integrated, RandomTerm
+from workbench.estimation.likelihoods.log_likelihood import LogLikelihood, SumOfTerms
+from workbench.estimation.parameters import Block, Parameters, Reported, Role, Variables
 from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
 from workbench.observations.dataset import Pair
+from workbench.observations.spells import Spells
 
 ALL = "any"  # stands for the state or the outcome of a parameter that several share
 WARM_UP_SPELLS = 20_000
@@ -57,6 +62,10 @@ class Likelihood(ABC):
         return *(block for transition in self.transitions for block in transition.blocks), *self.own_blocks
 
     @property
+    def has_random_effects(self) -> bool:
+        return any(predictor.is_random for transition in self.transitions for predictor in transition.predictors)
+
+    @property
     def size(self) -> int:
         return sum(block.size for block in self.blocks)
 
@@ -70,17 +79,31 @@ class Likelihood(ABC):
     def by_unit(self, sample: Sample) -> LogLikelihood:
         """The log-likelihood, with a term for each independent unit of the sample."""
 
+    def integrated(self, sample: Sample) -> LogLikelihood:
+        """The same, with any random effects integrated out."""
+        log_likelihood = self.by_unit(sample)
+        terms = [
+            RandomTerm(block, sample.matrix(transition.state, predictor))
+            for transition in self.transitions
+            for predictor, block in transition.predictor_blocks.items()
+            if predictor.is_random
+        ]
+        if not terms:
+            return log_likelihood
+        assert isinstance(log_likelihood, SumOfTerms)
+        return Integrated.of(log_likelihood, terms)
+
     def on(self, sample: Sample) -> LogLikelihood:
         """The same sum, in which spells that are alike may be counted together. Rounded times often repeat."""
         first_exits = sample.spells.exit[:2000]
         repeat = len(set(first_exits.tolist())) < len(first_exits) / 4
         if repeat and self.reads_only_times(sample):
             sample = sample.using(sample.widened.spells.pooled())
-        return self.by_unit(sample)
+        return self.integrated(sample)
 
     def reads_only_times(self, sample: Sample) -> bool:
         """A spell's term depends on its state, outcome and times, and not on whose it is."""
-        return not any(transition.predictors for transition in self.transitions)
+        return not any(transition.predictors or transition.strata for transition in self.transitions)
 
     def condensed(self, sample: Sample) -> Sample | None:
         """For large data, a small stand-in with nearly the same likelihood, if that is smooth in the times."""
@@ -92,7 +115,7 @@ class Likelihood(ABC):
     def subsample(self, sample: Sample) -> Sample | None:
         """For large data, some of the individuals, on whom most of the climb can be made."""
         spells = sample.widened.spells
-        if spells.size <= 3 * WARM_UP_SPELLS:
+        if spells.size <= 3 * WARM_UP_SPELLS or self.has_random_effects:
             return None
         chosen: Array = spells.individual % (spells.size // WARM_UP_SPELLS) == 0
         return sample.using(spells.take(chosen)) if chosen.sum() <= 3 * WARM_UP_SPELLS else None
@@ -109,7 +132,10 @@ class Likelihood(ABC):
     @property
     def is_nearly_concave(self) -> bool:
         """As it is for a complete family that stays itself under a factor. Others may have a curved ridge."""
-        return all(transition.family.takes_factors and not transition.incomplete for transition in self.transitions)
+        return all(
+            transition.family.takes_factors and not transition.incomplete and not transition.predictors_on(Role.SPEED)
+            for transition in self.transitions
+        )
 
     # What it says at particular parameters
 
@@ -117,8 +143,21 @@ class Likelihood(ABC):
         """Each transition's hazard where its predictors' columns are 0. A stepwise one comes from the sample."""
         return self.family_members(parameters)
 
+    def centred_hazard(
+        self, transition: TransitionModel, parameters: Parameters, sample: Sample, tail: str, stratum: int, speed: float
+    ) -> Hazard:
+        """The same for one transition, in any stratum and at any log speed."""
+        return transition.centred_hazard(parameters, stratum, speed)
+
     def family_members(self, parameters: Parameters) -> list[Hazard]:
         return [transition.centred_hazard(parameters) for transition in self.transitions]
+
+    def exposures(
+        self, transition: TransitionModel, variables: Variables, sample: Sample, spells: Spells, edges: Array
+    ) -> Array | None:
+        """Each spell's hazard, integrated between each row of `edges` and the next. None where there is no formula."""
+        with np.errstate(all="ignore"):
+            return HazardFormulas(transition, sample).increments(spells, edges)(variables).value
 
     def kernels(self, parameters: Parameters, labels: Sequence[str]) -> dict[int, Kernel]:
         """By state, where it is kernels that were fitted and not hazards."""

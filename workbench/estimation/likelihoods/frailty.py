@@ -19,23 +19,23 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from workbench.common.arrays import Array
 from workbench.estimation.designs.frailty import FrailtyDesign
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.individual_hazards import GROUP, MEMBER, Frailty
 from workbench.estimation.likelihoods.base import ALL, Likelihood, SummaryRow
 from workbench.estimation.likelihoods.gamma_frailty import log_mean_survival, log_moment, log_posterior_mean
 from workbench.estimation.likelihoods.intervals import Cells, Intervals
-from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, summing
+from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms
 from workbench.estimation.likelihoods.stays import Stays
 from workbench.estimation.parameters import ROOT, Block, Formula, Parameters, Reported, Variables
 from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.columns import earlier_in_group, summing
 from workbench.hazards.numerics.functions import exp, log, log_mean_exp, total
 from workbench.observations.unwatched import recurring_events, unwatched_before
 
@@ -151,7 +151,7 @@ class _Groups:
             positions = np.flatnonzero((spans.state == transition.state) & (spans.entry < spans.exit))
             if len(positions) and transition.pair not in recurring:
                 own = spans.take(positions)
-                exposure = transition.exposure(self.sample, own.row, own.entry, own.exit)
+                exposure = HazardFormulas(transition, self.sample).exposure(own, own.entry, own.exit)
                 self.unwatched.append((exposure, self._placing(positions)))
         self.gaps = np.flatnonzero(~self.spells.first & (spans.entry < spans.exit))
 
@@ -209,26 +209,10 @@ class _Groups:
 
         at_gaps = self._placing(self.gaps).T
         gaps_to_groups = summing(self.group[self.gaps], self.count)
-        so_far = self._over_earlier_spells()
+        so_far = earlier_in_group(self.group, self.spells.weight)
         events = at_gaps @ (so_far @ self.spells.ended.astype(float))
         since_entry = (survived - until_entry).regrouped(so_far).regrouped(at_gaps)
         before_gap = before_entry.regrouped(gaps_to_groups.T) + since_entry
         in_gap = (unwatched * self.spells.weight).regrouped(at_gaps)
         each_gap = log_mean_survival(variance, events, in_gap / (1 + variance * before_gap))
         return log_chance + each_gap.regrouped(gaps_to_groups)
-
-    def _over_earlier_spells(self) -> LinearOperator:
-        """For each spell, the weighted sum over the earlier spells of its group."""
-        size = self.spells.size
-        weights = self.spells.weight[:, None]
-
-        def running(columns: Array, groups: Array) -> Array:
-            return pd.DataFrame(columns).groupby(groups).cumsum().to_numpy() - columns
-
-        def earlier(columns: Array) -> Array:
-            return running(weights * columns.reshape(size, -1), self.group)
-
-        def later(columns: Array) -> Array:
-            return weights * running(columns.reshape(size, -1)[::-1], self.group[::-1])[::-1]
-
-        return LinearOperator((size, size), matvec=earlier, rmatvec=later, matmat=earlier, rmatmat=later, dtype=float)

@@ -19,6 +19,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.conversion.kernel import Kernel
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.likelihoods.base import ALL, Likelihood, SummaryRow
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms
 from workbench.estimation.parameters import (
@@ -78,8 +79,8 @@ class HoldingLikelihood(Likelihood):
         endings = [list(_endings(transition, sample, spells)) for transition in self.transitions]
         censored = np.flatnonzero(~spells.ended)
         left_truncated = np.flatnonzero(spells.entry > 0)
-        at_censoring = self._cumulative_hazard(sample, spells.row[censored], spells.exit[censored])
-        at_entry = self._cumulative_hazard(sample, spells.row[left_truncated], spells.entry[left_truncated])
+        at_censoring = self._cumulative_hazard(sample, spells.take(censored), spells.exit[censored])
+        at_entry = self._cumulative_hazard(sample, spells.take(left_truncated), spells.entry[left_truncated])
 
         def contributions(variables: Variables) -> Iterator[Contribution]:
             for log_chance, own_endings in zip(self._log_chances(variables), endings):
@@ -109,9 +110,9 @@ class HoldingLikelihood(Likelihood):
         (root,) = variables[self.never_block.name]
         return root**2
 
-    def _cumulative_hazard(self, sample: Sample, rows: Array, times: Array) -> Formula:
+    def _cumulative_hazard(self, sample: Sample, spells: Spells, times: Array) -> Formula:
         """-log S(t)"""
-        of_outcomes = [transition.cumulative_hazard(sample, rows, times) for transition in self.transitions]
+        of_outcomes = [HazardFormulas(one, sample).cumulative_hazard(spells, times) for one in self.transitions]
 
         def formula(variables: Variables) -> Differentiable:
             log_shares = self._log_shares(variables)
@@ -184,13 +185,13 @@ def _endings(transition: TransitionModel, sample: Sample, spells: Spells) -> Ite
 
 def _log_density(transition: TransitionModel, sample: Sample, spells: Spells) -> Formula:
     """log h(exit) - H(exit)"""
-    log_hazard = transition.log_hazard(sample, spells.row, spells.exit)
-    cumulative = transition.cumulative_hazard(sample, spells.row, spells.exit)
+    log_hazard = HazardFormulas(transition, sample).log_hazard(spells, spells.exit)
+    cumulative = HazardFormulas(transition, sample).cumulative_hazard(spells, spells.exit)
     return lambda variables: log_hazard(variables) - cumulative(variables)
 
 
 def _log_chance_between(transition: TransitionModel, sample: Sample, spells: Spells) -> Formula:
     """log(1 - exp(H(last_seen) - H(exit))) - H(last_seen), which keeps its digits where both survivals underflow."""
-    before = transition.cumulative_hazard(sample, spells.row, spells.last_seen)
-    within = transition.exposure(sample, spells.row, spells.last_seen, spells.exit)
+    before = HazardFormulas(transition, sample).cumulative_hazard(spells, spells.last_seen)
+    within = HazardFormulas(transition, sample).exposure(spells, spells.last_seen, spells.exit)
     return lambda variables: log_chance_of_event(within(variables)) - before(variables)

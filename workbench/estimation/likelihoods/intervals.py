@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.parameters import Variables
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
@@ -47,7 +48,7 @@ class Intervals:
 
     def __init__(self, transitions: Sequence[TransitionModel], sample: Sample, spells: Spells) -> None:
         edges = cell_edges(spells.last_seen, spells.exit, competing=len(transitions) > 1)
-        self.increments = [transition.increments(sample, spells.row, edges) for transition in transitions]
+        self.increments = [HazardFormulas(transition, sample).increments(spells, edges) for transition in transitions]
         self.was_found = [spells.outcome == transition.outcome for transition in transitions]
 
     def cells(self, variables: Variables) -> Cells:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.estimation.parameters import Block, Parameters, Variables, spans_of
 from workbench.hazards.numerics.chain_rule import Curvature, Differentiable, weighted_gradient
+from workbench.hazards.numerics.columns import Matrix, summing
 
 
 class Derivatives(NamedTuple):
@@ -25,6 +25,22 @@ class Derivatives(NamedTuple):
     def are_finite(self) -> bool:
         return bool(np.isfinite(self.value) and np.isfinite(self.score).all() and np.isfinite(self.information).all())
 
+    def penalised(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
+        """Less the sum of precision * b**2 / 2."""
+        if not parameters.precisions.any():
+            return self
+        own = parameters.of(moving)
+        score = self.score - own.precisions * own.vector
+        return Derivatives(self.value - parameters.penalty, score, self.information + np.diag(own.precisions))
+
+
+class GroupEffects(NamedTuple):
+    """Each group's likeliest effect given the data, and its standard deviation then."""
+
+    modes: Array
+    errors: Array
+    effective: float  # how many parameters they count as, together
+
 
 @dataclass(frozen=True, eq=False)
 class LogLikelihood(ABC):
@@ -34,23 +50,25 @@ class LogLikelihood(ABC):
     rows: Array  # a row of the covariate table that belongs to each unit
 
     def value(self, parameters: Parameters) -> float:
+        """Less the penalty on any smooth terms."""
         return self.derivatives(parameters, moving=()).value
 
     def derivatives(self, parameters: Parameters, moving: Sequence[Block] | None = None) -> Derivatives:
-        """In the `moving` blocks, by default all. The value is minus infinity where there is no valid model."""
+        """Of that, in the `moving` blocks, by default all. It is minus infinity where there is no valid model."""
         moving = parameters.blocks if moving is None else moving
         try:
             with np.errstate(all="ignore"):
                 found = self.evaluate(parameters, moving)
             if np.isfinite(found.value):
-                return found
+                return found.penalised(parameters, moving)
         except (InputError, OverflowError):
             pass
         size = sum(block.size for block in moving)
         return Derivatives(-np.inf, np.full(size, np.nan), np.full((size, size), np.nan))
 
     @abstractmethod
-    def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives: ...
+    def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
+        """With no penalty."""
 
     @abstractmethod
     def unit_scores(self, parameters: Parameters) -> Array:
@@ -59,12 +77,47 @@ class LogLikelihood(ABC):
     @abstractmethod
     def reweighted(self, weights: Array) -> LogLikelihood: ...
 
+    def with_exact_information(self) -> LogLikelihood:
+        """One that approximates its information, to climb quickly, gives a slower one that does not."""
+        return self
+
+    def random_effects(self, parameters: Parameters) -> dict[str, GroupEffects]:
+        """By the name of the block of each one's standard deviation."""
+        return {}
+
 
 class Contribution(NamedTuple):
     """Terms of the log-likelihood, and the unit to which each belongs. A unit has one at most."""
 
     terms: Differentiable
     units: Array | slice
+
+
+class Sums(NamedTuple):
+    """Over all units, by the names of blocks. The Hessian is C + C', where `curvature` holds the parts of C."""
+
+    value: float
+    scores: dict[str, Array]
+    curvature: list[tuple[str, str, Matrix]]
+
+    def score(self, spans: Mapping[str, slice]) -> Array:
+        score = np.zeros(_size(spans))
+        for block, span in spans.items():
+            score[span] = self.scores.get(block, 0.0)
+        return score
+
+    def information(self, rows: Mapping[str, slice], columns: Mapping[str, slice]) -> Array:
+        information = np.zeros((_size(rows), _size(columns)))
+        for first, second, part in self.curvature:
+            if first in rows and second in columns:
+                information[rows[first], columns[second]] -= part
+            if second in rows and first in columns:
+                information[rows[second], columns[first]] -= part.T
+        return information
+
+
+def _size(spans: Mapping[str, slice]) -> int:
+    return max((span.stop for span in spans.values()), default=0)
 
 
 Contributions = Callable[[Variables], Iterable[Contribution]]
@@ -80,30 +133,32 @@ class SumOfTerms(LogLikelihood):
     def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
         self.require_valid(parameters)
         spans = spans_of(moving)
-        size = sum(block.size for block in moving)
-        value = 0.0
-        score = np.zeros(size)
-        half_hessian = np.zeros((size, size))
+        sums = self.sums(parameters.variables(moving))
+        return Derivatives(sums.value, sums.score(spans), sums.information(spans, spans))
 
-        for terms, units in self.contributions(parameters.variables(moving)):
+    def sums(self, variables: Variables, with_curvature: bool = True) -> Sums:
+        value = 0.0
+        scores: dict[str, Array] = {}
+        parts: list[tuple[str, str, Matrix]] = []
+        for terms, units in self.contributions(variables):
             weights = self.weights[units]
             value += float(np.einsum("i,i", weights, terms.value))
-            if not terms.gradient:
-                continue
             for block, part in weighted_gradient(terms, weights):
-                score[spans[block]] += part
-            curvature = Curvature()
-            curvature.collect(terms, weights)
-            for row_block, column_block, part in curvature.by_blocks():
-                half_hessian[spans[row_block], spans[column_block]] += part
-        return Derivatives(value, score, -(half_hessian + half_hessian.T))
+                scores[block] = scores.get(block, 0.0) + part
+            if terms.gradient and with_curvature:
+                curvature = Curvature()
+                curvature.collect(terms, weights)
+                parts += curvature.by_blocks()
+        return Sums(value, scores, parts)
 
     def unit_scores(self, parameters: Parameters) -> Array:
-        spans = spans_of(parameters.blocks)
+        return self.scores_by_unit(parameters.variables(parameters.blocks), spans_of(parameters.blocks))
+
+    def scores_by_unit(self, variables: Variables, spans: Mapping[str, slice]) -> Array:
         count = len(self.weights)
-        scores = np.zeros((len(parameters), count))
+        scores = np.zeros((_size(spans), count))
         with np.errstate(all="ignore"):
-            for terms, units in self.contributions(parameters.variables(parameters.blocks)):
+            for terms, units in self.contributions(variables):
                 by_unit = terms.regrouped(summing(np.arange(count)[units], count))
                 for block, part in by_unit.gradient.items():
                     scores[spans[str(block)]] += part
@@ -111,12 +166,6 @@ class SumOfTerms(LogLikelihood):
 
     def reweighted(self, weights: Array) -> SumOfTerms:
         return replace(self, weights=weights)
-
-
-def summing(targets: Array, count: int, weights: Array | None = None) -> sparse.csr_array:
-    """The matrix that adds value `i`, times its weight, into sum number `targets[i]` of `count`."""
-    entries = np.ones(len(targets)) if weights is None else weights
-    return sparse.csr_array((entries, (targets, np.arange(len(targets)))), shape=(count, len(targets)))
 
 
 def batches(positions: Array, size: int) -> list[Array]:

@@ -21,11 +21,13 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.conversion.markov import by_squaring
 from workbench.estimation.designs.panel import PanelDesign
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, batches, summing
+from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, batches
 from workbench.estimation.parameters import Formula, Variables
 from workbench.estimation.sample import Sample
 from workbench.hazards.numerics.chain_rule import Differentiable
+from workbench.hazards.numerics.columns import summing
 from workbench.hazards.numerics.functions import log, total
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import whole_intervals
@@ -83,14 +85,15 @@ class PanelLikelihood(Likelihood):
         for transition in self.transitions:
             here = np.flatnonzero(spells.state == transition.state)
             if len(here):
-                yield _negative(transition.cumulative_hazard(sample, spells.row[here], spans[here])), here
+                formulas = HazardFormulas(transition, sample)
+                yield _negative(formulas.cumulative_hazard(spells.take(here), spans[here])), here
 
     def _exact_moves(self, sample: Sample, spells: Spells) -> Iterator[tuple[Formula, Array]]:
         for transition in self.transitions:
             moved = (spells.state == transition.state) & (spells.outcome == transition.outcome)
             here = np.flatnonzero(moved & ~spells.between_visits)
             if len(here):
-                yield transition.log_hazard(sample, spells.row[here], spells.exit[here]), here
+                yield HazardFormulas(transition, sample).log_hazard(spells.take(here), spells.exit[here]), here
 
     def _seen_again(
         self, sample: Sample, spells: Spells, covariates: Array, sightings: Sightings
@@ -113,7 +116,7 @@ class PanelLikelihood(Likelihood):
 
     def _log_chance(self, sample: Sample, spells: Spells, spans: Array, found_in: Array) -> Formula:
         states = len(sample.dataset.labels)
-        expected_moves = [transition.cumulative_hazard(sample, spells.row, spans) for transition in self.transitions]
+        expected_moves = [HazardFormulas(one, sample).cumulative_hazard(spells, spans) for one in self.transitions]
 
         places = np.zeros((len(self.transitions), states, states, 1))  # of each rate in Q
         for place, transition in zip(places, self.transitions):

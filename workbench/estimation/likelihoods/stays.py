@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from workbench.common.arrays import Array
+from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.intervals import Intervals
 from workbench.estimation.likelihoods.log_likelihood import Contribution, SumOfTerms, batches
@@ -59,12 +60,13 @@ class Stays:
         self.log_hazards: list[tuple[Formula, Array]] = []  # of each outcome's exact events, and their positions
         interval_censored = np.zeros(spells.size, dtype=bool)
         for transition in transitions:
-            self._exposures.append(transition.exposure(sample, spells.row, spells.entry, spells.last_seen))
+            formulas = HazardFormulas(transition, sample)
+            self._exposures.append(formulas.exposure(spells, spells.entry, spells.last_seen))
             has_outcome = spells.outcome == transition.outcome
             interval_censored |= has_outcome & between_visits
             exact = np.flatnonzero(has_outcome & ~between_visits)
             if len(exact):
-                self.log_hazards.append((transition.log_hazard(sample, spells.row[exact], spells.exit[exact]), exact))
+                self.log_hazards.append((formulas.log_hazard(spells.take(exact), spells.exit[exact]), exact))
         self.interval_censored = np.flatnonzero(interval_censored)
 
     def exposure(self, variables: Variables) -> Differentiable:

@@ -11,9 +11,10 @@ from workbench.common.arrays import Array
 from workbench.estimation.curves.empirical import empirical_hazards
 from workbench.estimation.families import COX, EMPIRICAL
 from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.likelihoods.cox.laying_out import risk_sets_of
+from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets
 from workbench.estimation.likelihoods.log_likelihood import Derivatives, LogLikelihood, SumOfTerms
-from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
-from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.parameters import Block, Parameters, Variables
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
@@ -40,10 +41,26 @@ class StepwiseLikelihood(Likelihood):
         return None
 
     def centred_hazards(self, parameters: Parameters, sample: Sample, tail: str) -> list[Hazard]:
+        return [self.centred_hazard(self.transition, parameters, sample, tail, stratum=0, speed=0.0)]
+
+    def centred_hazard(
+        self, transition: TransitionModel, parameters: Parameters, sample: Sample, tail: str, stratum: int, speed: float
+    ) -> Hazard:
+        spells = self._spells_in(sample, stratum)
+        if not (spells.outcome == transition.outcome).any():  # as in some replicates
+            return Exponential(0)
+        return self._baseline(parameters, sample, spells, tail)
+
+    def exposures(
+        self, transition: TransitionModel, variables: Variables, sample: Sample, spells: Spells, edges: Array
+    ) -> None:
+        return None
+
+    def _spells_in(self, sample: Sample, stratum: int) -> Spells:
         spells = sample.spells.in_state(self.transition.state)
-        if not (spells.outcome == self.transition.outcome).any():  # as in some replicates
-            return [Exponential(0)]
-        return [self._baseline(parameters, sample, spells, tail)]
+        if self.transition.strata is None:
+            return spells
+        return spells.take(sample.strata(self.transition.state, self.transition.strata)[spells.row] == stratum)
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
         raise NotImplementedError
@@ -52,21 +69,17 @@ class StepwiseLikelihood(Likelihood):
 class CoxLikelihood(StepwiseLikelihood):
     form = COX
 
-    def risk_sets(self, sample: Sample) -> RiskSets:
-        """With the spells in order of exit, so that sums over very many of them read memory in order."""
-        spells = sample.spells.in_state(self.transition.state)
-        spells = spells.take(np.argsort(spells.exit))
-        return RiskSets(spells, self.transition.outcome, self.transition.matrix(sample, spells.row))
-
     def by_unit(self, sample: Sample) -> LogLikelihood:
-        sets = self.risk_sets(sample)
+        sets = risk_sets_of(self.transition, sample, sample.spells.in_state(self.transition.state), stratified=True)
         return _LogPartialLikelihood(sets.spells.weight, sets.spells.row, sets, self.transition.outcome)
 
     def losses_to_ties(self, parameters: Parameters, sample: Sample) -> dict[Pair, float]:
-        return {self.transition.pair: self.risk_sets(sample).loss_to_ties(parameters.of(self.blocks).vector)}
+        """In the first stratum, whose baseline the fit shows."""
+        sets = risk_sets_of(self.transition, sample, self._spells_in(sample, 0))
+        return {self.transition.pair: sets.loss_to_ties(parameters.of(self.blocks).vector)} if len(sets.times) else {}
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
-        return self.risk_sets(sample).baseline(parameters.of(self.blocks).vector, tail)
+        return risk_sets_of(self.transition, sample, spells).baseline(parameters.of(self.blocks).vector, tail)
 
 
 class EmpiricalLikelihood(StepwiseLikelihood):

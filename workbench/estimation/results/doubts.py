@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from workbench.common.arrays import Array
 from workbench.common.text import arrow, counted
 from workbench.estimation.individual_hazards import GROUP, MEMBER, Frailty
 from workbench.estimation.results.later_stays import doubts_of_first_stays
 from workbench.estimation.results.model import FittedModel
+from workbench.estimation.results.term_doubts import doubts_of_terms
 from workbench.observations.dataset import Dataset, covariate_doubts
+from workbench.observations.spells import Spells
 from workbench.observations.time_scales import first_spells, time_scale_of
 from workbench.observations.unwatched import recurring_events, unwatched_before
 
@@ -38,7 +41,9 @@ def doubts(model: FittedModel) -> Iterator[str]:
                 "For a share that truly never fires, fit on age."
             )
     if dataset.spells.zero.any():
-        yield from doubts_of_first_stays(dataset, model.individual_hazards())
+        yield from doubts_of_first_stays(model)
+    for transition in model.transitions.values():
+        yield from doubts_of_terms(model, transition)
     for name in model.covariates:
         yield from covariate_doubts(dataset, name)
 
@@ -74,11 +79,23 @@ def _of_equal_groups(model: FittedModel, column: str) -> Iterator[str]:
     """Members that are missed one by one leave groups of unequal size."""
     first = first_spells(model.dataset)
     members = np.bincount(model.sample.groups(column)[first.row], first.weight)
-    recurring = recurring_events(model.dataset.spells)
-    survived = model.individual_hazards().total_exposure(unwatched_before(first), leaving_out=recurring)
+    survived = _survived(model, unwatched_before(first))
     chance_of_being_missed = -np.expm1(-survived)
     if np.ptp(members) == 0 and first.weight @ chance_of_being_missed > 5:
         yield (
             f"Members enter late, and were taken to be found or missed one by one, yet every group has {members[0]:g}. "
             "If a group was entered only when all of it was alive, the hazards are too low: give truncation='group'."
         )
+
+
+def _survived(model: FittedModel, spans: Spells) -> Array:
+    """The cumulative hazard, in each span, of the events that keep an individual out of the study."""
+    recurring = recurring_events(model.dataset.spells)
+    survived = np.zeros(spans.size)
+    for pair, transition in model.transitions.items():
+        here = (spans.state == pair[0]) & (spans.entry < spans.exit)
+        if here.any() and pair not in recurring:
+            own = spans.take(here)
+            exposures = model.exposures(transition, own, np.stack([own.entry, own.exit]))
+            survived[here] += 0.0 if exposures is None else exposures[0]
+    return survived

@@ -17,10 +17,10 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, arrow, label
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.results import plots
+from workbench.estimation.results.figures import effects, fitted
+from workbench.estimation.results.files.saving import FitContents, save_fit
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.predictions import kernels_at, occupancy_of
-from workbench.estimation.results.saving import FitContents, save_fit
 from workbench.estimation.results.score_tests import proportionality_table
 from workbench.estimation.results.summary import summary_table
 from workbench.estimation.results.uncertainty.draws import Uncertainty
@@ -38,9 +38,11 @@ class Fit(Readable):
     """What `fit` returns.
 
     hazards: by `(state, outcome)`; with covariates, the baseline at zero and the reference levels, at a frailty of 1.
-    summary: each parameter with its standard error and 95% interval.
+        It is the first stratum's, with smooths, seasons and random effects at their means.
+    summary: each parameter with its standard error and 95% interval, and each penalised term's effective parameters.
     comparison: each family that was tried, with its AIC. One with no maximum has none.
-    log_likelihood: NaN for the Cox and empirical families, whose likelihoods compare with no other.
+    log_likelihood: NaN for the Cox and empirical families, whose likelihoods compare with no other. Random effects are
+        integrated out of it.
     """
 
     hazards: Mapping[Transition, Hazard]
@@ -52,8 +54,8 @@ class Fit(Readable):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion: lower is better."""
-        return 2 * len(self._model.parameters) - 2 * self.log_likelihood
+        """Akaike's information criterion: lower is better. A smooth term counts by its effective parameters."""
+        return 2 * self._model.parameters.effective - 2 * self.log_likelihood
 
     @property
     def time_scale(self) -> str:
@@ -96,11 +98,15 @@ class Fit(Readable):
 
     def plot(self) -> Figure:
         """A figure of each fitted cumulative hazard over the Nelson-Aalen estimate."""
-        return plots.draw_fit(self._model)
+        return fitted.draw_fit(self._model)
+
+    def plot_effects(self) -> Figure:
+        """A figure of each smooth, season and set of random effects, with pointwise 95% intervals."""
+        return effects.draw_effects(self._model)
 
     def diagram(self) -> Figure:
         """A figure of the states as compartments, with the family and the events of each transition."""
-        return plots.draw_compartments(self._model)
+        return fitted.draw_compartments(self._model)
 
     def save(self, path: PathLike) -> None:
         """Write a TOML file that `load` opens. The observations are saved with it."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from workbench.common.arrays import Array, ends_of_runs
 from workbench.common.errors import listed, warn
-from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.results.model import FittedModel
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
@@ -77,25 +76,26 @@ def warn_of_shortened_stays(model: FittedModel) -> None:
             return
 
 
-def doubts_of_first_stays(dataset: Dataset, hazards: IndividualHazards) -> Iterator[str]:
+def doubts_of_first_stays(model: FittedModel) -> Iterator[str]:
     """A stay that was under way when watching began is timed as if it began then, which shows in how soon it ends.
 
     Of the D events in a state, such stays should have their share s of the cumulative hazard:
 
         z = (their events - s D) / sqrt(s (1 - s) D)
     """
+    dataset = model.dataset
     spells = dataset.spells
     arguments = dataset.reader_arguments
     arrival_is_known = not arguments or arguments.keys() & {"stages", "events", "origin"}
-    if dataset.clock != "reset" or arrival_is_known or hazards.frailty_variance or spells.between_visits.any():
+    if dataset.clock != "reset" or arrival_is_known or model.frailty_variance or spells.between_visits.any():
         return
 
     individual = np.cumsum(spells.first) - 1
     watched_from_zero = (spells.entry[spells.first] == 0)[individual]
     is_first_stay = (spells.zero == 0) & watched_from_zero
-    for state in sorted({state for state, _ in hazards.baselines}):
+    for state in sorted({state for state, _ in model.transitions}):
         here = spells.state == state
-        ratio = _ratio_of_first_stays(spells.take(here), is_first_stay[here], hazards)
+        ratio = _ratio_of_first_stays(spells.take(here), is_first_stay[here], model)
         if ratio is not None:
             yield (
                 f"Stays in {dataset.labels[state]!r} at the start of watching end {ratio:.2f} times as "
@@ -105,11 +105,13 @@ def doubts_of_first_stays(dataset: Dataset, hazards: IndividualHazards) -> Itera
             )
 
 
-def _ratio_of_first_stays(spells: Spells, is_first_stay: Array, hazards: IndividualHazards) -> float | None:
+def _ratio_of_first_stays(spells: Spells, is_first_stay: Array, model: FittedModel) -> float | None:
     """Of their events to those expected, if that is clearly not 1."""
     if not is_first_stay.any() or not spells.zero.any():
         return None
-    exposure = spells.weight * hazards.total_exposure(spells)
+    exposure = spells.weight * _total_exposure(spells, model)
+    if not exposure.any():
+        return None
     events = spells.weight * spells.ended
     share = exposure[is_first_stay].sum() / exposure.sum()
     expected = share * events.sum()
@@ -121,3 +123,18 @@ def _ratio_of_first_stays(spells: Spells, is_first_stay: Array, hazards: Individ
         return None
     is_clear = abs(excess) > max(SIGMAS * np.sqrt(expected * (1 - share)), NOTICEABLE * expected)
     return 1 + excess / expected if is_clear else None
+
+
+def _total_exposure(spells: Spells, model: FittedModel) -> Array:
+    """Of one state's spells. It is 0 where it is not known, as under a stratified Cox model."""
+    if not model.beyond_one_risk:
+        return model.individual_hazards().total_exposure(spells)
+    edges = np.stack([spells.entry, spells.exit])
+    total = np.zeros(spells.size)
+    for (state, _), transition in model.transitions.items():
+        if state == spells.state[0]:
+            exposures = model.exposures(transition, spells, edges)
+            if exposures is None:
+                return np.zeros(spells.size)
+            total += exposures[0]
+    return total

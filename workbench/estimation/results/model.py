@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,21 +10,28 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.designs.design import Design
 from workbench.estimation.fitting.maximise import nearby_maximum
 from workbench.estimation.fitting.selection import Solution
 from workbench.estimation.individual_hazards import GROUP, Frailty, IndividualHazards
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.parameters import Parameters
+from workbench.estimation.likelihoods.log_likelihood import GroupEffects
+from workbench.estimation.parameters import Parameters, Role
 from workbench.estimation.predictors.effects import Effects
+from workbench.estimation.predictors.predictor import Predictor
+from workbench.estimation.predictors.random_effects import units_of
 from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
+from workbench.hazards.numerics.chain_rule import Differentiable
 from workbench.hazards.transforms.periodic import Periodic
 from workbench.observations.dataset import Dataset, Pair, Transition
+from workbench.observations.environment.series import Environment
+from workbench.observations.spells import Spells
 
 TOO_TIED = 0.02  # a loss to ties that the user is told of
 
@@ -83,7 +90,46 @@ class FittedModel:
 
     @property
     def covariates(self) -> list[str]:
-        return list(dict.fromkeys(name for effects in self.effects.values() for name in effects.covariates))
+        """The columns of the sheet that it reads."""
+        of_environment = self.environment.names if self.environment else []
+        names = dict.fromkeys(name for transition in self.transitions.values() for name in transition.names)
+        return [name for name in names if name not in of_environment]
+
+    @property
+    def predictors(self) -> list[Predictor]:
+        return [predictor for transition in self.transitions.values() for predictor in transition.predictors]
+
+    @cached_property
+    def environment(self) -> Environment | None:
+        return next((predictor.environment for predictor in self.predictors if predictor.environment), None)
+
+    @cached_property
+    def group_effects(self) -> dict[str, GroupEffects]:
+        """Of each random effect, by the name of its block."""
+        effects: dict[str, GroupEffects] = {}
+        for likelihood in self.likelihoods:
+            if likelihood.has_random_effects:
+                effects |= likelihood.on(self.sample).random_effects(self.parameters.of(likelihood.blocks))
+        return effects
+
+    def coefficients(self, transition: TransitionModel, predictor: Predictor) -> Array:
+        """The b of its X b. For a random effect they are its groups' likeliest."""
+        block = transition.predictor_blocks[predictor]
+        return self.group_effects[block.name].modes if predictor.is_random else self.parameters[block]
+
+    @property
+    def beyond_one_risk(self) -> list[str]:
+        return list(dict.fromkeys(term for one in self.transitions.values() for term in one.beyond_one_risk()))
+
+    def require_plain_covariates(self, what: str) -> None:
+        terms = [term for transition in self.transitions.values() for term in transition.beyond_plain_covariates()]
+        variables = {variable for predictor in self.predictors for variable in predictor.variables}
+        numbers = {variable.name for variable in variables if not variable.as_category}
+        terms += [variable.source for variable in variables if variable.as_category and variable.name in numbers]
+        if terms:
+            raise InputError(
+                f"{what} takes effects that are plain columns, and this fit has {listed(dict.fromkeys(terms))}."
+            )
 
     @cached_property
     def frailty(self) -> Frailty | None:
@@ -116,22 +162,47 @@ class FittedModel:
     @cached_property
     def centred_hazards(self) -> dict[Pair, Hazard]:
         """Where the predictors' columns are 0. On a cycle they recur."""
-        period = self.dataset.period
         hazards = {}
         for likelihood in self.likelihoods:
             own = likelihood.centred_hazards(self.parameters, self.sample, self.tail)
             for transition, hazard in zip(likelihood.transitions, own):
-                is_constant = isinstance(hazard, Exponential)
-                hazards[transition.pair] = Periodic(hazard, period) if period and not is_constant else hazard
+                hazards[transition.pair] = self._recurring(hazard)
         return dict(sorted(hazards.items()))
 
     def baselines(self) -> dict[Transition, Hazard]:
-        """At covariates of zero and the reference levels."""
+        """At covariates of zero and the reference levels, in the first stratum. Penalised terms are at their means."""
         baselines = {}
-        for pair, hazard in self.centred_hazards.items():
-            factor = float(np.exp(-self.transitions[pair].offset(self.parameters)))
-            baselines[self.dataset.transition_of(pair)] = hazard.proportional(factor)
+        for pair in self.centred_hazards:
+            transition = self.transitions[pair]
+            at_zero = {role: -transition.offset(self.parameters, role) for role in Role}
+            baselines[self.dataset.transition_of(pair)] = self.hazard_at(transition, 0, at_zero)
         return baselines
+
+    def hazard_at(self, transition: TransitionModel, stratum: int, linear: Mapping[Role, float]) -> Hazard:
+        """In a stratum, where the predictors of each role add up to `linear` and hold."""
+        hazard = self.centred_hazards[transition.pair]
+        if stratum or linear[Role.SPEED]:
+            likelihood = self.likelihood_of(transition)
+            own = likelihood.centred_hazard(
+                transition, self.parameters, self.sample, self.tail, stratum, linear[Role.SPEED]
+            )
+            hazard = self._recurring(own)
+        hazard = hazard.proportional(float(np.exp(linear[Role.HAZARD])))
+        return transition.with_share_that_never_fires(hazard, self.parameters, stratum, linear[Role.NEVER])
+
+    def likelihood_of(self, transition: TransitionModel) -> Likelihood:
+        return next(likelihood for likelihood in self.likelihoods if transition in likelihood.transitions)
+
+    def _recurring(self, hazard: Hazard) -> Hazard:
+        period = self.dataset.period
+        return Periodic(hazard, period) if period and not isinstance(hazard, Exponential) else hazard
+
+    def exposures(self, transition: TransitionModel, spells: Spells, edges: Array) -> Array | None:
+        """As `Likelihood.exposures`, with each group at its likeliest effect."""
+        variables = self.parameters.variables()
+        for name, effects in self.group_effects.items():
+            variables |= {name: Differentiable(np.ones(1)), units_of(name): Differentiable(effects.modes)}
+        return self.likelihood_of(transition).exposures(transition, variables, self.sample, spells, edges)
 
     def individual_hazards(self, sample: Sample | None = None) -> IndividualHazards:
         """Of those who were fitted, or of others whose labels begin with the same."""
@@ -140,8 +211,15 @@ class FittedModel:
         return IndividualHazards(self.centred_hazards, self.relative_risks(sample), self.frailty, groups)
 
     def relative_risks(self, sample: Sample) -> dict[Pair, Array]:
-        with_predictors = [transition for transition in self.transitions.values() if transition.predictors]
-        return {transition.pair: transition.relative_risks(self.parameters, sample) for transition in with_predictors}
+        """exp(x b), for each row of the covariate table."""
+        if self.beyond_one_risk:
+            raise InputError(f"A fit with {listed(self.beyond_one_risk)} cannot be checked in this way.")
+        risks = {}
+        for pair, transition in self.transitions.items():
+            terms = [sample.matrix(pair[0], one) @ self.coefficients(transition, one) for one in transition.predictors]
+            if terms:
+                risks[pair] = np.exp(sum(terms))
+        return risks
 
     @cached_property
     def too_tied(self) -> dict[Pair, float]:
@@ -163,18 +241,22 @@ class FittedModel:
         return replace(self, parameters=Parameters.joined(maxima), sample=sample)
 
     def fit_arguments(self) -> FitArguments:
-        """Those of `fit` that give it."""
+        """Those of `fit` that give it, if its effects are plain columns."""
         name = self.dataset.transition_of
-        covariates = {name(pair): effects.covariates for pair, effects in self.effects.items()}
+        formulas = {name(pair): text for pair, one in self.transitions.items() for _, text in one.formulas}
+        covariates = {name(pair): own.covariates for pair, own in self.effects.items() if name(pair) not in formulas}
         incomplete = [
             name(transition.pair)
             for likelihood in self.likelihoods
             for transition in likelihood.transitions
             if likelihood.is_incomplete(transition)
         ]
-        return {
+        arguments: FitArguments = {
             "family": self.families,
-            "covariates": covariates if self.covariates else None,
+            "covariates": covariates if any(covariates.values()) else None,
             "incomplete": dict.fromkeys(incomplete, True),
             **self.likelihoods[0].fit_arguments(),
         }
+        if formulas:
+            arguments["formula"] = formulas
+        return arguments

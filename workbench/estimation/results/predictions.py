@@ -8,13 +8,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from workbench.common.arrays import Array, as_times
-from workbench.common.errors import unknown
+from workbench.common.errors import InputError, finite, listed, unknown, warn
 from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy, starting_shares
+from workbench.estimation.parameters import Role
+from workbench.estimation.predictors.random_effects import RandomEffect
+from workbench.estimation.predictors.tables import Table
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence, warn_of_shortened_stays
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.starting_states import shares_among, starters, warn_if_few, warn_if_pooled
 from workbench.estimation.results.watched import warn_of_unwatched_start
+from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
 from workbench.observations.dataset import Dataset, Transition
 
@@ -24,20 +28,44 @@ TOLERANCE = 1e-3  # of a mean over frailty
 def kernels_at(
     model: FittedModel, baselines: Mapping[Transition, Hazard], states: Sequence[str], at: Mapping[str, object]
 ) -> dict[str, Kernel]:
-    """For covariates `at`, and a frailty of 1."""
+    """For covariates `at`, and a frailty of 1. A random effect is 0, unless `at` names a group."""
+    known = [*model.covariates, *(model.environment.names if model.environment else [])]
     for name in at:
-        if name not in model.covariates:
-            raise unknown("covariate", name, model.covariates)
+        if name not in known:
+            raise unknown("covariate", name, known)
 
     kernels = {}
     for state in states:
         hazards = {}
-        for (source, outcome), baseline in baselines.items():
+        for source, outcome in baselines:
             if source == state:
-                effects = model.effects[model.dataset.pair_of((source, outcome))]
-                hazards[outcome] = baseline.proportional(effects.relative_risk_at(at))
+                transition = model.transitions[model.dataset.pair_of((source, outcome))]
+                is_for_all = not transition.predictors and not transition.strata
+                hazards[outcome] = baselines[source, outcome] if is_for_all else _hazard_at(model, transition, at)
         kernels[state] = model.kernels.get(model.dataset.labels.index(state)) or Kernel.from_hazards(hazards)
     return kernels
+
+
+def _hazard_at(model: FittedModel, transition: TransitionModel, at: Mapping[str, object]) -> Hazard:
+    """A value of the environment is taken to hold."""
+    if seasons := [predictor.name for predictor in transition.predictors if predictor.cycle]:
+        raise InputError(f"With {listed(seasons)} a stay depends on the date when it begins, so it has no one kernel.")
+    predictors = [one for one in transition.predictors if not one.is_random or set(one.names) <= set(at)]
+    needed = [name for predictor in predictors for name in predictor.names]
+    needed += [transition.strata.column] if transition.strata else []
+    if missing := [name for name in dict.fromkeys(needed) if name not in at]:
+        raise InputError(f"The hazards depend on {listed(missing)}. Give a value for each, as at={{name: value}}.")
+
+    table = Table({name: pd.Series([at[name]], name=name) for name in needed}, 1)
+    linear = dict.fromkeys(Role, 0.0)
+    for predictor in predictors:
+        if isinstance(predictor, RandomEffect) and predictor.positions(table)[0] < 0:
+            raise InputError(f"The fit never saw that {predictor.title}. For a typical group, leave it out of at.")
+        (term,) = predictor.columns_at(table).times(model.coefficients(transition, predictor))
+        linear[predictor.role] += float(term)
+    finite("The relative risk", float(np.exp(linear[Role.HAZARD])))
+    stratum = int(transition.strata.positions(table)[0]) if transition.strata else 0
+    return model.hazard_at(transition, stratum, linear)
 
 
 def occupancy_of(
@@ -49,6 +77,10 @@ def occupancy_of(
 ) -> pd.DataFrame:
     dataset = model.dataset
     kernels = kernels_at(model, baselines, list(dict.fromkeys(state for state, _ in baselines)), at)
+    if typical := [one.name for one in model.predictors if one.is_random and not set(one.names) <= set(at)]:
+        warn(
+            f"These shares are those of a median group of {listed(dict.fromkeys(typical))}, and not a mean over groups."
+        )
     warn_of_recurrence(dataset)
     warn_of_shortened_stays(model)
     if start is None:

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
-from workbench.common.errors import InputError
+from workbench.common.errors import InputError, listed
 from workbench.estimation.families import COX, StepwiseFamily
 from workbench.estimation.fitting.maximise import maximise
-from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
+from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets
 from workbench.estimation.likelihoods.stepwise import CoxLikelihood
 from workbench.estimation.parameters import Parameters
 from workbench.estimation.predictors.covariates import Covariates
@@ -69,6 +69,9 @@ def _log_rank(sets: RiskSets) -> ChiSquare:
 def proportionality_table(model: FittedModel) -> pd.DataFrame:
     """The score test for adding each covariate times one minus the Kaplan-Meier curve to the Cox model."""
     _require_exact(model.dataset, "The test of proportionality")
+    terms = [*model.beyond_one_risk, *(one.name for one in model.predictors if not isinstance(one, Covariates))]
+    if terms:
+        raise InputError(f"The test of proportionality takes linear effects alone, and this fit has {listed(terms)}.")
     if not model.covariates:
         raise InputError("This fit has no covariates whose proportionality could be tested.")
 
@@ -85,8 +88,8 @@ def proportionality_table(model: FittedModel) -> pd.DataFrame:
         score = drift @ likelihood.residuals
         of_fitted, between, of_added = (likelihood.information(drift**power) for power in range(3))
         variance = of_added - between @ np.linalg.pinv(of_fitted) @ between
-        for name in covariates.names:
-            own = np.array([column.covariate == name for column in covariates.columns])
+        for name in dict.fromkeys(column.term for column in covariates.columns):
+            own = np.array([column.term == name for column in covariates.columns])
             rows.append((*model.dataset.transition_of(pair), name, *chi_square(score[own], variance[np.ix_(own, own)])))
     return pd.DataFrame(rows, columns=["state", "outcome", "covariate", *ChiSquare._fields])
 

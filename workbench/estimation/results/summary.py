@@ -12,12 +12,14 @@ from workbench.common.text import arrow
 from workbench.estimation.families import FLEXIBLE
 from workbench.estimation.fitting.selection import Solution
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.parameters import AT_EDGE, Parameters, Reported
+from workbench.estimation.parameters import AT_EDGE, COUNT, Parameters, Reported, Role
 from workbench.estimation.results.model import FittedModel
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 COLUMNS = ["state", "outcome", "family", "parameter", *NUMBERS]
+COLUMNS_WITH_ROLES = ["state", "outcome", "family", "acts_on", "parameter", *NUMBERS]
 COMPARED = ["state", "outcome", "family", "parameters", "log_likelihood", "aic", "delta_aic", "chosen"]
+ACTS_ON = {None: "baseline", Role.HAZARD: "hazard", Role.SPEED: "speed", Role.NEVER: "never"}
 STEP = 1e-6
 
 
@@ -26,20 +28,23 @@ def summary_table(model: FittedModel) -> pd.DataFrame:
     labels = model.dataset.labels
     rows = []
     for likelihood in model.likelihoods:
-        if not likelihood.size:
-            continue
         parameters = model.parameters.of(likelihood.blocks)
+        own_rows = likelihood.summary_rows(parameters, labels)
+        if not own_rows:
+            continue
         jacobian = _jacobian(likelihood, parameters, labels)
         errors = np.sqrt(np.abs(np.diag(jacobian @ model.covariance_of(likelihood) @ jacobian.T)))
         quantiles = np.full(len(errors), Z95)
         if model.influence is not None:
             quantiles = _robust_quantiles(jacobian @ model.influence[model.parameters.positions(likelihood.blocks)])
 
-        for row, error, quantile in zip(likelihood.summary_rows(parameters, labels), errors, quantiles):
-            rows.append(
-                (row.state, row.outcome, row.family, row.parameter.name, *_numbers(row.parameter, error, quantile))
-            )
-    return pd.DataFrame(rows, columns=COLUMNS)
+        for row, error, quantile in zip(own_rows, errors, quantiles):
+            names = row.state, row.outcome, row.family, ACTS_ON[row.parameter.role], row.parameter.name
+            rows.append((*names, *_numbers(row.parameter, error, quantile)))
+
+    # Where all effects are on the hazard, there is no need to say so.
+    table = pd.DataFrame(rows, columns=COLUMNS_WITH_ROLES)
+    return table if any(predictor.role != Role.HAZARD for predictor in model.predictors) else table[COLUMNS]
 
 
 def _jacobian(likelihood: Likelihood, parameters: Parameters, labels: Sequence[str]) -> Array:
@@ -55,7 +60,9 @@ def _jacobian(likelihood: Likelihood, parameters: Parameters, labels: Sequence[s
 
 def _numbers(parameter: Reported, error: float, quantile: float) -> tuple[float, ...]:
     """`error` is on the linked scale. A parameter at its edge of 0 has an upper limit, but no standard error."""
-    _, linked, link = parameter
+    _, linked, link, _ = parameter
+    if link == COUNT:
+        return linked, np.nan, np.nan, np.nan
     lowest = -np.inf
     if link.is_root:
         linked = abs(linked) if abs(linked) > AT_EDGE * error else 0.0
@@ -81,8 +88,8 @@ def _robust_quantiles(influence: Array) -> Array:
 
 def edge_notes(summary: pd.DataFrame) -> Iterator[str]:
     """A flexible hazard usually has weights of 0, and a frailty of 0 has a warning of its own."""
-    at_edge = summary[(summary.estimate == 0) & summary.se.isna()]
-    is_expected = at_edge.family.isin(FLEXIBLE) & (at_edge.parameter != "never")
+    at_edge = summary[(summary.estimate == 0) & summary.se.isna() & summary.upper.notna()]
+    is_expected = at_edge.family.isin(FLEXIBLE) & ~at_edge.parameter.str.match(r"never|sd\(")
     at_edge = at_edge[~is_expected & (at_edge.parameter != "frailty")]
     for (state, outcome), rows in at_edge.groupby(["state", "outcome"], sort=False):
         yield (
@@ -99,5 +106,7 @@ def comparison_table(solutions: Sequence[Solution], labels: Sequence[str]) -> pd
             for trial in trials:
                 tried = trial.transition
                 names = labels[tried.state], labels[tried.outcome], tried.family.name
-                rows.append((*names, tried.size, trial.log_likelihood, trial.aic, trial.aic - lowest, tried == chosen))
+                rows.append(
+                    (*names, trial.parameters, trial.log_likelihood, trial.aic, trial.aic - lowest, tried == chosen)
+                )
     return pd.DataFrame(rows, columns=COMPARED)

@@ -9,7 +9,7 @@ from typing import Any
 from workbench.common.documents import read_document
 from workbench.common.errors import one_of
 from workbench.common.files import PathLike
-from workbench.estimation.results.storage import decode_fit
+from workbench.estimation.results.files.storage import decode_fit
 from workbench.model.files.net_documents import decode_net
 from workbench.model.net.net import net_from
 

@@ -87,6 +87,7 @@ def add_fit(
     if not isinstance(fit, Fit):
         raise InputError(f"from_fit needs what fit returns, not a {type(fit).__name__}.")
     model = model_of(fit)
+    model.require_plain_covariates("A net made from a fit")
     is_scenario = like is None
     study = model.dataset if like is None else like
     if is_scenario:

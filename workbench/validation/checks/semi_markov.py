@@ -10,8 +10,8 @@ import pandas as pd
 from workbench.common.arrays import Array, carry_forward, previous
 from workbench.common.errors import InputError, as_list
 from workbench.common.text import arrow
-from workbench.estimation.likelihoods.partial import PartialLikelihood, RiskSets
-from workbench.estimation.predictors.covariates import covariates_for
+from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets
+from workbench.estimation.predictors.building import covariates_for
 from workbench.estimation.results.score_tests import ChiSquare, chi_square, cox_fit
 from workbench.estimation.sample import Sample
 from workbench.observations.dataset import Dataset, Pair
@@ -64,7 +64,7 @@ def _tests(dataset: Dataset, pair: Pair, names: Sequence[str]) -> Iterator[tuple
     for name in names:
         dataset.column(name)  # refuses an unknown one
     try:
-        covariates = covariates_for(dataset, names, in_state, has_event, centred=True, where=transition)
+        covariates = covariates_for(dataset, pair, names)
     except InputError:
         return  # this transition's effects cannot be estimated, so it cannot be tested beside them
 

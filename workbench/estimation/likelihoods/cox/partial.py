@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.estimation.curves.empirical import tail_rates
-from workbench.estimation.likelihoods.relative_risks import RelativeRisks, sum_at_risk
+from workbench.estimation.likelihoods.cox.relative_risks import RelativeRisks, sum_at_risk
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.piecewise import spread
 from workbench.observations.spells import Spells

@@ -13,11 +13,13 @@ from workbench.common.documents import Heading, write_document
 from workbench.common.files import PathLike
 from workbench.conversion.storage import encode_hazard
 from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.parameters import SIZE, Block
+from workbench.estimation.results.files.transitions import encode_transition
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.summary import NUMBERS
-from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.base import Hazard
 from workbench.observations.dataset import Transition
+from workbench.observations.environment.storage import encode_environment
 from workbench.observations.storage import encode_observations, encode_table
 
 
@@ -51,7 +53,10 @@ def save_fit(fit: FitContents, path: PathLike) -> None:
             point=model.parameters.vector,
             covariance=model.covariance.ravel(),
             influence=None if model.influence is None else model.influence.ravel(),
+            smoothing=[model.parameters.smoothing_of(block)._asdict() for block in penalised_blocks(model.likelihoods)]
+            or None,
         ),
+        "environment": encode_environment(model.environment) if model.environment else None,
         # A drawn fit's stepwise baselines rest on weights of their own.
         "weights": None if model.sample.spells is dataset.spells else model.sample.spells.weight,
         "observations": encode_observations(dataset),
@@ -66,19 +71,11 @@ def checksum_of(model: FittedModel, hazards: Mapping[Transition, Hazard], summar
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def penalised_blocks(likelihoods: Sequence[Likelihood]) -> list[Block]:
+    """Those of smooths and random effects, in the order in which a file gives their smoothing."""
+    return [block for likelihood in likelihoods for block in likelihood.blocks if block.bends or block.link == SIZE]
+
+
 def _encode_likelihood(likelihood: Likelihood, labels: Sequence[str]) -> dict[str, object]:
-    transitions = [_encode_transition(transition, labels) for transition in likelihood.transitions]
+    transitions = [encode_transition(transition, labels) for transition in likelihood.transitions]
     return {"form": likelihood.form, **likelihood.saved_fields(), "terms": transitions}
-
-
-def _encode_transition(transition: TransitionModel, labels: Sequence[str]) -> dict[str, object]:
-    return {
-        "state": labels[transition.state],
-        "outcome": labels[transition.outcome],
-        "family": transition.family.name,
-        "unit": transition.family.unit,
-        "knots": transition.family.knots or None,
-        "incomplete": transition.incomplete or None,
-        "columns": [column._asdict() for column in transition.covariates.columns] or None,
-        "references": dict(transition.covariates.references) or None,
-    }

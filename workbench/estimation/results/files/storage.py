@@ -7,12 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from workbench.common.errors import InputError, finite, one_of, positive, warn
+from workbench.common.errors import InputError, finite, one_of, warn
 from workbench.common.frozen import Frozen
 from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard
 from workbench.estimation.curves.empirical import TAILS
-from workbench.estimation.families import FLEXIBLE, STEPWISE, family_named, parametric_names
 from workbench.estimation.individual_hazards import GROUP, MEMBER
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.frailty import FrailtyLikelihood
@@ -20,16 +19,17 @@ from workbench.estimation.likelihoods.holding import HoldingLikelihood
 from workbench.estimation.likelihoods.panel import PanelLikelihood
 from workbench.estimation.likelihoods.stays import StayLikelihood
 from workbench.estimation.likelihoods.stepwise import CoxLikelihood, EmpiricalLikelihood
-from workbench.estimation.parameters import Parameters
-from workbench.estimation.predictors.covariates import Column, Covariates
+from workbench.estimation.parameters import Parameters, Smoothing
+from workbench.estimation.results.files.saving import checksum_of, penalised_blocks
+from workbench.estimation.results.files.transitions import decode_transition
 from workbench.estimation.results.fit import Fit
 from workbench.estimation.results.model import FittedModel
-from workbench.estimation.results.saving import checksum_of
-from workbench.estimation.results.summary import COLUMNS, COMPARED, NUMBERS, summary_table
+from workbench.estimation.results.summary import COLUMNS, COLUMNS_WITH_ROLES, COMPARED, NUMBERS, summary_table
 from workbench.estimation.sample import Sample
-from workbench.estimation.transition_model import TransitionModel, predictors_of
 from workbench.hazards.base import Hazard
 from workbench.observations.dataset import Dataset, Transition
+from workbench.observations.environment.series import Environment
+from workbench.observations.environment.storage import decode_environment
 from workbench.observations.storage import decode_observations, decode_table
 
 KINDS: list[type[Likelihood]] = [StayLikelihood, HoldingLikelihood, PanelLikelihood, CoxLikelihood, EmpiricalLikelihood]
@@ -42,13 +42,15 @@ def decode_fit(document: Section) -> Fit:
     if "weights" in document:
         weights = np.array(document.take("weights"), float).reshape(len(dataset))
         sample = sample.using(dataset.spells._replace(weight=weights))
-    model = _decode_model(document.inner("model"), sample)
+    environment = decode_environment(document.inner("environment")) if "environment" in document else None
+    model = _decode_model(document.inner("model"), sample, environment)
 
     hazards = {}
     for entry in document.each("hazards"):
         with entry:
             hazards[entry.take("state"), entry.take("outcome")] = decode_hazard(entry.inner("hazard"))
-    summary = decode_table(document.inner("summary"))[COLUMNS]
+    summary = decode_table(document.inner("summary"))
+    summary = summary[COLUMNS_WITH_ROLES if "acts_on" in summary else COLUMNS]
     comparison = decode_table(document.inner("comparison"))[COMPARED]
     notes = tuple(map(str, document.take("notes", kind=list)))
     checksum = document.take("checksum", None, str)
@@ -84,14 +86,14 @@ def _summaries_agree(saved: pd.DataFrame, implied: pd.DataFrame) -> bool:
     numbers = saved[NUMBERS].to_numpy(float)
     close = np.isclose(numbers, implied[NUMBERS].to_numpy(float), rtol=1e-4, atol=0, equal_nan=True)
     upper = numbers[:, -1]
-    has_an_edge = implied.parameter.isin(["frailty", "never", "rate"])
+    has_an_edge = implied.parameter.str.match(r"(frailty|never|rate)($|\[)|sd\(").astype(bool)
     close[:, -1] |= (has_an_edge & (implied.estimate < upper) & (upper < implied.upper)).to_numpy()
     return bool(close.all())
 
 
-def _decode_model(section: Section, sample: Sample) -> FittedModel:
+def _decode_model(section: Section, sample: Sample, environment: Environment | None) -> FittedModel:
     with section:
-        likelihoods = tuple(_decode_likelihood(inner, sample.dataset.labels) for inner in section.each("parts"))
+        likelihoods = tuple(_decode_likelihood(inner, sample.dataset, environment) for inner in section.each("parts"))
         blocks = tuple(block for likelihood in likelihoods for block in likelihood.blocks)
         size = sum(block.size for block in blocks)
         point = np.array(section.take("point"), float).reshape(size)
@@ -108,12 +110,22 @@ def _decode_model(section: Section, sample: Sample) -> FittedModel:
             clusters = sample.groups(cluster).max() + 1
             if influence is not None and influence.shape[1] != clusters:
                 raise InputError(f"influence must have a value for each of the {clusters:,} clusters.")
-        return FittedModel(likelihoods, Parameters(blocks, point), covariance, sample, tail, influence, cluster)
+        parameters = Parameters(blocks, point, _decode_smoothing(section, likelihoods))
+        return FittedModel(likelihoods, parameters, covariance, sample, tail, influence, cluster)
 
 
-def _decode_likelihood(section: Section, labels: Sequence[str]) -> Likelihood:
+def _decode_smoothing(section: Section, likelihoods: Sequence[Likelihood]) -> dict[str, Smoothing]:
+    blocks = penalised_blocks(likelihoods)
+    smoothing = {}
+    for block, entry in zip(blocks, section.each("smoothing") if blocks else [], strict=True):
+        with entry:
+            smoothing[block.name] = Smoothing(*(finite(key, entry.take(key), low=-1e-6) for key in Smoothing._fields))
+    return smoothing
+
+
+def _decode_likelihood(section: Section, dataset: Dataset, environment: Environment | None) -> Likelihood:
     with section:
-        transitions = tuple(_decode_transition(inner, labels) for inner in section.each("terms"))
+        transitions = tuple(decode_transition(inner, dataset, environment) for inner in section.each("terms"))
         form = one_of("form", section.take("form"), FORMS)
         if column := section.take("frailty", None, str):
             truncation = one_of("truncation", section.take("truncation"), [MEMBER, GROUP])
@@ -121,24 +133,3 @@ def _decode_likelihood(section: Section, labels: Sequence[str]) -> Likelihood:
         if section.take("stayers", False, bool):
             return HoldingLikelihood(transitions, stayers=True)
         return FORMS[form](transitions)
-
-
-def _decode_transition(section: Section, labels: Sequence[str]) -> TransitionModel:
-    with section:
-        state = labels.index(one_of("state", section.take("state"), labels))
-        outcome = labels.index(one_of("state", section.take("outcome"), labels))
-        name = one_of("family", section.take("family"), [*parametric_names(), *FLEXIBLE, *STEPWISE])
-        unit = finite("unit", section.take("unit"), 0)
-        knots = tuple(finite("Each knot", knot, 0) for knot in section.take("knots", []))
-
-        columns = tuple(map(_decode_column, section.each("columns"))) if "columns" in section else ()
-        covariates = Covariates(columns, tuple(section.take("references", {}, dict).items()))
-        incomplete = section.take("incomplete", False, bool)
-        return TransitionModel(state, outcome, family_named(name, unit, knots), incomplete, predictors_of(covariates))
-
-
-def _decode_column(section: Section) -> Column:
-    with section:
-        centre = finite("centre", section.take("centre"))
-        spread = positive("spread", section.take("spread"))
-        return Column(section.take("covariate", kind=str), section.take("level", None, str), centre, spread)

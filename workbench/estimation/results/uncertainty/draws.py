@@ -60,10 +60,10 @@ class Uncertainty:
             return estimates
         if cluster_weights is not None and model.influence is not None:
             shift = model.influence @ (cluster_weights - 1)
+            if estimates.precisions.any():  # the bias of smoothing is no cluster's doing
+                shift += _normal(model.covariance - model.influence @ model.influence.T, rng)
         else:
-            shift = rng.multivariate_normal(
-                np.zeros(len(estimates)), model.covariance, method="eigh", check_valid="ignore"
-            )
+            shift = _normal(model.covariance, rng)
 
         drawn = estimates.at(estimates.vector + shift)
         for quadratic in self.near_edges:
@@ -75,7 +75,7 @@ class Uncertainty:
         return drawn
 
     def _is_on_a_ridge(self, likelihood: Likelihood) -> bool:
-        if likelihood.is_nearly_concave:
+        if likelihood.is_nearly_concave or likelihood.has_random_effects:  # those have no independent units to reweight
             return False
         rng = np.random.default_rng(0)  # so that a fit is always drawn in the same way
         draws = [self._normal_draw(self._cluster_weights(rng), rng).of(likelihood.blocks) for _ in range(PILOT_DRAWS)]
@@ -101,3 +101,7 @@ class Uncertainty:
         _, first, individual = np.unique(individuals_of(self.model.dataset), return_index=True, return_inverse=True)
         counted = spells.weight[first]
         return (rng.gamma(counted) / counted)[individual]
+
+
+def _normal(covariance: Array, rng: np.random.Generator) -> Array:
+    return rng.multivariate_normal(np.zeros(len(covariance)), covariance, method="eigh", check_valid="ignore")

@@ -32,7 +32,7 @@ def with_profile_limits(summary: pd.DataFrame, model: FittedModel) -> pd.DataFra
         fitted = likelihood.summary_rows(model.parameters, model.dataset.labels)
         for at_limit in _limits(likelihood, model):
             for index, row in enumerate(likelihood.summary_rows(at_limit, model.dataset.labels)):
-                _, root, link = row.parameter
+                _, root, link, _ = row.parameter
                 has_moved = link.is_root and root != fitted[index].parameter.linked
                 if has_moved and link.slope(root) > 0:
                     wald = summary.upper[first_row + index]

@@ -1,0 +1,1 @@
+"""Random effects, integrated out of a likelihood by Laplace's approximation. Likelihoods use `integrated`."""

@@ -1,0 +1,45 @@
+"""Spells that lack a value which their formulas read are left out, and counted aloud."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed
+from workbench.common.text import counted
+from workbench.observations.dataset import Dataset
+
+
+def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tuple[Dataset, list[str]]:
+    """Those that have the columns that their state `needs`; and the warning, if any were left out."""
+    spells = dataset.spells
+    lacks: dict[str, Array] = {}
+    for state, names in needs.items():
+        for name in names:
+            is_missing = dataset.column(name).isna().to_numpy() & (spells.state == state)
+            if is_missing.any():
+                lacks[name] = lacks.get(name, False) | is_missing
+    if not lacks:
+        return dataset, []
+
+    dropped = np.any(list(lacks.values()), axis=0)
+    rows = dataset.covariates.index[np.unique(spells.row[dropped])]
+    reason = f"{' or '.join(map(repr, lacks))} is missing"
+    excluded = pd.concat([dataset.excluded, pd.DataFrame({"row": rows, "reason": reason})], ignore_index=True)
+    kept = replace(dataset, spells=spells.take(~dropped), excluded=excluded)
+
+    if lost := [transition for transition in dataset.transitions if transition not in kept.transitions]:
+        raise InputError(
+            f"Every event of {listed(lost)} is in a row where {reason}. Fill those cells, or do without the column."
+        )
+    events = counted(spells.weight[dropped & spells.ended].sum(), "event")
+    warning = (
+        f"{counted(len(rows), 'row')} of {len(np.unique(spells.row)):,}, with {events}, left out of the fit because "
+        f"{reason} (rows {listed(rows, 5)}). Its AIC compares only with fits to the same rows. If a value is missing "
+        "because of the individual's fate, the hazards are biased."
+    )
+    return kept, [warning]
