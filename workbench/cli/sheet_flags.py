@@ -33,6 +33,8 @@ READER_FLAGS: dict[str, Flag] = {
     "event": Flag(Text, "Column that is 1 for an event and 0 if censored."),
     "censored": Flag(Repeated, "An outcome that only means watching ended. Repeats."),
     "last_seen": Flag(Text, "Column of the last visit before the event."),
+    "rounding": Flag(Text, "The unit to which event times were rounded: a number or a column."),
+    "inspected": Flag(Repeated, "The times or dates on which the study looked, separated by commas. Repeats."),
     "origin": Flag(Text, "Time zero: a column, a number, a date, or 'entry'."),
     "weight": Flag(Text, "Column of counts."),
     "clock": Flag(Text, "'reset' (default), 'forward', or 'spell' for repeated bouts."),
@@ -108,6 +110,8 @@ def _read(file: Path, flags: Mapping[str, Any]) -> wb.Observations:
             arguments[name] = parse_pairs(f"--{name}", arguments[name])
     if "events" in arguments:
         arguments["events"] = {event: tuple(columns.split(",")) for event, columns in arguments["events"].items()}
+    if "inspected" in arguments and arguments.get("decimal") != ",":  # there a comma is part of a number
+        arguments["inspected"] = [time.strip() for text in arguments["inspected"] for time in text.split(",")]
     return wb.read_observations(file, **arguments)
 
 

@@ -1,7 +1,9 @@
 """Files and frames in, one validated table of spells out.
 
-`reader.read_observations` opens a sheet (`files`), turns its rows into spells (`layouts`), and warns of what may have
-been misread (`doubts`). The user gets `Observations`, and `dataset_of` takes out the `Dataset` that it holds.
+`reader.read_observations` opens a sheet (`files`), turns its rows into spells (`layouts`), makes intervals of rounded
+or inspected events (`recording`), and warns of what may have been misread (`doubts`). The user gets `Observations`, and
+`dataset_of` takes out the `Dataset` that it holds.
 
-Other layers use `dataset`, `spells`, `time_scales`, `unwatched`, `rounding`, `units`, `words` and `storage`.
+Other layers use `dataset`, `spells`, `time_scales`, `unwatched`, `rounding`, `recording.rules`, `units`, `words` and
+`storage`.
 """

@@ -35,6 +35,8 @@ class ReaderArguments:
     id: Header | Sequence[Header] | None = None
     origin: Time | None = None
     end: Time | None = None
+    rounding: str | float | None = None
+    inspected: Sequence[Time] = ()
     censored: Sequence[Label] = ()
     final: Sequence[Label] = ()
     fates: Mapping[Label, Label] | None = None
@@ -54,9 +56,13 @@ class ReaderArguments:
     def checked(cls, passed: Mapping[str, Any]) -> ReaderArguments:
         """From all that the caller passed, but for the source."""
         passed = {**passed, "censored": as_list(passed["censored"]), "final": as_list(passed["final"])}
+        if passed["inspected"] is not None:
+            passed["inspected"] = _inspections(passed["inspected"])
         given = {name: value for name, value in passed.items() if _says_something(value)}
-        for name in (*ROLES, *COLUMN_OR_CONSTANT):
+        for name in (*ROLES, *COLUMN_OR_CONSTANT, "rounding"):
             _require_single(name, given.get(name))
+        if not isinstance(given.get("rounding"), str | None):
+            given["rounding"] = _rounding_unit(given["rounding"])
 
         clock_was_chosen = "clock" in given
         given["clock"] = one_of("clock", given.get("clock", "reset"), CLOCKS)
@@ -93,6 +99,26 @@ def _says_something(value: object) -> bool:
     if isinstance(value, list):
         return len(value) > 0
     return value is not None
+
+
+def _rounding_unit(rounding: object) -> float:
+    if isinstance(rounding, bool | datetime.timedelta | np.timedelta64):
+        raise InputError(
+            f"rounding takes a column, or a number in the unit of the times, such as 1 for days, not {rounding!r}."
+        )
+    return positive("rounding", rounding)
+
+
+def _inspections(inspected: object) -> list[Time]:
+    """As Python's own numbers, dates or text, which a file can keep."""
+    times = as_list(inspected)
+    is_flat = not isinstance(inspected, Mapping | pd.DataFrame) and all(map(pd.api.types.is_scalar, times))
+    if not times or not is_flat or any(isinstance(time, bool | np.bool_) for time in times):
+        raise InputError(
+            "inspected takes a list of the times or dates on which the study looked, with at least one in it. If each "
+            "individual had visits of its own, name last_seen instead."
+        )
+    return list(pd.Series(times).tolist())
 
 
 def _require_single(name: str, value: object) -> None:

@@ -16,6 +16,7 @@ from workbench.common.errors import InputError, listed, unknown, warn
 from workbench.common.text import counted, label
 from workbench.observations.arguments import GivenArguments
 from workbench.observations.files.cells import factorized
+from workbench.observations.recording.rules import Recording
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.units import SECONDS, YEAR
 
@@ -46,6 +47,7 @@ class Dataset:
     changing_covariates: tuple[str, ...] = ()  # those that change within a spell, which has their first value
     # Where times are dates: 0 on that time line, in seconds since 1970. NaN if it was saved without saying.
     epoch: float | None = None
+    recording: Recording | None = None  # how event times were rounded or inspected, where the user said so
 
     def __len__(self) -> int:
         return self.spells.size
@@ -89,6 +91,8 @@ class Dataset:
     @cached_property
     def is_panel(self) -> bool:
         """Some stay that can end began at an unknown time between two visits."""
+        if self.recording is not None:  # the reader has given each such stay a start
+            return False
         can_be_left = [state for state, outcomes in self.outcomes.items() if outcomes]
         reached_unseen = self.spells.outcome[self.spells.between_visits]
         return bool(np.isin(reached_unseen, can_be_left).any())

@@ -47,7 +47,9 @@ def for_lifelines(dataset: Dataset) -> pd.DataFrame:
 def for_mstate(dataset: Dataset) -> pd.DataFrame:
     """A row for each spell and each way out of its state. States and transitions are numbered from 1, as in R."""
     if dataset.spells.between_visits.any():
-        raise InputError("mstate has no layout for events that lie between visits. Use the plain layout.")
+        raise InputError(
+            "mstate has no layout for events that lie between visits, or that were rounded. Use the plain layout."
+        )
 
     transitions = pd.DataFrame(dataset.pairs, columns=["state", "to"], dtype=int)
     transitions["trans"] = np.arange(len(transitions)) + 1

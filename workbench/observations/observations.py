@@ -13,6 +13,7 @@ from workbench.common.text import Block, Readable, counted
 from workbench.observations.dataset import Dataset, Transition
 from workbench.observations.exports import LAYOUTS
 from workbench.observations.plots import draw_life_lines
+from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import CENSORED
 
 if TYPE_CHECKING:
@@ -107,7 +108,9 @@ def _describe_size(dataset: Dataset) -> str:
         sentences.append(f"By their weights they stand for {weights.sum():,.10g}.")
     if left_truncated:
         sentences.append(f"{left_truncated:,} enter late.")
-    if interval_censored:
+    if interval_censored and isinstance(dataset.recording, Rounded):
+        sentences.append(f"{interval_censored:,} end within an interval.")
+    elif interval_censored:
         sentences.append(f"{interval_censored:,} end between visits.")
     return " ".join(sentences)
 

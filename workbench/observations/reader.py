@@ -37,14 +37,17 @@ from workbench.observations.layouts.common_columns import read_rows
 from workbench.observations.layouts.fates import Labels
 from workbench.observations.layouts.histories import to_spells
 from workbench.observations.layouts.passages import event_records, stage_records
-from workbench.observations.layouts.positions import on_time_scale, unwrapped
-from workbench.observations.layouts.records import Records
+from workbench.observations.layouts.positions import on_time_scale, unwrapped, with_cycles_apart
+from workbench.observations.layouts.records import Records, checked
 from workbench.observations.layouts.roles import expected_headers
 from workbench.observations.layouts.rows import Rows
 from workbench.observations.layouts.sightings import sighting_records
 from workbench.observations.layouts.spell_rows import spell_records
 from workbench.observations.layouts.survivors import survivor_records
 from workbench.observations.observations import Observations, reasons_table
+from workbench.observations.recording.inspected import as_inspected
+from workbench.observations.recording.rounded import as_rounded
+from workbench.observations.recording.rules import Recording
 from workbench.observations.spells import CENSORED, Spells
 
 LabelKey = TypeVar("LabelKey", bound=Label)  # so that a dictionary with keys of any one type will do
@@ -63,6 +66,8 @@ def read_observations(
     event: str | None = None,
     censored: Iterable[Label] = (),
     last_seen: str | None = None,
+    rounding: str | float | None = None,
+    inspected: Iterable[Time] | Time | None = None,
     origin: Time | None = None,
     weight: str | None = None,
     clock: str | None = None,
@@ -105,6 +110,10 @@ def read_observations(
         unit: what dates become ("seconds" to "years", by default "days"), or the name of the numbers' unit.
         year_starts: a day such as "06-01", which makes the time scale a recurring year.
         period: the same for numbers, which are then positions in a cycle of this length, such as days of the year.
+    Times that heap
+        rounding: a number or a column: event times were rounded to this unit, so each lies within half a unit, and
+            after entry. Beside dates it is in `unit`.
+        inspected: the times or dates on which the study looked: an event recorded at one lies since the one before.
     Other layouts
         stages: `{stage: column}`, where a row gives the time at which one individual reached each stage.
         events: `{event: (time column, status column)}`, where a row gives these for one individual.
@@ -143,11 +152,14 @@ def _read_dataset(sheet: Sheet, arguments: ReaderArguments) -> Dataset:
 
     used = _used_columns(rows)
     covariates = sheet.covariates(used)
-    records, ids = _records(rows, covariates)
+    on_one_line = unwrapped(rows, arguments.period) if arguments.period else rows
+    records, ids = _records(on_one_line, covariates)
     doubt_unnamed_columns(rows, records, used)
     doubt_empty_rows(rows, records)
     doubt_idle_arguments(rows)
 
+    records, ids = with_cycles_apart(rows, records, ids)
+    records, recording = _checked_as_recorded(on_one_line, records, ids)
     records, ids = on_time_scale(rows, records, ids)
     doubt_bouts(rows, records)
 
@@ -178,6 +190,7 @@ def _read_dataset(sheet: Sheet, arguments: ReaderArguments) -> Dataset:
         origins=_origins_on_time_line(records, len(ids)),
         changing_covariates=tuple(ledger.changing_covariates),
         epoch=rows.time_line.epoch,
+        recording=recording,
     )
 
 
@@ -194,9 +207,6 @@ def _records(rows: Rows, covariates: pd.DataFrame) -> tuple[Records, Array]:
     """The rows as records, by their layout, and the ids of the records' individuals."""
     arguments = rows.arguments
     ids = rows.ids
-    if arguments.period:
-        rows = unwrapped(rows, arguments.period)
-
     if arguments.stages:
         records = stage_records(rows, arguments.stages)
     elif arguments.events:
@@ -217,6 +227,15 @@ def _records(rows: Rows, covariates: pd.DataFrame) -> tuple[Records, Array]:
         start = records.origin if arguments.events else records.entry
         records = records._replace(origin=carry_forward(start, records.first))
     return records, ids
+
+
+def _checked_as_recorded(rows: Rows, records: Records, ids: Array) -> tuple[Records, Recording | None]:
+    """Checked records, in which an event that was rounded or found at an inspection lies in an interval."""
+    if rows.arguments.rounding is not None:
+        return as_rounded(rows, records)
+    if rows.arguments.inspected:
+        return as_inspected(rows, records, ids)
+    return checked(records, rows.ledger), None
 
 
 def _clock_and_time_zero(rows: Rows) -> tuple[str, str]:

@@ -76,7 +76,9 @@ class Spells(NamedTuple):
     def follows(self) -> Array:
         """True where a spell takes up, with no gap in watching, where the one before left off."""
         previous_exit = previous(self.zero + self.exit, np.nan)
-        no_gap = np.isclose(previous_exit, self.zero + self.entry, rtol=1e-9, atol=0)
+        start = self.zero + self.entry
+        no_gap = np.isclose(previous_exit, start, rtol=1e-9, atol=0)
+        no_gap |= previous(self.between_visits, False) & (start < previous_exit)  # after a rounded or inspected move
         return ~self.first & (self.reached_before == self.state) & no_gap
 
     def take(self, which: Array | slice | list[int]) -> Spells:

@@ -12,6 +12,7 @@ from workbench.common.sections import Section
 from workbench.common.text import jsonable
 from workbench.observations.dataset import Dataset
 from workbench.observations.files.date_columns import iso_has_zone
+from workbench.observations.recording.rules import Inspected, Recording, Rounded
 from workbench.observations.spells import CENSORED, CLOCKS, Spells
 from workbench.observations.units import SECONDS
 
@@ -46,6 +47,7 @@ def encode_observations(dataset: Dataset) -> Heading:
         unread_changes=list(dataset.changing_covariates) or None,
         rows=_encode_column(dataset.covariates.index.to_flat_index()),
         spells=Heading(spells),
+        recording=_encode_recording(dataset.recording),
         covariates=encode_table(dataset.covariates),
         excluded=encode_table(dataset.excluded),
     )
@@ -80,6 +82,7 @@ def decode_observations(section: Section) -> Dataset:
             origins=None if origins is None else np.array(origins, float).reshape(len(ids)),
             changing_covariates=tuple(map(str, section.take("unread_changes", [], list))),
             epoch=_decode_epoch(section),
+            recording=_decode_recording(section, len(row_numbers)),
         )
 
 
@@ -88,6 +91,35 @@ def _decode_epoch(section: Section) -> float | None:
     unsaid = np.nan if section.take("unit", None) in SECONDS else False
     epoch = section.take("epoch", unsaid, float | int)
     return None if epoch is False else float(epoch)
+
+
+def _encode_recording(recording: Recording | None) -> Heading | None:
+    if recording is None:
+        return None
+    own = recording.has_own_interval.astype(np.int64)
+    if isinstance(recording, Inspected):
+        return Heading(has_own_interval=own, inspected=recording.times)
+    return Heading(
+        has_own_interval=own, rounding=recording.units, steps_from=recording.steps_from, of_lengths=recording.of_lengths
+    )
+
+
+def _decode_recording(observations: Section, rows: int) -> Recording | None:
+    if "recording" not in observations:
+        return None
+    with observations.inner("recording") as section:
+        own = np.array(section.take("has_own_interval"), bool).reshape(rows)
+        if "inspected" in section:
+            times = np.array(section.take("inspected"), float).ravel()
+            if not (len(times) and np.isfinite(times).all() and (np.diff(times) > 0).all()):
+                raise InputError("inspected must be a list of times in order.")
+            return Inspected(own, times)
+
+        units = np.array(section.take("rounding"), float).reshape(rows)
+        steps_from = np.array(section.take("steps_from"), float).reshape(rows)
+        if (units < 0).any() or np.isinf(units).any() or not np.isfinite(steps_from).all():
+            raise InputError("rounding must hold numbers from 0 up, and steps_from must hold times.")
+        return Rounded(own, units, steps_from, section.take("of_lengths", kind=bool))
 
 
 def _type_of_spells(column: str) -> type:

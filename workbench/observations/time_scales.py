@@ -5,11 +5,13 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from workbench.common.arrays import Array, copies_of, starts_of_runs
+from workbench.common.arrays import Array, copies_of, previous, starts_of_runs
 from workbench.common.text import label
 from workbench.observations.dataset import Dataset
 from workbench.observations.files.dates import ORDERS, written
 from workbench.observations.layouts.cycles import new_years_day
+from workbench.observations.recording.rules import Rounded
+from workbench.observations.rounding import on_clock
 from workbench.observations.spells import CENSORED, Spells
 
 LONGEST_CYCLE = 1.003  # in periods: a leap year, beside one of 365 days
@@ -116,8 +118,23 @@ def dated_at(spells: Spells, times: Array, turn: float) -> Spells:
 
 
 def dated_when_found(dataset: Dataset) -> Spells:
-    """The spells with each event between visits put at the later visit."""
-    return dated_at(dataset.spells, dataset.spells.exit, turn_of_cycle(dataset))
+    """The spells with each event between visits put at the later visit, and each rounded one at its recorded time."""
+    spells = dataset.spells
+    recording = dataset.recording
+    if recording is None:
+        return dated_at(spells, spells.exit, turn_of_cycle(dataset))
+
+    times = spells.exit
+    if isinstance(recording, Rounded):
+        is_rounded = spells.between_visits & ~recording.has_own_interval[spells.row]
+        times = np.where(is_rounded, np.maximum(times - recording.units[spells.row] / 2, spells.entry), times)
+
+    # A stay that began midway between two inspections is watched from the later one.
+    found_at = previous(spells.zero + times, 0.0) - spells.zero
+    entry = np.where(spells.follows & previous(spells.between_visits, False), found_at, spells.entry)
+    entry, times = on_clock(np.stack([np.clip(entry, spells.entry, times), times]), np.zeros(spells.size))
+    kept = spells.ended | (entry < times)
+    return dated_at(spells._replace(entry=entry).take(kept), times[kept], turn_of_cycle(dataset))
 
 
 def whole_intervals(dataset: Dataset, spells: Spells) -> tuple[Spells, Array]:

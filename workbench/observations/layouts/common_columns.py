@@ -16,6 +16,7 @@ from workbench.observations.layouts.fates import Labels
 from workbench.observations.layouts.roles import settle_roles
 from workbench.observations.layouts.rows import FIRST_ENTRY, TIME_0, Rows, finite_or_nan
 from workbench.observations.layouts.times import TimeLine, read_lengths, read_times
+from workbench.observations.recording.arguments import rounding_units
 
 TIME_ROLES = ("origin", "entry", "last_seen", "exit", "time", "end")
 ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+\d\d")  # what a spreadsheet makes of a long tag number
@@ -28,7 +29,9 @@ def read_rows(sheet: Sheet, arguments: ReaderArguments) -> Rows:
     time_columns = list(dict.fromkeys([*time_columns, *arguments.stage_columns, *arguments.event_time_columns]))
     sheet.set_aside_errors([*arguments.id_columns, *roles.values(), *time_columns, *arguments.event_status_columns])
 
-    time_line = read_times(sheet, time_columns, constants, arguments.dates, arguments.unit, arguments.period)
+    time_line = read_times(
+        sheet, time_columns, constants, arguments.dates, arguments.unit, arguments.period, arguments.inspected
+    )
     if arguments.period and (time_line.dated or arguments.year_starts):
         raise InputError("period is for times that are numbers. For dates, give year_starts alone, such as '01-01'.")
 
@@ -63,6 +66,7 @@ def read_rows(sheet: Sheet, arguments: ReaderArguments) -> Rows:
         weight=_weights(sheet, roles["weight"]) if "weight" in roles else np.ones(sheet.size),
         duration=duration,
         study_end=study_end,
+        rounding=rounding_units(sheet, roles.get("rounding"), arguments.rounding),
     )
 
 

@@ -14,9 +14,9 @@ FAR_ORIGIN = 10  # times the longest time since an origin
 
 def to_spells(records: Records, clock: str, ledger: Ledger) -> Spells:
     """Put each checked record on its own clock."""
-    records = _join_events_at_censoring(records)
+    records = join_events_at_censoring(records)
     origin, clock_start = _origins_and_clock_starts(records, clock, ledger)
-    seen_to_begin = _takes_up(records) & (records.previous_outcome != CENSORED)
+    seen_to_begin = takes_up(records) & (records.previous_outcome != CENSORED)
     enters_late = clearly_before(origin, records.entry)
 
     kept = records.usable
@@ -115,7 +115,7 @@ def _doubt_restarted_stays(records: Records, ledger: Ledger) -> None:
         )
 
 
-def _takes_up(records: Records) -> Array:
+def takes_up(records: Records) -> Array:
     """True where a record starts just as a usable one of the same individual ends."""
     later = ~records.first
     if not later.any():
@@ -126,15 +126,22 @@ def _takes_up(records: Records) -> Array:
 
 def _resumes_censored_stay(records: Records) -> Array:
     same_state = ~starts_of_runs(records.state)
-    return records.usable & _takes_up(records) & same_state & (records.previous_outcome == CENSORED)
+    return records.usable & takes_up(records) & same_state & (records.previous_outcome == CENSORED)
 
 
-def _join_events_at_censoring(records: Records) -> Records:
-    """An event at the very time that its stay was censored, and taken up again, ends that stay."""
+def events_at_censoring(records: Records) -> Array:
+    """True for an event at the very time that its stay was censored, and taken up again."""
     instant_event = records.ended & (records.entry == records.exit)
     if not instant_event.any():
+        return instant_event
+    return instant_event & _resumes_censored_stay(records) & previous(records.entry < records.exit, False)
+
+
+def join_events_at_censoring(records: Records) -> Records:
+    """Each such event ends the record before it."""
+    joins = events_at_censoring(records)
+    if not joins.any():
         return records
-    joins = instant_event & _resumes_censored_stay(records) & previous(records.entry < records.exit, False)
     next_joins = np.roll(joins, -1)
     outcome = np.where(next_joins, np.roll(records.outcome, -1), records.outcome)
     return records._replace(outcome=outcome).where(~joins)
@@ -173,6 +180,7 @@ def _reject_found_ended(records: Records, ends_at_entry: Array, enters_late: Arr
     if found_ended.any():
         ledger.advice.append(
             f"With the rows that have no time at risk, {counted(records.weight[found_ended].sum(), 'event')} went "
-            "uncounted. If they happened after watching began, hazards are too low: put each exit a little later."
+            "uncounted. If they happened after watching began, hazards are too low: give rounding= if times were "
+            "rounded, or else put each exit a little later."
         )
     records.reject(found_ended, "exit equals entry, so there is no time at risk", ledger)

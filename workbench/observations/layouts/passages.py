@@ -174,6 +174,8 @@ def _stays(rows: Rows, states: Array, reached: Array, exit: Array, fate: Array, 
     rows.require_exits(exit, still_watched, among=first_stay_never_ends)
 
     only_arrived = last & ~first & (outcome == CENSORED) & ~(stop > start)
+    if rows.arguments.inspected:  # one that is found in a state has been at risk there since it arrived
+        only_arrived &= ~(needs_an_end & (stop == start))
     over_before_entry = ~last & (stop <= entry[row]) & (start < entry[row])
     kept = at_risk & ~only_arrived & ~over_before_entry
     ledger.set_aside(np.setdiff1d(row, row[at_risk]), "it starts in a final state")

@@ -10,7 +10,7 @@ from workbench.common.arrays import Array, previous, starts_of_runs
 from workbench.observations.files.cells import BLANK, Header, folded
 from workbench.observations.layouts.common_columns import read_individuals
 from workbench.observations.layouts.cycles import SAME_POINT, separate_cycles, split_by_period, split_by_year
-from workbench.observations.layouts.records import Records, checked
+from workbench.observations.layouts.records import Records
 from workbench.observations.layouts.rows import Rows
 from workbench.observations.spells import CENSORED
 
@@ -74,8 +74,9 @@ def _unwrapped_along_rows(rows: Rows, columns: Mapping[Header, Array], period: f
 
     columns = dict(columns)
     wrapped = np.zeros(rows.size, bool)
+    half_a_step = np.fmax(rows.rounding, 0) / 2  # a time that was rounded to just before entry is not a cycle later
     for sequence in sequences:
-        latest = start
+        latest = start - half_a_step
         for header in sequence:
             times = _not_before(columns[header], latest, period)
             wrapped |= times > columns[header]
@@ -126,16 +127,20 @@ def _unwrapped_down_the_sheet(rows: Rows, period: float) -> dict[Header, Array]:
     return columns
 
 
+def with_cycles_apart(rows: Rows, records: Records, ids: Array) -> tuple[Records, Array]:
+    """The records and their individuals' ids. Where an id's rows start again in each cycle, each is an individual."""
+    period = rows.arguments.period
+    if period and "entry" in rows.roles and _within_one_cycle(rows.times("entry"), period):
+        return _individual_cycles(rows, records, ids, period)
+    if _may_be_days_of_the_year(rows, records):
+        return _animal_years(rows, records, ids)
+    return records, ids
+
+
 def on_time_scale(rows: Rows, records: Records, ids: Array) -> tuple[Records, Array]:
-    """Checked records, and their individuals' ids. On a recurring cycle, each individual-cycle is an individual."""
+    """Checked records, cut where a recurring cycle turns, and their ids. Each individual-cycle is an individual."""
     period = rows.arguments.period
     year_starts = rows.arguments.year_starts
-    if period and "entry" in rows.roles and _within_one_cycle(rows.times("entry"), period):
-        records, ids = _individual_cycles(rows, records, ids, period)
-    elif _may_be_days_of_the_year(rows, records):
-        records, ids = _animal_years(rows, records, ids)
-
-    records = checked(records, rows.ledger)
     if period:
         start = rows.time_line.constants.get("origin", 0.0)
         records, owners = split_by_period(records.where(records.usable), period, start)

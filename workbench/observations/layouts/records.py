@@ -27,6 +27,7 @@ class Records(NamedTuple):
     row: Array  # position in the sheet
     usable: Array  # the only column that is changed in place
     arrival: Array  # when the stay began, where the sheet says so itself; else NaN
+    moved_at: Array  # when the next stay begins, after a rounded or inspected event; else NaN
 
     @property
     def size(self) -> int:
@@ -43,7 +44,8 @@ class Records(NamedTuple):
 
     @property
     def previous_exit(self) -> Array:
-        return previous(self.exit, np.nan)
+        """When the record before gave way to this one."""
+        return previous(np.where(np.isnan(self.moved_at), self.exit, self.moved_at), np.nan)
 
     @property
     def previous_outcome(self) -> Array:
@@ -78,10 +80,11 @@ def in_order(records: Records) -> Records:
     return records.take(np.lexsort((records.exit, start, records.individual)))
 
 
-def checked(records: Records, ledger: Ledger) -> Records:
-    """Set aside ordered records whose times contradict each other."""
-    records.reject(clearly_before(records.exit, records.entry), "exit is before entry", ledger)
-    outside = clearly_before(records.last_seen, records.entry) | clearly_before(records.exit, records.last_seen)
+def checked(records: Records, ledger: Ledger, may_precede_entry: Array | bool = False) -> Records:
+    """Set aside ordered records whose times contradict each other. The mask marks those that rounding explains."""
+    earliest = np.where(may_precede_entry, records.exit, records.entry)
+    records.reject(clearly_before(records.exit, earliest), "exit is before entry", ledger)
+    outside = clearly_before(records.last_seen, earliest) | clearly_before(records.exit, records.last_seen)
     records.reject(outside, "last_seen is not between entry and exit", ledger)
     return _without_overlaps(records, ledger)
 

@@ -30,7 +30,7 @@ def expected_headers(arguments: ReaderArguments) -> list[str]:
         if isinstance(layout, Mapping):
             for columns in layout.values():
                 names += as_list(columns)
-    names += [name for name in (arguments.origin, arguments.end) if isinstance(name, str)]
+    names += [name for name in (arguments.origin, arguments.end, arguments.rounding) if isinstance(name, str)]
     if not arguments.has_any("exit", "duration", "time"):
         names += CONVENTIONAL_EXITS
     return [str(name) for name in names]
@@ -46,9 +46,12 @@ def settle_roles(sheet: Sheet, arguments: ReaderArguments) -> SettledRoles:
             headers[role] = header
         elif value is not None:
             constants[role] = value
+    if isinstance(arguments.rounding, str) and (header := sheet.find(arguments.rounding)) is not None:
+        headers["rounding"] = header
 
     layout = _layout(arguments)
     _check_layout(layout, arguments)
+    _check_recording(layout, arguments, headers)
     if layout is None and not arguments.has_any("exit", "duration"):
         headers["exit"] = _conventional_exit(sheet, end_header=headers.get("end"))
 
@@ -97,6 +100,24 @@ def _check_layout(layout: str | None, arguments: ReaderArguments) -> None:
         unused = [role for role in ROLES_UNUSED_BY[layout] if role in given]
         if unused:
             raise InputError(f"{listed(unused)} has no meaning together with {layout}. Leave it out.")
+
+
+def _check_recording(layout: str | None, arguments: ReaderArguments, headers: Mapping[str, Header]) -> None:
+    given = [name for name in ("rounding", "inspected") if name in arguments.given]
+    if len(given) > 1:
+        raise InputError("rounding and inspected both say what a recorded time stands for. Give only one.")
+    if given and layout == "time" and arguments.visits:
+        raise InputError(
+            f"{given[0]} has no meaning together with visits=True, where each change already lies between two "
+            "sightings. Leave it out, or give visits=False."
+        )
+    if given and layout == "survivors" and (arguments.visits is None or arguments.visits):
+        raise InputError(
+            f"{given[0]} has no meaning together with survivors, where each death already lies between two counts. "
+            "Leave it out, or give visits=False."
+        )
+    if layout == "survivors" and "rounding" in headers:
+        raise InputError("With survivors, rounding must be one number, since a row is a count and not an event.")
 
 
 def _maps_to_pairs(events: object) -> bool:

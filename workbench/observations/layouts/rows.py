@@ -50,6 +50,7 @@ class Rows:
     weight: Array
     duration: Array  # NaN where none is given
     study_end: Array  # NaN where none is given
+    rounding: Array  # the unit; NaN where none is given
 
     @property
     def size(self) -> int:
@@ -225,6 +226,7 @@ class Rows:
             row=row,
             usable=self.ledger.usable[row],
             arrival=np.full(len(row), np.nan) if arrival is None else arrival,
+            moved_at=np.full(len(row), np.nan),
         )
         return records.where((records.weight != 0) & (records.individual != BLANK))
 

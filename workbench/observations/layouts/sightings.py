@@ -92,6 +92,8 @@ def _stays(rows: Rows, row: Array, state: Array, start: Array, last_sighting: Ar
         rows.warn_of_lost_last_stays(row[open_ended & ~first & empty])
 
     kept = at_risk & ~empty
+    if rows.arguments.inspected:  # one that is found in a state has been at risk there since it arrived
+        kept |= at_risk & can_be_left & ~first
     return rows.records(row[kept], state[kept], outcome[kept], start[kept], stop[kept], stop[kept])
 
 

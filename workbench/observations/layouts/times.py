@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -22,6 +22,7 @@ from workbench.observations.words import plain_words
 
 CELLS_SAMPLED = 300  # to tell what kind of time a column holds
 YEAR_MONTH_DAY = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")  # a number that is taken for a date
+INSPECTED = Argument("inspected")
 
 
 class TimeKind(StrEnum):
@@ -38,6 +39,7 @@ class TimeLine:
     constants: dict[str, float]  # by the argument that gave each
     unit: str | None
     epoch: float | None = None  # for dates: the midnight that they count from, in seconds since 1970
+    inspections: Array = field(default_factory=lambda: np.zeros(0))  # the times given as `inspected`
 
     @property
     def dated(self) -> bool:
@@ -51,6 +53,7 @@ def read_times(
     dates: str | None,
     unit: str | None,
     period: float | None,
+    inspected: Sequence[object] = (),
 ) -> TimeLine:
     """Read the named columns, and the times given as arguments. Rows with an unreadable time are set aside."""
     if dates is not None and not names and not constants:
@@ -61,6 +64,8 @@ def read_times(
     kind = _common_kind(columns.values(), constants.values(), dates)
     for argument, time in constants.items():  # as columns of one cell, so that they are read alike
         columns[Argument(argument)] = pd.Series([time], dtype=object, name=argument)
+    if inspected:
+        columns[INSPECTED] = pd.Series(inspected, dtype=object, name=INSPECTED.name)
 
     if kind == TimeKind.DURATIONS and period and not unit:
         unit = _unit_in_which_period_is_a_day(period)
@@ -72,7 +77,8 @@ def read_times(
         _set_aside_unreadable(sheet, columns[name], parsed[name], kind)
 
     times = {name: column.values for name, column in parsed.items()}
-    epoch = _first_midnight(times.values()) if kind == TimeKind.DATES else None
+    on_the_sheet = [column for name, column in times.items() if name != INSPECTED]
+    epoch = _first_midnight(on_the_sheet) if kind == TimeKind.DATES else None
     if kind != TimeKind.NUMBERS:
         times = {name: (seconds - (epoch or 0.0)) / SECONDS[str(unit)] for name, seconds in times.items()}
 
@@ -81,7 +87,11 @@ def read_times(
         constant_times[argument] = float(times.pop(Argument(argument))[0])
         if not np.isfinite(constant_times[argument]):
             raise _unreadable_constant(sheet, argument, as_given, kind)
-    return TimeLine(times, constant_times, unit, epoch)
+
+    inspections = times.pop(INSPECTED, np.zeros(0))
+    if not np.isfinite(inspections).all():
+        raise _unreadable_inspection(sheet, inspected[int(np.argmin(np.isfinite(inspections)))], kind)
+    return TimeLine(times, constant_times, unit, epoch, inspections)
 
 
 def read_lengths(sheet: Sheet, name: Header, time_line: TimeLine) -> tuple[Array, TimeLine]:
@@ -194,6 +204,15 @@ def _set_aside_unreadable(sheet: Sheet, cells: pd.Series, parsed: Parsed, kind: 
             "all be numbers, or all dates; name a length of time as duration."
         )
     sheet.ledger.set_aside(unreadable, f"{cells.name!r} holds text that is not a time, such as {examples}")
+
+
+def _unreadable_inspection(sheet: Sheet, time: object, kind: TimeKind) -> InputError:
+    if isinstance(time, str) and sheet.find(time) is not None:
+        return InputError(
+            f"inspected takes the times themselves, and {time!r} is a column. If that holds each individual's visit "
+            "before its event, name it as last_seen."
+        )
+    return InputError(f"inspected holds {time!r}, which is not a time like the sheet's {kind}.")
 
 
 def _unreadable_constant(sheet: Sheet, argument: str, time: object, kind: TimeKind) -> InputError:
