@@ -11,7 +11,9 @@ import numpy as np
 from workbench.common.arrays import Array, carry_forward
 from workbench.estimation.designs.competing_risks import Fates, draw_fates
 from workbench.estimation.designs.design import Design, one_each
-from workbench.estimation.designs.watching import Dropout, Rounding, Visits
+from workbench.estimation.designs.notebooks import Notebook, ProtocolNotebook
+from workbench.estimation.designs.protocols import protocol_of
+from workbench.estimation.designs.watching import UP, Dropout, Rounding, Visits
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import on_clock
@@ -50,18 +52,26 @@ class StayDesign(Design):
         self.starts = one_each(spells.take(self.starts_a_watch))
         self.size = max(spells.size, self.starts.size)
         self.horizon = HORIZON * float((spells.zero + spells.exit).max())
-        self.dropout = self._estimate_dropout(spells, turn_of_cycle(dataset))
-        self.rounding = Rounding.estimate(spells, hazards, fitted)
+
+        # What the user said of rounding or inspections is followed. The rest is estimated from the spells.
+        self.protocol = protocol_of(dataset, spells, self.starts_a_watch)
+        lost = np.append(self.starts_a_watch[1:], True) & ~spells.ended
+        if self.protocol is None:
+            self.rounding = Rounding.estimate(spells, hazards, fitted)
+        else:
+            self.rounding = Rounding(0.0, UP)
+            spells = self.protocol.with_events_dated(spells)
+            lost &= ~self.protocol.watched_to_the_end
+        self.dropout = self._estimate_dropout(spells, lost, turn_of_cycle(dataset))
         self.recording_unit = self.rounding.unit
 
         self.visits = Visits.estimate(spells, len(dataset.labels)) if spells.between_visits.any() else None
         only_at_entry = (spells.last_seen == spells.entry)[spells.ended].all()
-        self.inspected_once = self.visits is not None and self.starts_a_watch.all() and only_at_entry
+        has_only_visits = self.visits is not None and self.protocol is None
+        self.inspected_once = has_only_visits and self.starts_a_watch.all() and only_at_entry
 
-    def _estimate_dropout(self, spells: Spells, turn: float) -> dict[tuple[int, int], Dropout]:
+    def _estimate_dropout(self, spells: Spells, lost: Array, turn: float) -> dict[tuple[int, int], Dropout]:
         """By state and stratum."""
-        ends_a_watch = np.append(self.starts_a_watch[1:], True)
-        lost = ends_a_watch & ~spells.ended
         # An interval that runs on into the next cycle would keep some from being cut off where the cycle turns.
         spells = spells._replace(exit=np.maximum(spells.last_seen, np.minimum(spells.exit, turn)))
 
@@ -86,22 +96,30 @@ class StayDesign(Design):
         counts, frailties = self.entrants(hazards, count, rng)
         replicate, start = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), self.starts.size)
         starts = self.starts.take(start)._replace(individual=np.arange(len(start)))
-        spells = self._histories(starts, hazards, frailties[replicate, start], MOST_GROWTH * self.size * count, rng)
+        notebook = Notebook() if self.protocol is None else ProtocolNotebook(self.protocol, start, rng)
+        most_spells = MOST_GROWTH * self.size * count
+        spells = self._histories(starts, hazards, frailties[replicate, start], notebook, most_spells, rng)
 
         bounds = np.searchsorted(replicate[spells.individual], np.arange(count + 1))
         for low, high in itertools.pairwise(bounds):
             yield spells.take(slice(low, high))
 
     def _histories(
-        self, stays: Spells, hazards: IndividualHazards, frailties: Array, most_spells: int, rng: np.random.Generator
+        self,
+        stays: Spells,
+        hazards: IndividualHazards,
+        frailties: Array,
+        notebook: Notebook,
+        most_spells: int,
+        rng: np.random.Generator,
     ) -> Spells:
         """Everyone's first stay, then the second of those who moved to a watched state, and so on."""
         watched_states = [state for state, _ in self.dropout] if self.whole_histories else []
         rounds: list[Spells] = []
         while stays.size and most_spells > 0 and len(rounds) < MOST_STAYS:
-            fates = draw_fates(stays, hazards, frailties[stays.individual], rng)
-            recorded = self._recorded(stays, fates, rng)
-            rounds.append(recorded)
+            fates = draw_fates(notebook.at_risk(stays), hazards, frailties[stays.individual], rng)
+            recorded = self._recorded(stays, fates, notebook, rng)
+            rounds.append(notebook.written_down(recorded))
             most_spells -= stays.size
             stays = self._next_stays(recorded.take(np.isin(recorded.outcome, watched_states)))
 
@@ -114,14 +132,14 @@ class StayDesign(Design):
             return moved._replace(state=moved.outcome, zero=moved.zero + moved.exit, entry=np.zeros(moved.size))
         return moved._replace(state=moved.outcome, entry=moved.exit)
 
-    def _recorded(self, stays: Spells, fates: Fates, rng: np.random.Generator) -> Spells:
-        """What the field would have written down."""
+    def _recorded(self, stays: Spells, fates: Fates, notebook: Notebook, rng: np.random.Generator) -> Spells:
+        """What the field would have seen, by the dropout, rounding and visits that were estimated."""
         if self.inspected_once:  # so each one's only visit is known, whatever its fate
             seen = fates.time <= stays.exit
             last_seen = np.where(seen, stays.entry, stays.exit)
             return stays._replace(last_seen=last_seen, outcome=np.where(seen, fates.outcome, CENSORED))
 
-        lost_at = self._draw_dropout(stays, rng)
+        lost_at = notebook.watched_until(stays, self._draw_dropout(stays, rng))
         at_a_visit = np.zeros(stays.size, bool)
         if self.visits is not None:
             at_a_visit = rng.random(stays.size) < self.visits.shares[fates.outcome]
