@@ -95,10 +95,17 @@ def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments
 
     if candidate.stepwise:
         return Advice({}, [])
+    if candidate.dataset.recording is not None:  # Cox's model needs exact times, and the rounding is allowed for
+        words = (
+            "No other family fits clearly better. Times may be heaped on fewer values than rounding= or inspected= "
+            "says, or stays may depend on their history."
+        )
+        return Advice({}, [words])
     last_resort = "cox" if candidate.covariates else "empirical"
     words = (
-        "No other family fits clearly better. Times may be heaped on a few values, or stays may depend on their "
-        f"history. family={last_resort!r} follows the data's own curves."
+        "No other family fits clearly better. Times may be heaped on a few values, which rounding= or inspected= "
+        "allows for when the sheet is read, or stays may depend on their history. "
+        f"family={last_resort!r} follows the data's own curves."
     )
     return Advice({"family": last_resort, "covariates": arguments.get("covariates")}, [words])
 

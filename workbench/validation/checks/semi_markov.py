@@ -16,6 +16,7 @@ from workbench.estimation.results.score_tests import ChiSquare, chi_square, cox_
 from workbench.estimation.sample import Sample
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import Spells
 from workbench.observations.units import SECONDS
 from workbench.validation.checks.check import Check, check_from_table
@@ -46,7 +47,10 @@ def check_semi_markov(obs: Observations, covariates: Sequence[str] | None = None
     rows = [row for pair in pairs for row in _tests(dataset, pair, as_list(covariates))]
     table = pd.DataFrame(rows, columns=["transition", "depends_on", *ChiSquare._fields]).dropna()
     if not is_exact:
-        return check_from_table(QUESTION, LEVEL, table, ["These events lie between visits."])
+        why = "These events lie between visits."
+        if isinstance(dataset.recording, Rounded):
+            why = "These tests need exact times. To take rounded ones as exact, read the sheet without rounding=."
+        return check_from_table(QUESTION, LEVEL, table, [why])
     if not len(table):
         why = "No transition has enough events with a recorded history or date."
         return check_from_table(QUESTION, LEVEL, table, [why])

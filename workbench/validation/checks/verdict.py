@@ -130,8 +130,9 @@ def _caveats(found: Comparison, table: pd.DataFrame, tolerance: float) -> Iterat
     if found.shifted_by_rounding:
         yield (
             f"Times are rounded to {figure(found.recording_unit)}, which is coarse for these hazards. The check allows "
-            "for that, but the fit takes them as exact and is shifted by up to half of it. To avoid this, name as "
-            "last_seen a column that is one such step before exit."
+            "for that, but the fit takes them as exact and is shifted by up to half of it. To avoid this, read the "
+            f"sheet with rounding={found.recording_unit:.10g} if times went to the nearest step, or with inspected= if "
+            "each event was found at the next visit."
         )
     largest_gap = tested.gap.abs().max()
     if tolerance:

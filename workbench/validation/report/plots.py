@@ -11,6 +11,7 @@ from workbench.common import style
 from workbench.common.text import arrow
 from workbench.estimation.curves import risk_sets
 from workbench.observations.dataset import Dataset
+from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import CENSORED
 from workbench.validation.checks.data_check import LEVEL, Comparison
 from workbench.validation.evidence import Evidence
@@ -192,6 +193,8 @@ def _legend(figure: Figure, field: Dataset, look: Look, kind: str) -> None:
     of_field = "field"
     if field.is_panel:
         of_field = "field, as found at visits"
+    elif isinstance(field.recording, Rounded):
+        of_field = "field, filled in within its rounding"
     elif field.spells.between_visits.any():
         of_field = "field, filled in between visits"
     of_band = "95% test band, not a confidence interval"

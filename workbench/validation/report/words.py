@@ -7,7 +7,9 @@ from importlib import metadata
 
 from workbench.common.text import Block, blocks_of, jsonable
 from workbench.estimation.results.doubts import SAMPLED
+from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
+from workbench.observations.recording.rules import Rounded
 from workbench.validation.candidate import Candidate
 from workbench.validation.checks.check import verdict_of
 from workbench.validation.evidence import Evidence
@@ -64,11 +66,18 @@ def methods(evidence: Evidence) -> str:
         "rescaling and against lifelines' Kaplan-Meier estimate, at an overall level of "
         f"{evidence.simulation_check.level:g}. The field study was then repeated "
         f"{evidence.check_arguments.replicates} times on the model, with the same entries and covariates and with "
-        f"dropout, rounding and visits estimated from the data{treatment}. Survival, cumulative incidence, event "
+        f"{_how_watched(evidence.field)}{treatment}. Survival, cumulative incidence, event "
         "counts and, with several states, occupancy were compared by their largest studentised deviation, which gives "
         f"one p-value and simultaneous bands at level {evidence.data_check.level:g}. The software was llcp-workbench "
         f"{_version(PACKAGES[0])}, with seed {evidence.seed}."
     )
+
+
+def _how_watched(field: Dataset) -> str:
+    if field.recording is None:
+        return "dropout, rounding and visits estimated from the data"
+    stated = "rounding" if isinstance(field.recording, Rounded) else "inspections"
+    return f"the field's own {stated}, and dropout estimated from the data"
 
 
 def _how_fitted(candidate: Candidate) -> str:
