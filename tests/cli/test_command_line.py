@@ -165,3 +165,17 @@ def test_truncation(run):
 
 def test_every_argument_of_the_reader_is_a_flag():
     assert {"source", *READER_FLAGS} == set(inspect.signature(wb.read_observations).parameters)
+
+
+@pytest.mark.parametrize(
+    "flags", [["--rounding", "2"], ["--rounding", "step"], ["--inspected", "1,3", "--inspected", "5"]], ids=" ".join
+)
+def test_rounding_and_inspections(run, flags):
+    """Either way 30 lie in (1, 3] and 10 in (3, 5], so the chance q of lasting 2 more has q^10 (1 - q)^40: q = 1/5."""
+    later = flags[0] == "--inspected"
+    pd.DataFrame({"found": 1, "day": np.repeat([2, 4], [30, 10]) + later, "step": 2}).to_csv("sheet.csv", index=False)
+    code, _, _ = run(
+        "fit", "sheet.csv", "--entry", "found", "--exit", "day", "--family", "exponential", "--out", "fit.toml", *flags
+    )
+    assert code == 0
+    assert wb.load("fit.toml").summary.estimate.item() == pytest.approx(math.log(5) / 2, rel=1e-5)
