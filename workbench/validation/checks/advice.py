@@ -18,6 +18,7 @@ from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.score_tests import log_rank
 from workbench.observations.dataset import Transition
 from workbench.observations.observations import Observations
+from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import Spells
 from workbench.validation.candidate import Candidate
 from workbench.validation.checks.check import Check
@@ -100,6 +101,8 @@ def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments
             "No other family fits clearly better. Times may be heaped on fewer values than rounding= or inspected= "
             "says, or stays may depend on their history."
         )
+        if isinstance(candidate.dataset.recording, Rounded):
+            words += " If times were rounded up, and not to the nearest step, give the steps as inspected= instead."
         return Advice({}, [words])
     last_resort = "cox" if candidate.covariates else "empirical"
     words = (

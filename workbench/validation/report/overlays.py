@@ -15,7 +15,8 @@ from workbench.conversion.kernel import Kernel
 from workbench.conversion.renewal import exact_occupancy, forward_occupancy
 from workbench.estimation.curves import risk_sets
 from workbench.estimation.curves.occupancy import flows, state_shares
-from workbench.observations.spells import Spells
+from workbench.observations.recording.rules import Rounded
+from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_when_found, turn_of_cycle
 from workbench.validation.checks.data_check import Band
 from workbench.validation.evidence import Evidence
@@ -90,6 +91,8 @@ def _of_stays(evidence: Evidence, key: Key, band: Band) -> Overlay:
 
     shown = (dataset.spells.state == key.state) & evidence.comparison.groups.members[key.group][dataset.spells.row]
     spells = completed(dataset.spells.take(shown), hazards, turn_of_cycle(dataset))
+    if isinstance(dataset.recording, Rounded):
+        spells = _censored_at(spells, band.times[-1])
     field, errors = _estimate(spells, outcomes, key.curve, row)
     shading = _pointwise_band(field, errors) if key.curve == CUMULATIVE_HAZARD else _test_band(band, band.centre)
 
@@ -111,6 +114,13 @@ def _of_stays(evidence: Evidence, key: Key, band: Band) -> Overlay:
     run = run.take(run.exit > start)
     simulated, _ = _estimate(run._replace(entry=np.maximum(run.entry, start)), outcomes, key.curve, row)
     return Overlay(field, shading, fitted, simulated.at(times))
+
+
+def _censored_at(spells: Spells, end: float) -> Spells:
+    """Half a step past the last recorded time only events are left, and there a curve would plunge to 0."""
+    spells = spells.take(spells.entry < end)
+    exit = np.minimum(spells.exit, end)
+    return spells._replace(last_seen=exit, exit=exit, outcome=np.where(spells.exit > end, CENSORED, spells.outcome))
 
 
 def _pointwise_band(line: Line, errors: Array) -> Shading:
