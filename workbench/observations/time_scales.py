@@ -128,6 +128,8 @@ def dated_when_found(dataset: Dataset) -> Spells:
     if isinstance(recording, Rounded):
         is_rounded = spells.between_visits & ~recording.has_own_interval[spells.row]
         times = np.where(is_rounded, np.maximum(times - recording.units[spells.row] / 2, spells.entry), times)
+        at_late_entry = is_rounded & (times == spells.entry) & (spells.entry > 0) & ~spells.follows
+        times = np.where(at_late_entry, (spells.entry + spells.exit) / 2, times)  # or it would not have been at risk
 
     # A stay that began midway between two inspections is watched from the later one.
     found_at = previous(spells.zero + times, 0.0) - spells.zero
