@@ -41,7 +41,7 @@ from workbench.observations.calendar import clock_zeros
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.environment.gaps import require_cover
 
-FEWEST_EVENTS = 3  # below this an automatic fit tries only the exponential
+FEWEST_EVENTS = 3  # below this an automatic or smooth fit tries only the exponential
 
 Candidates = list[TransitionModel]  # of one transition
 
@@ -170,9 +170,9 @@ class Plan:
                 self.warnings += require_cover(environment, self.dataset, names, spells.row, start, zeros + spells.exit)
 
     def _affordable(self, pair: Pair, asked: TransitionRequest) -> TransitionRequest:
-        """In an automatic fit, a rare outcome is given the simplest model."""
+        """Where the fit chooses the shape, a rare outcome is given the simplest model."""
         weights = self.spells.weight[(self.spells.state == pair[0]) & (self.spells.outcome == pair[1])]
-        if AUTO not in asked.families or max(weights.sum(), len(weights)) >= FEWEST_EVENTS:
+        if not {AUTO, SMOOTH} & set(asked.families) or max(weights.sum(), len(weights)) >= FEWEST_EVENTS:
             return asked
         name = arrow(*self.dataset.transition_of(pair))
         note = f"{name} has only {counted(weights.sum(), 'event')}, so it is exponential"

@@ -55,9 +55,10 @@ def contrasts(knots: Sequence[float], adaptive: bool) -> Array:
     spacing = widths if adaptive else gaps.mean()
     bends = derivatives(knots, knots, 2) * (np.sqrt(widths) * spacing**1.5)[:, None]
 
-    middle = [knots[len(knots) // 2]]
-    slope = derivatives(knots, middle, 1) * gaps.sum() / 4
-    return np.linalg.inv(np.vstack([derivatives(knots, middle, 0), slope, bends]))
+    middle = len(knots) // 2
+    level = derivatives(knots, [knots[middle]], 0)
+    slope = derivatives(knots, [knots[middle]], 1) * widths[middle] * len(gaps) / 4  # over a quarter of the knots
+    return np.linalg.inv(np.vstack([level, slope, bends]))
 
 
 def cyclic_basis(count: int, phases: Array) -> sparse.csr_array:
