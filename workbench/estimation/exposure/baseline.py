@@ -15,7 +15,7 @@ from workbench.hazards.numerics.chain_rule import Differentiable
 from workbench.hazards.numerics.columns import summing
 from workbench.hazards.numerics.functions import exp, log, log1p, total, with_share_that_never_fires
 
-STEP = 1e-4  # in the log of the age
+STEP = 5e-4  # in the log of the age
 
 
 @dataclass(frozen=True)
