@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 
+import formula_sheets
 import numpy as np
 import pandas as pd
 import pytest
@@ -179,3 +180,39 @@ def test_rounding_and_inspections(run, flags):
     )
     assert code == 0
     assert wb.load("fit.toml").summary.estimate.item() == pytest.approx(math.log(5) / 2, rel=1e-5)
+
+
+def test_formulas(run, tmp_path):
+    table = formula_sheets.sheet()
+    table.to_csv(tmp_path / "lives.csv", index=False)
+    formula_sheets.environment().to_csv(tmp_path / "weather.csv", index=False)
+    roles = [
+        "--origin",
+        "born",
+        "--entry",
+        "found",
+        "--exit",
+        "ended",
+        "--outcome",
+        "fate",
+        "--censored",
+        "0",
+        "--weight",
+        "count",
+    ]
+    flags = [
+        *("--family", "weibull", "--strata", "shore", "--environment", "weather.csv", "--accelerated", "warmth"),
+        *("--formula", "I(sex == 'm')", "--formula", "alive -> 2=s(depth)", "--incomplete-formula", "alive -> 1=mass"),
+    ]
+    code, *_ = run("fit", "lives.csv", *roles, *flags, "--out", "fitted")
+    expected = wb.fit(
+        formula_sheets.read(table),
+        "weibull",
+        strata="shore",
+        environment=formula_sheets.environment(),
+        accelerated="warmth",
+        formula={"alive -> 1": "I(sex == 'm')", "alive -> 2": "s(depth)"},
+        incomplete={"alive -> 1": "mass"},
+    )
+    assert code == 0 and (tmp_path / "fitted" / "effects.png").exists()
+    pd.testing.assert_frame_equal(wb.load(tmp_path / "fitted" / "model.toml").summary, expected.summary, rtol=1e-4)

@@ -12,6 +12,7 @@ import typer
 
 import workbench as wb
 from workbench.cli.flags import parse_numbers, parse_pairs
+from workbench.common.errors import InputError
 
 Text = str | None
 Repeated = list[str] | None
@@ -58,6 +59,11 @@ READER_FLAGS: dict[str, Flag] = {
 FIT_FLAGS: dict[str, Flag] = {
     "family": Flag(Repeated, "A family, or 'STATE -> OUTCOME=FAMILY' for one transition. Repeats. Default: auto."),
     "covariates": Flag(Repeated, "Columns that act by proportional hazards, separated by commas. Repeats."),
+    "formula": Flag(Repeated, "Effects on the log hazard, as 'sex + s(mass)', or 'STATE -> OUTCOME=FORMULA'. Repeats."),
+    "accelerated": Flag(Repeated, "A formula for the log of the clock's speed, given as --formula is."),
+    "incomplete_formula": Flag(Repeated, "A formula for the log odds of never firing, given as --formula is."),
+    "strata": Flag(Text, "Column whose levels each have a baseline of their own."),
+    "environment": Flag(Path | None, "A file with a column 'time', and others that formulas may read."),
     "frailty": Flag(Text, "Column of groups that share a frailty."),
     "truncation": Flag(Text, "For a frailty under late entry: 'member' (default) or 'group'."),
     "incomplete": Flag(bool, "Some may never have the event."),
@@ -123,7 +129,29 @@ def _fit_options(obs: wb.Observations, flags: Mapping[str, Any]) -> dict[str, ob
         options["knots"] = parse_numbers("--knots", options["knots"])
     if "family" in options:
         options["family"] = _families(obs, options["family"])
+    for name in ("formula", "accelerated"):
+        if name in options:
+            options[name] = _formulas(obs, f"--{name}", options[name], default=None)
+    if texts := options.pop("incomplete_formula", None):
+        options["incomplete"] = _formulas(obs, "--incomplete-formula", texts, default=flags["incomplete"])
     return options
+
+
+def _formulas(obs: wb.Observations, flag: str, texts: list[str], default: bool | None) -> object:
+    """One formula for all transitions, and others in its place for those that are named."""
+    for_all = []
+    for_one = {}
+    for text in texts:
+        transition, equals, formula = text.partition("=")
+        if equals and "->" in transition:
+            for_one[transition] = formula
+        else:
+            for_all.append(text)
+    if len(for_all) > 1:
+        raise InputError(f"{flag} is given twice for all transitions. Join its terms with +.")
+
+    shared = for_all[0] if for_all else default
+    return {**dict.fromkeys(obs.transitions, shared), **for_one} if for_one else shared
 
 
 def _covariates(obs: wb.Observations, texts: list[str]) -> list[str]:

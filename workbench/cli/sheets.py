@@ -38,13 +38,14 @@ def fit(
     obs: "wb.Observations",
     fit_options: dict[str, Any],
     seed: Annotated[int | None, typer.Option(hidden=True)] = None,  # unused: so that roundtrip's flags serve here too
-    out: Annotated[Path | None, typer.Option(help="Folder for model.toml, the parameters and a figure.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for model.toml, the parameters and figures.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a hazard to each transition of a sheet."""
     from workbench.common import style
     from workbench.common.files import as_csv
     from workbench.common.folders import saved_files, write_folder
+    from workbench.estimation.results.fit import model_of
 
     fitted = wb.fit(obs, **fit_options)
     summary = {
@@ -60,6 +61,8 @@ def fit(
         files = saved_files(fitted)
         files["parameters.csv"] = as_csv(fitted.summary)
         files["fit.png"] = style.rendered(fitted.plot(), "png")
+        if model_of(fitted).parameters.smoothing:
+            files["effects.png"] = style.rendered(fitted.plot_effects(), "png")
         write_folder(out, files)
         say_written(out / "model.toml")
 
