@@ -58,6 +58,7 @@ class Smoothing(NamedTuple):
 
     precision: float = 10.0  # where the search for it begins
     effective: float = 0.0  # how many parameters the term then counts as
+    for_errors: float = 0.0  # the precision that its errors assume, which may be lower
 
 
 @dataclass(frozen=True)
@@ -157,11 +158,18 @@ class Parameters:
     @cached_property
     def precisions(self) -> Array:
         """Of each coordinate, and 0 for those that are not penalised."""
-        precisions = np.zeros(len(self))
+        return self._on_bends(lambda smoothing: smoothing.precision)
+
+    @property
+    def precisions_for_errors(self) -> Array:
+        return self._on_bends(lambda smoothing: smoothing.for_errors)
+
+    def _on_bends(self, value: Callable[[Smoothing], float]) -> Array:
+        values = np.zeros(len(self))
         for block in self.blocks:
             if block.bends:
-                precisions[self.bends_of(block)] = self.smoothing_of(block).precision
-        return precisions
+                values[self.bends_of(block)] = value(self.smoothing_of(block))
+        return values
 
     @property
     def penalty(self) -> float:

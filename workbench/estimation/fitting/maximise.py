@@ -59,7 +59,9 @@ class Maximum(NamedTuple):
 
     @property
     def covariance(self) -> Array:
-        return np.linalg.inv(self.information)
+        """All blocks must have been moving."""
+        eased = self.parameters.precisions - self.parameters.precisions_for_errors
+        return np.linalg.inv(self.information - np.diag(eased))
 
 
 def maximise(

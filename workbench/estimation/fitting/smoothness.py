@@ -8,6 +8,9 @@ their axes. Up to a constant,
 
 The best p gives new estimates, and so a new quadratic, until neither moves. This is performance iteration (Gu 1992),
 which mgcv's `bam` uses too. A term's effective parameters are its size, less p times the variances of its bends.
+
+Where the best p leaves a term straight or flat, its band would close, although the data allow a gentle bend. So errors
+take p as at most a quarter of the largest d: a bend of two standard errors, which a test would miss, is allowed for.
 """
 
 from __future__ import annotations
@@ -49,19 +52,22 @@ def maximise_smoothly(
         parameters = parameters.smoothed(smoothing)
         if change < SETTLED:
             break
-    return with_effective_parameters(maximise(log_likelihood, parameters, events, moving), moving)
+    maximum = maximise(log_likelihood, parameters, events, moving)
+    return _with_effective_parameters(maximum, moving) if maximum.found else maximum
 
 
-def with_effective_parameters(maximum: Maximum, moving: Sequence[Block]) -> Maximum:
-    if not maximum.found:
-        return maximum
+def _with_effective_parameters(maximum: Maximum, moving: Sequence[Block]) -> Maximum:
     own = maximum.parameters.of(moving)
-    shrinkage = own.at(own.precisions * np.diag(maximum.covariance))
-    smoothing = {
-        block.name: own.smoothing_of(block)._replace(effective=float(block.size - shrinkage[block].sum()))
-        for block in moving
-        if block.bends
-    }
+    covariance = np.linalg.inv(maximum.information)
+    smoothing = {}
+    for block in moving:
+        if block.bends:
+            bends = own.bends_of(block)
+            precision = own.smoothing_of(block).precision
+            variances = np.linalg.eigvalsh(covariance[np.ix_(bends, bends)])  # 1 / (d + p)
+            effective = block.size - np.minimum(precision * variances, 1.0).sum()
+            cap = max((1 / variances[0] - precision) / 4, LEAST_PRECISION)
+            smoothing[block.name] = Smoothing(precision, float(effective), float(min(precision, cap)))
     return maximum._replace(parameters=maximum.parameters.smoothed(smoothing))
 
 

@@ -52,10 +52,11 @@ def _header(name: str, dataset: Dataset, environment: Environment | None) -> str
     try:
         return str(dataset.column(name).name)
     except InputError:
+        message = str(error)
         if of_environment and name not in dataset.headers.values():
-            error = unknown("covariate", name, [*dataset.covariates.columns, *of_environment])
+            message = str(unknown("covariate", name, [*dataset.covariates.columns, *of_environment]))
         hint = " For a curve in age use family='smooth', and in the date, season()." if name in OF_TIME else ""
-        raise InputError(f"{error}{hint}") from None
+        raise InputError(message + hint) from None
 
 
 def covariates_for(dataset: Dataset, pair: Pair, names: Sequence[str]) -> Covariates:

@@ -34,8 +34,8 @@ from workbench.hazards.numerics.chain_rule import Differentiable, coefficient_bl
 MOST_ITERATIONS, MOST_HALVINGS = 60, 30
 SETTLED = 1e-6  # a step of v, after which the next would be about its square
 LONGEST_STEP = 2.0
-NUDGE = 2e-3  # in standard deviations of v given the data
-STEP = 2e-4  # of a coordinate, for differences of the score
+NUDGE = 4e-3  # in standard deviations of v given the data
+STEP = 1e-3  # of a coordinate, for differences of the score
 
 
 class RandomTerm(NamedTuple):

@@ -32,7 +32,7 @@ def with_robust_errors(model: FittedModel, column: str) -> FittedModel:
     at_edge = is_root & (np.abs(model.parameters.vector) <= AT_EDGE * np.sqrt(np.abs(variances)))
     influence[at_edge] = 0.0
     covariance = influence @ influence.T + np.diag(np.where(at_edge, variances, 0.0))
-    covariance += (model.covariance * model.parameters.precisions) @ model.covariance
+    covariance += (model.covariance * model.parameters.precisions_for_errors) @ model.covariance
     return replace(model, covariance=covariance, influence=influence, cluster=column)
 
 
