@@ -1,6 +1,7 @@
 """Observations in the layouts that other packages take."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pandas as pd
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.observations.dataset import Dataset
+from workbench.observations.recording.recorded import require_order
 from workbench.observations.spells import CENSORED, Spells
+from workbench.observations.time_scales import dated_when_found
 
 
 def plain(dataset: Dataset) -> pd.DataFrame:
@@ -46,10 +49,11 @@ def for_lifelines(dataset: Dataset) -> pd.DataFrame:
 
 def for_mstate(dataset: Dataset) -> pd.DataFrame:
     """A row for each spell and each way out of its state. States and transitions are numbered from 1, as in R."""
+    if dataset.recording is not None:
+        require_order(dataset, "The mstate layout", instead="Use the plain layout.")
+        dataset = replace(dataset, spells=dated_when_found(dataset), recording=None)
     if dataset.spells.between_visits.any():
-        raise InputError(
-            "mstate has no layout for events that lie between visits, or that were rounded. Use the plain layout."
-        )
+        raise InputError("mstate has no layout for events that lie between visits. Use the plain layout.")
 
     transitions = pd.DataFrame(dataset.pairs, columns=["state", "to"], dtype=int)
     transitions["trans"] = np.arange(len(transitions)) + 1

@@ -21,6 +21,7 @@ from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel, predictors_of
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.recorded import as_recorded
 
 MOST_GROUPS = 200
 
@@ -34,10 +35,10 @@ class ChiSquare(NamedTuple):
 def log_rank(obs: Observations, by: str) -> pd.DataFrame:
     """For each transition, the log-rank test of whether the groups of column `by` have one hazard.
 
-    It allows for late entry and weights, which lifelines' own test does not.
+    It allows for late entry and weights, which lifelines' own test does not. Rounded and inspected events tie at
+    their recorded times.
     """
-    dataset = dataset_of(obs)
-    _require_exact(dataset, "The log-rank test")
+    dataset = _with_exact_times(dataset_of(obs), "The log-rank test")
     groups = Sample.of(dataset).groups(by)
     count = groups.max() + 1
     if not 2 <= count <= MOST_GROUPS:
@@ -68,7 +69,8 @@ def _log_rank(sets: RiskSets) -> ChiSquare:
 
 def proportionality_table(model: FittedModel) -> pd.DataFrame:
     """The score test for adding each covariate times one minus the Kaplan-Meier curve to the Cox model."""
-    _require_exact(model.dataset, "The test of proportionality")
+    dataset = _with_exact_times(model.dataset, "The test of proportionality")
+    sample = model.sample if dataset is model.dataset else Sample.of(dataset)
     terms = [*model.beyond_one_risk, *(one.name for one in model.predictors if not isinstance(one, Covariates))]
     if terms:
         raise InputError(f"The test of proportionality takes linear effects alone, and this fit has {listed(terms)}.")
@@ -78,9 +80,9 @@ def proportionality_table(model: FittedModel) -> pd.DataFrame:
     rows = []
     for pair, transition in model.transitions.items():
         covariates = transition.covariates
-        if not covariates.columns:
+        if not covariates.columns or pair not in dataset.pairs:
             continue
-        sets, coefficients = cox_fit(model.sample, pair, covariates)
+        sets, coefficients = cox_fit(sample, pair, covariates)
         likelihood = PartialLikelihood(sets, coefficients)
         at_risk = sets.at_risk(np.ones((sets.spells.size, 1)))[:, 0]
         drift = 1 - previous(np.cumprod(1 - sets.events / at_risk), 1.0)
@@ -114,9 +116,11 @@ def chi_square(score: Array, variance: Array) -> ChiSquare:
     return ChiSquare(statistic, df, float(special.chdtrc(df, statistic)) if df else np.nan)
 
 
-def _require_exact(dataset: Dataset, what: str) -> None:
+def _with_exact_times(dataset: Dataset, what: str) -> Dataset:
+    dataset = as_recorded(dataset, what)
     if dataset.spells.between_visits.any():
         raise InputError(
             f"{what} needs exact times, and these events lie between visits. Compare fits by AIC, or use roundtrip "
             "with by=."
         )
+    return dataset

@@ -18,6 +18,7 @@ from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.score_tests import log_rank
 from workbench.observations.dataset import Transition
 from workbench.observations.observations import Observations
+from workbench.observations.recording.recorded import as_recorded
 from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import Spells
 from workbench.validation.candidate import Candidate
@@ -96,7 +97,7 @@ def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments
 
     if candidate.stepwise:
         return Advice({}, [])
-    if candidate.dataset.recording is not None:  # Cox's model needs exact times, and the rounding is allowed for
+    if candidate.dataset.recording is not None:  # the rounding is already allowed for
         words = (
             "No other family fits clearly better. Times may be heaped on fewer values than rounding= or inspected= "
             "says, or stays may depend on their history."
@@ -163,6 +164,11 @@ def _are_holding_times(spells: Spells, hazards: IndividualHazards, state: int) -
 
 def _unused_columns(candidate: Candidate) -> Iterator[str]:
     dataset = candidate.dataset
+    try:
+        with quietly():
+            dataset = as_recorded(dataset)
+    except InputError:  # the log-rank test would not be sound
+        return
     if dataset.spells.between_visits.any() or len(dataset) >= MOST_SPELLS:
         return
     unused = [name for name in dataset.covariates.columns[:MOST_COLUMNS] if name not in candidate.covariates]

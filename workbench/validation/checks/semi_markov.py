@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array, carry_forward, previous
-from workbench.common.errors import InputError, as_list
+from workbench.common.errors import InputError, as_list, listed, quietly
 from workbench.common.text import arrow
 from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets
 from workbench.estimation.predictors.building import covariates_for
@@ -16,6 +16,7 @@ from workbench.estimation.results.score_tests import ChiSquare, chi_square, cox_
 from workbench.estimation.sample import Sample
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.recorded import argument_of, as_recorded
 from workbench.observations.recording.rules import Rounded
 from workbench.observations.spells import Spells
 from workbench.observations.units import SECONDS
@@ -23,6 +24,7 @@ from workbench.validation.checks.check import Check, check_from_table
 
 LEVEL = 0.05
 EVENTS_PER_DEGREE = 10
+MOST_SPURIOUS_Z = 0.5  # that the error in a move's time may add to a test. Its level is then 8% in place of 5%
 UNKNOWN = -1  # the previous state of a stay whose start was not seen
 QUESTION = "Does each stay depend only on its state and its age?"
 REMEDIES = {
@@ -37,28 +39,68 @@ def check_semi_markov(obs: Observations, covariates: Sequence[str] | None = None
     """Test whether a hazard depends on the previous state, the previous stay, the individual or the calendar.
 
     Each is a score test in a Cox model that holds `covariates`, so it assumes no family. Holm's method allows for
-    there being several. A test needs ten events for each degree of freedom, and exact times.
+    there being several. A test needs ten events for each degree of freedom, and exact or recorded times.
     """
     dataset = dataset_of(obs)
     from statsmodels.stats.multitest import multipletests
 
-    is_exact = not dataset.spells.between_visits.any()
-    pairs = dataset.pairs if is_exact else []
-    rows = [row for pair in pairs for row in _tests(dataset, pair, as_list(covariates))]
-    table = pd.DataFrame(rows, columns=["transition", "depends_on", *ChiSquare._fields]).dropna()
-    if not is_exact:
-        why = "These events lie between visits."
-        if isinstance(dataset.recording, Rounded):
-            why = "These tests need exact times. To take rounded ones as exact, read the sheet without rounding=."
-        return check_from_table(QUESTION, LEVEL, table, [why])
+    columns = ["transition", "depends_on", *ChiSquare._fields]
+    try:
+        with quietly():  # no estimate rests on the few events that it leaves out
+            recorded = as_recorded(dataset, "Each of these tests")
+    except InputError as refusal:
+        return check_from_table(QUESTION, LEVEL, pd.DataFrame([], columns=columns), [str(refusal)])
+    if recorded.spells.between_visits.any():
+        return check_from_table(
+            QUESTION, LEVEL, pd.DataFrame([], columns=columns), ["These events lie between visits."]
+        )
+
+    blurred = [state for state in dataset.outcomes if _spurious_z(dataset, state) > MOST_SPURIOUS_Z]
+    rows = []
+    for pair in recorded.pairs:
+        tests = _tests(recorded, pair, as_list(covariates))
+        rows += [test for test in tests if pair[0] not in blurred or test[1] == "previous state"]
+    table = pd.DataFrame(rows, columns=columns).dropna()
+
+    untested = []
+    if blurred:
+        untested.append(
+            f"Stays in {listed(dataset.labels[state] for state in blurred)} were not tested against the previous "
+            f"stay, the individual or the calendar. With {argument_of(dataset)}, a move that is dated too late "
+            "lengthens one stay and shortens the next, which here would pass for dependence."
+        )
     if not len(table):
         why = "No transition has enough events with a recorded history or date."
-        return check_from_table(QUESTION, LEVEL, table, [why])
+        return check_from_table(QUESTION, LEVEL, table, untested or [why])
 
     table["p_value"] = multipletests(table.p_value, method="holm")[1]
     failed = table[table.p_value <= LEVEL].groupby("depends_on", sort=False).transition
     notes = [f"The {what} bears on {', '.join(names)}. {REMEDIES[what]}" for what, names in failed]
-    return check_from_table(QUESTION, LEVEL, table, notes)
+    return check_from_table(QUESTION, LEVEL, table, [*notes, *untested])
+
+
+def _spurious_z(dataset: Dataset, state: int) -> float:
+    """Two stays share the error in the time of the move between them. Over n such moves, within intervals of width w,
+
+    z = sqrt(n) (w^2 / 12) / (sd of the earlier stays * sd of the later ones)
+    """
+    recording = dataset.recording
+    if recording is None or dataset.clock == "forward":  # there the error does not move the later stay's clock
+        return 0.0
+    if isinstance(recording, Rounded) and recording.of_lengths:
+        return 0.0
+    spells = dataset.spells
+    after_move = (spells.state == state) & spells.follows & previous(spells.between_visits, False)
+    if not after_move.any():
+        return 0.0
+
+    weights = spells.weight[after_move]
+    lengths = (spells.last_seen + spells.exit) / 2
+    widths = previous(spells.exit - spells.last_seen, 0.0)
+    of_moves = np.average(widths[after_move] ** 2 / 12, weights=weights)
+    of_earlier = np.cov(previous(lengths, 0.0)[after_move], aweights=weights, ddof=0)
+    of_later = np.cov(lengths[after_move], aweights=weights, ddof=0)
+    return float(np.sqrt(weights.sum()) * of_moves / max(np.sqrt(of_earlier * of_later), of_moves))
 
 
 def _tests(dataset: Dataset, pair: Pair, names: Sequence[str]) -> Iterator[tuple[str, str, float, int, float]]:
