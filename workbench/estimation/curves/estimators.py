@@ -7,10 +7,13 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite, warn
 from workbench.estimation.curves import risk_sets
+from workbench.estimation.curves.life_table import spread_over_steps
 from workbench.estimation.curves.results import CUMULATIVE_HAZARD, INCIDENCE, SURVIVAL, Curve, Curves, grouped
 from workbench.estimation.curves.turnbull.estimator import Turnbull
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.recorded import has_own_intervals
+from workbench.observations.recording.rules import Recording, Rounded
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import turn_of_cycle
 
@@ -44,41 +47,54 @@ def aalen_johansen(obs: Observations, by: str | None = None, *, start: float = 0
 
 def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, method: str) -> Curves:
     start = finite("start", start, low=0)
+    turn = turn_of_cycle(dataset)
+    last_exit = 0.0
     curves = []
     for group, observed in grouped(dataset, by):
         for state, outcomes in dataset.outcomes.items():
-            spells = _watched_after(observed.spells.in_state(state), start)
+            spells = spread_over_steps(observed.spells.in_state(state), dataset.recording, turn)
+            last_exit = max(last_exit, spells.exit.max(initial=0.0))
+            spells = _watched_after(spells, start)
             if not spells.size:
                 continue
             keys = {**group, "state": dataset.labels[state]}
             _warn_of_empty_risk_sets(spells, start, keys, quantity)
 
-            times, estimates, errors = state_curves(spells, outcomes, quantity, turn_of_cycle(dataset), start)
+            times, estimates, errors = state_curves(spells, outcomes, quantity, turn, start, dataset.recording)
             if quantity == SURVIVAL:
                 curves.append(Curve({**keys, "outcome": ANY_OUTCOME}, times, estimates[0], errors[0], initial=1.0))
             else:
                 for outcome, estimate, error in zip(outcomes, estimates, errors):
                     curves.append(Curve({**keys, "outcome": dataset.labels[outcome]}, times, estimate, error))
 
-    if start > 0 and start >= dataset.spells.exit.max():
-        raise InputError(
-            f"Nobody was watched after start={start:g}; the last exit is at {dataset.spells.exit.max():g}."
-        )
+    if start > 0 and start >= last_exit:
+        raise InputError(f"Nobody was watched after start={start:g}; the last exit is at {last_exit:g}.")
     if dataset.is_panel:
         warn(
             "Arrivals lie between visits, so later stays are timed from when they were first seen, and look too short. "
             "Where one can leave and come back between two visits, they may look too long."
         )
-    if dataset.spells.between_visits.any():
+    if isinstance(dataset.recording, Rounded) and not has_own_intervals(dataset):
+        method += ", with rounded events spread over their steps"
+    elif dataset.spells.between_visits.any():
         method = "Turnbull"
     return Curves(tuple(curves), quantity, method, dataset.time_axis("the state"))
 
 
 def state_curves(
-    spells: Spells, outcomes: list[int], quantity: str, turn: float, start: float = 0.0
+    spells: Spells,
+    outcomes: list[int],
+    quantity: str,
+    turn: float,
+    start: float = 0.0,
+    recording: Recording | None = None,
 ) -> tuple[Array, Array, Array]:
     """Times, then estimates and standard errors with a row for each curve."""
     estimator = ESTIMATORS[quantity]
+    if quantity == CUMULATIVE_HAZARD and recording is not None:
+        estimator = risk_sets.untied_cumulative_hazards
+
+    spells = spread_over_steps(spells, recording, turn)
     if spells.between_visits.any():
         spells = spells.pooled()
         turnbull = Turnbull(spells, outcomes, turn)

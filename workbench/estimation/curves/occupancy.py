@@ -10,10 +10,12 @@ from workbench.common.errors import warn
 from workbench.estimation.curves.results import Curve, Curves, grouped
 from workbench.estimation.curves.risk_sets import at_risk
 from workbench.estimation.results.later_stays import warn_of_mixed_start, warn_of_recurrence
+from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.recorded import from_first_whole_step, has_own_intervals
+from workbench.observations.recording.rules import Inspected, Rounded
 from workbench.observations.rounding import on_clock
 from workbench.observations.spells import Spells
-from workbench.observations.time_scales import dated_when_found
 
 
 class Flows(NamedTuple):
@@ -36,12 +38,11 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
     """
     dataset = dataset_of(obs)
     curves = []
-    if dataset.spells.between_visits.any():
-        warn("Moves that lie between visits are dated here at the visit that found them, so the curves lag.")
+    _warn_of_dating(dataset)
     warn_of_recurrence(dataset)
     warn_of_mixed_start(dataset)
     for group, observed in grouped(dataset, by):
-        moves = flows(dated_when_found(observed), len(dataset.labels))
+        moves = flows(from_first_whole_step(observed), len(dataset.labels))
         shares = state_shares(moves)
         errors = np.sqrt(np.maximum(_variances(moves, shares), 0.0))
         times = np.concatenate([[0.0], moves.times])
@@ -50,6 +51,26 @@ def occupancy(obs: Observations, by: str | None = None) -> Curves:
         for state, name in enumerate(dataset.labels):
             curves.append(Curve({**group, "state": name}, times, shares[:, state], errors[:, state]))
     return Curves(tuple(curves), "Share in each state", "Aalen-Johansen", dataset.time_axis())
+
+
+def _warn_of_dating(dataset: Dataset) -> None:
+    if not dataset.spells.between_visits.any():
+        return
+    if isinstance(dataset.recording, Inspected):
+        warn(
+            "With inspected=, moves are dated here at the inspection that found them, so the curves lag, except at "
+            "times when everyone was inspected. For the shares in between, fit a model and use fit.occupancy."
+        )
+    elif has_own_intervals(dataset):
+        warn(
+            "Moves that lie between visits are dated here at the visit that found them, so the curves lag. If "
+            "last_seen only stands for times that were rounded to the nearest step, give rounding= instead."
+        )
+    if isinstance(dataset.recording, Rounded):
+        warn(
+            "With rounding=, moves are dated here at their recorded times, so the shares at such a time are those "
+            "of up to half a step later. For the shares at an exact time, fit a model and use fit.occupancy."
+        )
 
 
 def flows(spells: Spells, states: int) -> Flows:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.observations.spells import Spells
@@ -89,6 +90,21 @@ def cumulative_hazards(table: RiskTable) -> Estimate:
     value = np.cumsum(table.events / table.at_risk, axis=1)
     variance = np.cumsum(table.events / table.at_risk**2, axis=1)
     return Estimate(value, variance)
+
+
+def untied_cumulative_hazards(table: RiskTable) -> Estimate:
+    """Nelson-Aalen for events that tie only in the record, and so came one by one. With d of them among n at risk,
+
+        jump = 1/n + 1/(n - 1) + ... + 1/(n - d + 1)        its variance v = 1/n^2 + ... + 1/(n - d + 1)^2
+
+    An outcome with the share p of those events takes p of the jump, with the variance p^2 v + p (1 - p) jump^2 / d.
+    """
+    survivors = np.maximum(table.at_risk - table.total, 0)
+    jumps = special.digamma(table.at_risk + 1) - special.digamma(survivors + 1)
+    of_jumps = special.polygamma(1, survivors + 1) - special.polygamma(1, table.at_risk + 1)
+    shares = ratio(table.events, table.total)
+    variances = shares**2 * of_jumps + shares * (1 - shares) * ratio(jumps**2, table.total)
+    return Estimate(np.cumsum(shares * jumps, axis=1), np.cumsum(variances, axis=1))
 
 
 def survival(table: RiskTable) -> Estimate:

@@ -4,6 +4,7 @@ import numpy as np
 
 from workbench.common.arrays import Array, copies_of, ratio
 from workbench.common.errors import positive
+from workbench.estimation.curves.life_table import spread_over_steps
 from workbench.estimation.curves.results import SMOOTH_HAZARD, Curve, Curves, grouped
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.hazards.families.exponential import Exponential
@@ -17,6 +18,7 @@ POINTS = 250  # at which a curve is given
 SUBDIVISIONS = 8  # of an interval between visits
 KERNEL_REACH = 4  # in bandwidths
 FEWEST_AT_RISK = 5
+HIDES_A_STEP = 0.6  # the least bandwidth, in steps of recording
 
 
 def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: float | None = None) -> Curves:
@@ -26,13 +28,20 @@ def smoothed_hazard(obs: Observations, by: str | None = None, *, bandwidth: floa
     visits is spread evenly over its interval. The curve ends where fewer than five remain.
     """
     dataset = dataset_of(obs)
+    turn = turn_of_cycle(dataset)
     curves = []
     for group, observed in grouped(dataset, by):
         for state, outcomes in observed.outcomes.items():
-            spells = _spread_out(observed.spells.in_state(state), turn_of_cycle(dataset))
+            in_state = observed.spells.in_state(state)
+            spells = _spread_out(spread_over_steps(in_state, dataset.recording, turn), turn)
             times = np.linspace(spells.entry.min(), _last_well_watched(spells), POINTS)
             for outcome in outcomes:
-                width = _silverman(spells, outcome) if bandwidth is None else positive("bandwidth", bandwidth)
+                if bandwidth is not None:
+                    width = positive("bandwidth", bandwidth)
+                elif dataset.recording is None:
+                    width = _silverman(spells, outcome)
+                else:
+                    width = max(_silverman(spells, outcome), HIDES_A_STEP * _usual_step(in_state, outcome))
                 keys = {**group, "state": dataset.labels[state], "outcome": dataset.labels[outcome]}
                 curves.append(Curve(keys, times, *_smooth(spells, outcome, times, width)))
     return Curves(tuple(curves), SMOOTH_HAZARD, "kernel smoothing", dataset.time_axis("the state"))
@@ -61,7 +70,13 @@ def _silverman(spells: Spells, outcome: int) -> float:
     quartiles = np.quantile(events.exit, [0.25, 0.75], method="inverted_cdf", weights=events.weight)
     spreads = [np.ptp(quartiles) / 1.34, np.ptp(spells.exit) / 4, spells.exit.max() / 4, 1.0]
     spread = next(spread for spread in spreads if spread)  # ties can make the first ones 0
-    return max(0.9 * spread * events.weight.sum() ** -0.2, 0.6 * recording_unit(spells.exit))
+    return max(0.9 * spread * events.weight.sum() ** -0.2, HIDES_A_STEP * recording_unit(spells.exit))
+
+
+def _usual_step(spells: Spells, outcome: int) -> float:
+    """The median width of the events' intervals. Within one, the data say nothing of the hazard's shape."""
+    events = spells.take(spells.outcome == outcome)
+    return float(np.quantile(events.exit - events.last_seen, 0.5, method="inverted_cdf", weights=events.weight))
 
 
 def _smooth(spells: Spells, outcome: int, times: Array, width: float) -> tuple[Array, Array]:

@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from workbench.common import style
 from workbench.common.arrays import Z95, Array, ratio, step_values
@@ -142,10 +141,7 @@ def _estimate(spells: Spells, outcomes: list[int], curve: str, row: int) -> tupl
     elif curve == INCIDENCE:
         values = risk_sets.incidences(table).value[row]
     else:
-        # Tied events count as if they came one by one, so that rounding does not lower a hazard: 1/n + 1/(n - 1) + ...
-        survivors = np.maximum(table.at_risk - table.total, 0)
-        jumps = special.digamma(table.at_risk + 1) - special.digamma(survivors + 1)
-        values = np.cumsum(jumps * ratio(table.events[row], table.total))
+        values = risk_sets.untied_cumulative_hazards(table).value[row]  # so that rounding does not lower a hazard
         errors = np.sqrt(risk_sets.cumulative_hazards(table).variance[row])
     at_zero = 1.0 if curve == SURVIVAL else 0.0
     return Line(np.append(0.0, table.times), np.append(at_zero, values)), np.append(0.0, errors)
