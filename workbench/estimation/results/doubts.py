@@ -31,7 +31,7 @@ def doubts(model: FittedModel) -> Iterator[str]:
     for pair, loss in model.too_tied.items():
         yield (
             f"So many events of {arrow(*dataset.transition_of(pair))} are tied that Breslow's baseline puts survival "
-            f"up to {loss:.2f} too high. To simulate, give last_seen one unit before exit, and fit family='piecewise'."
+            f"up to {loss:.2f} too high. To simulate, {_remedy_for_ties(dataset)}."
         )
     for pair, transition in model.transitions.items():
         if transition.incomplete and dataset.period:
@@ -46,6 +46,15 @@ def doubts(model: FittedModel) -> Iterator[str]:
         yield from doubts_of_terms(model, transition)
     for name in model.covariates:
         yield from covariate_doubts(dataset, name)
+
+
+def _remedy_for_ties(dataset: Dataset) -> str:
+    if dataset.reader_arguments.keys() & {"rounding", "inspected"}:
+        return "fit family='piecewise', which uses the interval that each recorded time stands for"
+    return (
+        "read the sheet with rounding= if times went to the nearest step, or with inspected= if each event was found "
+        "at the next visit, and fit family='piecewise'"
+    )
 
 
 def _of_frailty(model: FittedModel, frailty: Frailty) -> Iterator[str]:
