@@ -120,3 +120,12 @@ def test_inspected_occupancy_is_right_at_the_inspections(entries):
     with pytest.warns(wb.DataWarning, match="With inspected=.*lag"):
         shares = wb.occupancy(nests("inspected", [3, 6], entries)).at(VISITS)
     assert_allclose(shares[shares.state == "alive"].estimate, survival(VISITS), atol=CLOSE)
+
+
+@pytest.mark.filterwarnings("error::workbench.common.errors.DataWarning")
+def test_a_curve_that_rests_on_its_first_entrant_warns():
+    sheet = pd.DataFrame({"entry": np.linspace(0.1, 2, 100), "exit": [3, 6, 6, 9] * 25})
+    obs = wb.read_observations(sheet, entry="entry", exit="exit", inspected=[3, 6, 9])
+    with pytest.warns(wb.DataWarning, match="who entered first"):
+        wb.kaplan_meier(obs)
+    assert wb.kaplan_meier(obs, start=3).at([6]).estimate[0] == pytest.approx(1 / 3, abs=1e-4)

@@ -13,7 +13,7 @@ from workbench.estimation.curves.turnbull.estimator import Turnbull
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
 from workbench.observations.recording.recorded import has_own_intervals
-from workbench.observations.recording.rules import Recording, Rounded
+from workbench.observations.recording.rules import Inspected, Recording, Rounded
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import turn_of_cycle
 
@@ -25,6 +25,7 @@ ESTIMATORS = {
 ANY_OUTCOME = "any"
 RESAMPLES = 100
 GAPS_LISTED = 3
+FEWEST_ENTRANTS = 20  # on whom the start of Turnbull's curve may rest
 
 
 def nelson_aalen(obs: Observations, by: str | None = None) -> Curves:
@@ -61,6 +62,8 @@ def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, met
             _warn_of_empty_risk_sets(spells, start, keys, quantity)
 
             times, estimates, errors = state_curves(spells, outcomes, quantity, turn, start, dataset.recording)
+            if isinstance(dataset.recording, Inspected):
+                _warn_of_few_first_entrants(spells, times, estimates, keys, quantity)
             if quantity == SURVIVAL:
                 curves.append(Curve({**keys, "outcome": ANY_OUTCOME}, times, estimates[0], errors[0], initial=1.0))
             else:
@@ -144,6 +147,24 @@ def _warn_of_empty_risk_sets(spells: Spells, start: float, keys: dict[str, objec
         if len(gaps) > GAPS_LISTED:
             spans += " and more"
         warn(f"In {where}, there is a gap with nobody at risk, from {spans}. The curves take the hazard there as 0.")
+
+
+def _warn_of_few_first_entrants(
+    spells: Spells, times: Array, estimates: Array, keys: dict[str, object], quantity: str
+) -> None:
+    """Turnbull's estimate puts the first entrants' events before the others enter, where they weigh the most."""
+    if spells.weight.sum() < 2 * FEWEST_ENTRANTS:
+        return
+    order = np.argsort(spells.entry)
+    enough_entered = spells.entry[order][np.searchsorted(np.cumsum(spells.weight[order]), FEWEST_ENTRANTS)]
+    initial = 1.0 if quantity == SURVIVAL else 0.0
+    if (estimates[:, times <= enough_entered] != initial).any():
+        where = ", ".join(f"{key} {value!r}" for key, value in keys.items())
+        warn(
+            f"In {where}, with inspected=, the curve up to time {enough_entered:g} rests on fewer than "
+            f"{FEWEST_ENTRANTS} who entered first, and survival may be far too low from then on. Give a later start= "
+            "in kaplan_meier or aalen_johansen, or fit a model."
+        )
 
 
 def _times_emptied_by_events(spells: Spells) -> Array:
