@@ -212,7 +212,8 @@ def _unreadable_inspection(sheet: Sheet, time: object, kind: TimeKind) -> InputE
             f"inspected takes the times themselves, and {time!r} is a column. If that holds each individual's visit "
             "before its event, name it as last_seen."
         )
-    return InputError(f"inspected holds {time!r}, which is not a time like the sheet's {kind}.")
+    advice = " If those are a spreadsheet's dates, give dates='excel'." if kind == TimeKind.NUMBERS else ""
+    return InputError(f"inspected holds {time!r}, which is not a time like the sheet's {kind}.{advice}")
 
 
 def _unreadable_constant(sheet: Sheet, argument: str, time: object, kind: TimeKind) -> InputError:

@@ -22,6 +22,7 @@ from workbench.observations.spells import CENSORED
 
 MOST_INSPECTIONS = 50_000_000
 NOTICEABLE_SHARE = 0.05  # of the stays in a state
+MANY_EVENTS = 10  # so many that none in the next interval is no matter of chance
 
 
 def as_inspected(rows: Rows, records: Records, ids: Array) -> tuple[Records, Inspected]:
@@ -43,6 +44,7 @@ def as_inspected(rows: Rows, records: Records, ids: Array) -> tuple[Records, Ins
     _tell(rows, records, rule, was_found, has_own_interval)
     records = _censored_by_last_inspection(rows, records, rule)
     _doubt_times_between(rows, records, ids, rule, was_found)
+    _doubt_idle_inspections(rows, records, rule, was_found)
 
     widened = with_intervals(records, was_found, lambda start: rule.interval(start, records.exit))
     tell_of_later_stays(rows, widened, starts_where="midway between the two inspections")
@@ -126,6 +128,27 @@ def _doubt_times_between(rows: Rows, records: Records, ids: Array, rule: Inspect
         "take up a censored row between two inspections, and their event was taken to lie after that. If it may have "
         "come sooner, it is dated too late: start the row at the inspection before",
     )
+
+
+def _doubt_idle_inspections(rows: Rows, records: Records, rule: Inspected, was_found: Array) -> None:
+    """Where nobody looked, nothing is found, and the next inspection finds the events of both intervals.
+
+    So it shows as an inspection with no event, at which both its neighbours with events lead one to expect many.
+    """
+    position = np.searchsorted(rule.times, records.exit[was_found] - rule.tolerance)
+    found = np.bincount(position, records.weight[was_found], len(rule.times))[: len(rule.times)]
+    busy = np.flatnonzero(found)
+    if len(busy) < 2:
+        return
+    earlier, later = busy[1:-1], busy[2:]  # how long the first one's events took is unknown
+    rate_before = found[earlier] / (rule.times[earlier] - rule.times[busy[:-2]])
+    rate_after = found[later] / (rule.times[later] - rule.times[earlier])
+    expected = np.minimum(rate_before, rate_after) * (rule.times[later - 1] - rule.times[earlier])
+    if idle := int((later - earlier - 1)[expected >= MANY_EVENTS].sum()):
+        rows.ledger.warnings.append(
+            f"At {idle:,} of the times in inspected no event was found, though many were before and after. If the "
+            "study did not look then, the next events are dated too late: leave those times out."
+        )
 
 
 def _resumes_censored_row(rows: Rows, records: Records, ids: Array) -> Array:

@@ -19,11 +19,14 @@ from workbench.observations.recording.intervals import (
     with_intervals,
 )
 from workbench.observations.recording.rules import Rounded
+from workbench.observations.units import DAY, SECONDS
 
 NEAR_A_STEP = 0.1  # of a unit. Months and years are not all of one length
 FEW_OFF_STEP = 0.1  # a share of the events
 MOST_IN_HALF_A_STEP = 0.6  # of a whole step's cumulative hazard, with room for a hazard that curves upward
 SIGMAS = 3
+FEWEST_EVENTS = 30  # from which to judge their steps
+FEWEST_TIMES = 4
 
 
 def as_rounded(rows: Rows, records: Records) -> tuple[Records, Rounded]:
@@ -43,6 +46,8 @@ def as_rounded(rows: Rows, records: Records) -> tuple[Records, Rounded]:
     is_rounded = events & ~has_own_interval & (unit > 0)
     _tell(rows, records, unit, is_rounded, has_own_interval)
     _doubt_last_step(rows, records, unit, is_rounded)
+    _doubt_coarser_steps(rows, records, unit, is_rounded)
+    _doubt_dates_beside_clock_times(rows, records, unit, is_rounded)
     rule = Rounded(
         by_row(rows, records, has_own_interval),
         units=np.where(units == UNUSABLE, np.nan, units),
@@ -133,6 +138,50 @@ def _doubt_last_step(rows: Rows, records: Records, unit: Array, is_rounded: Arra
             "The last censored times were kept as recorded, but the events at that time are too many for the half "
             "step before it. If watching went on through that whole step, the last hazards are too high: censor the "
             f"survivors {figure(step / 2)} later."
+        )
+
+
+def _doubt_coarser_steps(rows: Rows, records: Records, unit: Array, is_rounded: Array) -> None:
+    """Times that all lie on every fifth step, say, were rounded to five steps. A slip of the unit looks the same."""
+    events = records.take(is_rounded)
+    if max(events.weight.sum(), events.size) < FEWEST_EVENTS or np.ptp(unit[is_rounded]):
+        return
+    step = unit[is_rounded][0]
+    origin = carry_forward(records.origin, records.first)[is_rounded]
+
+    for times in events.exit, events.exit - np.nan_to_num(origin):
+        steps = (times - times.min()) / step
+        whole_steps = np.unique(np.round(steps).astype(np.int64))
+        if len(whole_steps) < FEWEST_TIMES or np.abs(steps - np.round(steps)).max() > NEAR_A_STEP:
+            continue
+        multiple = np.gcd.reduce(whole_steps)
+        if multiple > 1:
+            rows.ledger.warnings.append(
+                f"The events were taken to be rounded to {figure(step)}, but they all lie on steps of "
+                f"{figure(multiple * step)}. If those are the steps, the hazards have the wrong shape: give "
+                f"rounding={multiple * step:.10g}, or inspected= if each event was found at the next visit."
+            )
+            return
+
+
+def _doubt_dates_beside_clock_times(rows: Rows, records: Records, unit: Array, is_rounded: Array) -> None:
+    """A date alone is read as its first moment. That cancels out of a length only if the start is a date alone too."""
+    epoch = rows.time_line.epoch
+    if epoch is None or not is_rounded.any():
+        return
+    unit_in_days = SECONDS[str(rows.time_line.unit)] / DAY
+
+    def has_time_of_day(times: Array) -> Array:
+        days = epoch / DAY + times * unit_in_days
+        return np.abs(days - np.round(days)) * DAY > 1
+
+    origin = carry_forward(records.origin, records.first)[is_rounded]
+    to_the_day = np.allclose(unit[is_rounded] * unit_in_days, 1, rtol=NEAR_A_STEP)
+    if to_the_day and has_time_of_day(origin).any() and not has_time_of_day(records.exit[is_rounded]).any():
+        rows.ledger.warnings.append(
+            "Events have only a date, and were taken to lie within half a day of the midnight at which it begins, "
+            "but the starts have times of day. If an event may have come at any hour of its date, it is dated half "
+            "a day too early: write it as 12:00 on that date."
         )
 
 
