@@ -43,7 +43,7 @@ def curves_of(fit):
     """By R's names for their variables."""
     model = model_of(fit)
     (transition,) = model.transitions.values()
-    curves = {"age": curve for curve in age_curves(model, transition)}
+    curves = {"age": next(age_curves(model, transition), None)}
     for predictor in transition.predictors:
         if isinstance(predictor, SmoothEffect):
             curves["x"] = smooth_curve(model, transition, predictor)
