@@ -20,6 +20,8 @@ BENCHMARKS = {
     "cox": ("fitting", "staggered_cox"),
     "turnbull": ("fitting", "overlapping_intervals"),
     "optimiser": ("fitting", "beside_scipy"),
+    "smooths": ("formulas", "beside_mgcv"),
+    "sites": ("formulas", "many_sites"),
     "reading": ("estimation", "reading"),
 }
 
