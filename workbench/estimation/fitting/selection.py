@@ -53,12 +53,17 @@ def solve(problem: Problem, sample: Sample) -> Solution:
 
 
 def _with_random_effects(solution: Solution, sample: Sample) -> Maximum:
-    """With its exact information, and each random effect's effective parameters."""
+    """With each one's effective parameters; and with the exact information, as lme4 has.
+
+    Beside smooth terms that would take a pass over the data for each bend, so there it stays as mgcv has it.
+    """
     log_likelihood = solution.likelihood.on(sample).with_exact_information()
     parameters = solution.maximum.parameters
     effects = log_likelihood.random_effects(parameters)
     parameters = parameters.smoothed({name: Smoothing(0.0, float(own.effective)) for name, own in effects.items()})
 
+    if parameters.precisions.any():
+        return solution.maximum._replace(parameters=parameters)
     information = log_likelihood.derivatives(parameters).information
     found = bool(np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > 0)
     return Maximum(parameters, solution.maximum.log_likelihood, information, found)

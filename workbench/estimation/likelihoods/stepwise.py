@@ -91,7 +91,7 @@ class EmpiricalLikelihood(StepwiseLikelihood):
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
         outcomes = sample.dataset.outcomes[self.transition.state]
-        hazards = empirical_hazards(spells, outcomes, tail, turn_of_cycle(sample.dataset))
+        hazards = empirical_hazards(spells, outcomes, tail, turn_of_cycle(sample.dataset), sample.dataset.recording)
         return hazards[outcomes.index(self.transition.outcome)]
 
 

@@ -51,7 +51,7 @@ def _header(name: str, dataset: Dataset, environment: Environment | None) -> str
             return header
     try:
         return str(dataset.column(name).name)
-    except InputError:
+    except InputError as error:
         message = str(error)
         if of_environment and name not in dataset.headers.values():
             message = str(unknown("covariate", name, [*dataset.covariates.columns, *of_environment]))

@@ -36,7 +36,8 @@ def draw_fit(model: FittedModel) -> Figure:
     for state in dict.fromkeys(state for state, _ in dataset.pairs):
         spells = dataset.spells.in_state(state)
         outcomes = dataset.outcomes[state]
-        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn_of_cycle(dataset))
+        turn = turn_of_cycle(dataset)
+        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn, recording=dataset.recording)
         grid = np.linspace(spells.entry.min(), times[-1], POINTS)
         if model.beyond_one_risk:
             grid = grid[::COARSER]
