@@ -168,10 +168,10 @@ class SmoothFamily(Family):
 
     def log_hazard(self, times: Array) -> OfCoordinates:
         basis = splines.basis(self.knots, times.ravel())
+        columns_of = cache(lambda block: Columns(block, basis, self._contrasts))
 
         def formula(coordinates: Differentiable) -> Differentiable:
-            block = str(next(iter(coordinates.gradient), ""))
-            columns = Columns(block, basis, self._contrasts)
+            columns = columns_of(next(iter(coordinates.gradient), ""))
             if times.ndim == 1:
                 return linear_predictor(columns, coordinates) - np.log(self.unit)
             return weighted_sum(coordinates, columns.dense.T.reshape(-1, *times.shape)) - np.log(self.unit)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from workbench.common.arrays import Array
+
+LARGEST_DENSE = 250_000  # entries of a product of two sparse matrices
 
 Matrix: TypeAlias = Array | sparse.csr_array
 
@@ -45,17 +48,41 @@ class Columns:
 
     def transposed_times(self, values: Array) -> Array:
         """X' v"""
-        return self._with_contrasts((self.basis.T @ values).T).T
+        return self._with_contrasts((self._transposed @ values).T).T
 
     def cross_product(self, weights: Array, other: Columns) -> Matrix:
-        """X' W Y, where W holds the weights on its diagonal. It is sparse between random effects."""
-        product = other._with_contrasts(_rows_scaled(self.basis, weights).T @ other.basis)
-        return self._with_contrasts(product.T).T
+        """X' W Y, where W holds the weights on its diagonal. It is sparse between large sets of random effects."""
+        left, right = self.basis, other.basis
+        if isinstance(right, np.ndarray):
+            product = self._transposed @ (right * weights[:, None])
+        elif isinstance(left, np.ndarray):
+            product = (other._transposed @ (left * weights[:, None])).T
+        elif left.shape[1] * right.shape[1] > LARGEST_DENSE:
+            product = self._transposed @ (sparse.diags_array(weights) @ right)
+        else:
+            from workbench.hazards.numerics.sparse_products import add_cross_product
+
+            product = np.zeros((left.shape[1], right.shape[1]))
+            add_cross_product(product, self._by_rows, np.array(weights, float), other._by_rows)
+        return self._with_contrasts(other._with_contrasts(product).T).T
 
     def regrouped(self, mapping: LinearMap, weights: Array) -> Array:
         """M W X"""
-        basis = self.basis if sparse.issparse(mapping) else dense(self.basis)
-        return self._with_contrasts(dense(mapping @ _rows_scaled(basis, weights)))
+        if isinstance(self.basis, np.ndarray) or not isinstance(mapping, sparse.csr_array):
+            return self._with_contrasts(mapping @ (dense(self.basis) * weights[:, None]))
+        from workbench.hazards.numerics.sparse_products import add_product
+
+        product = np.zeros((mapping.shape[0], self.basis.shape[1]))
+        add_product(product, _by_rows(mapping), np.array(weights, float), self._by_rows)
+        return self._with_contrasts(product)
+
+    @cached_property
+    def _transposed(self) -> Matrix:
+        return self.basis.T
+
+    @cached_property
+    def _by_rows(self) -> tuple[Array, Array, Array]:
+        return _by_rows(self.basis)
 
     def _with_contrasts(self, matrix: Matrix) -> Matrix:
         return matrix if self.contrasts is None else matrix @ self.contrasts
@@ -69,7 +96,9 @@ def summing(targets: Array, count: int, weights: Array | None = None) -> sparse.
 
 def picking(positions: Array, count: int) -> sparse.csr_array:
     """The matrix that takes the values at these positions among `count`."""
-    return sparse.csr_array(summing(positions, count).T)
+    return sparse.csr_array(
+        (np.ones(len(positions)), positions, np.arange(len(positions) + 1)), (len(positions), count)
+    )
 
 
 def earlier_in_group(groups: Array, weights: Array | None = None) -> LinearOperator:
@@ -93,8 +122,6 @@ def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def _rows_scaled(matrix: Matrix, weights: Array) -> Matrix:
-    if isinstance(matrix, np.ndarray):
-        return matrix * weights[:, None]
-    entries = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+def _by_rows(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    """In one set of types, so that the products are compiled once."""
+    return matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
