@@ -10,13 +10,14 @@ from workbench.common.errors import InputError, one_of, warn
 from workbench.common.files import PathLike
 from workbench.estimation.combinations import refuse_misfits
 from workbench.estimation.curves.empirical import TAILS
+from workbench.estimation.families import COX
 from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import require_maximum
 from workbench.estimation.fitting.plan import Plan
 from workbench.estimation.fitting.selection import solve
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.missing import complete_spells
-from workbench.estimation.request import ByTransition, FitArguments, checked_request
+from workbench.estimation.request import ByTransition, FitArguments, Request, checked_request
 from workbench.estimation.results.doubts import SAMPLED, doubts
 from workbench.estimation.results.fit import Fit, fit_of
 from workbench.estimation.results.model import FittedModel
@@ -24,7 +25,9 @@ from workbench.estimation.results.summary import comparison_table, edge_notes, s
 from workbench.estimation.results.uncertainty.clusters import with_robust_errors
 from workbench.estimation.results.uncertainty.profiles import with_profile_limits
 from workbench.estimation.sample import Sample
+from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
+from workbench.observations.recording.recorded import argument_of, as_recorded
 
 
 def fit(
@@ -92,6 +95,7 @@ def fit(
     tail = one_of("tail", tail, TAILS)
 
     dataset, of_missing = complete_spells(dataset, request.needs(dataset))
+    dataset, of_recording = _with_times_for_cox(dataset, request)
     sample = Sample.of(dataset)
     plan = Plan(request, sample)
 
@@ -113,8 +117,19 @@ def fit(
     summary = with_profile_limits(summary_table(model), model)
     comparison = comparison_table(solutions, dataset.labels)
     log_likelihood = float(sum(solution.log_likelihood for solution in solutions))
-    notes = tuple(dict.fromkeys([*plan.notes, *_assumptions(model), *edge_notes(summary), *warnings]))
+    notes = tuple(dict.fromkeys([*plan.notes, *of_recording, *_assumptions(model), *edge_notes(summary), *warnings]))
     return fit_of(model, summary, comparison, log_likelihood, notes)
+
+
+def _with_times_for_cox(dataset: Dataset, request: Request) -> tuple[Dataset, list[str]]:
+    """The partial likelihood needs only the order of events, which rounded times give, with ties."""
+    is_cox = [own.families == (COX,) for own in request.transitions.values()]
+    if dataset.recording is None or not any(is_cox):
+        return dataset, []
+    if not all(is_cox):
+        raise InputError(f"With {argument_of(dataset)}, family='cox' must be that of every transition, or of none.")
+    note = "The Cox model takes events at their recorded times. Its baseline spreads each over the step before that."
+    return as_recorded(dataset, "The Cox model"), [note]
 
 
 def _assumptions(model: FittedModel) -> Iterator[str]:

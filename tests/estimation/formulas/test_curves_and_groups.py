@@ -58,12 +58,10 @@ def test_a_year_of_365_days_drifts():
         wb.fit(obs, "exponential", formula="season(365)")
 
 
-def test_a_season_in_a_cox_model_is_that_of_a_weibull():
+def test_a_season_in_a_cox_model_is_that_beside_a_smooth_hazard():
     obs = read(sheet(300, causes=1).assign(count=1))
-    cox, weibull = (
-        season_curve(*study.only_term(wb.fit(obs, name, formula="season(7)"))) for name in ("cox", "smooth")
-    )
-    assert (np.abs(cox.estimate - weibull.estimate) < cox.se).all()
+    cox, smooth = (season_curve(*study.only_term(wb.fit(obs, name, formula="season(7)"))) for name in ("cox", "smooth"))
+    assert (np.abs(cox.estimate - smooth.estimate) < cox.se).all()
 
 
 @pytest.mark.parametrize("at_visits", [False, True])
@@ -162,3 +160,15 @@ def test_the_fitted_curve_follows_the_field(options):
 @pytest.mark.parametrize("name", ["an accelerated effect", "an effect on never firing", "a smooth"])
 def test_intervals_cover(name):
     assert_mean(study.coverage(name, 100), 0.95)
+
+
+@pytest.mark.parametrize("recording", [{"rounding": 1}, {"inspected": range(1, 60)}])
+def test_cox_takes_rounded_times_as_ties(recording):
+    rng = np.random.default_rng(5)
+    x = rng.normal(size=200)
+    table = pd.DataFrame({"day": np.ceil(3 + 15 * rng.weibull(3, 200) * np.exp(-x / 6)), "x": x})
+    with quietly():
+        exact, rounded = (
+            wb.fit(wb.read_observations(table, exit="day", **own), "cox", ["x"]) for own in ({}, recording)
+        )
+    pd.testing.assert_frame_equal(rounded.summary, exact.summary)
