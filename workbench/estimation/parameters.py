@@ -30,7 +30,7 @@ LOG = Link(np.exp, np.exp)
 LOGIT = Link(special.expit, lambda x: special.expit(x) * special.expit(-x))
 # A parameter that may truly be 0 is fitted as its square root. Its edge is then an ordinary maximum.
 ROOT = Link(np.square, lambda x: 2 * x, is_root=True)
-SIZE = Link(np.abs, lambda x: 1.0, is_root=True)  # a standard deviation, which is the root of a variance
+SIZE = Link(np.abs, lambda x: float(x != 0), is_root=True)  # a standard deviation, which is the root of a variance
 COUNT = Link(lambda x: x, lambda x: 0.0)  # of effective parameters, which has no error
 ROOT_OF_ODDS = Link(lambda x: x * x / (1 + x * x), lambda x: 2 * x / (1 + x * x) ** 2, is_root=True)
 ROOT_OF_ODDS_AGAINST = Link(lambda x: 1 / (1 + x * x), lambda x: -ROOT_OF_ODDS.slope(x), is_root=True)

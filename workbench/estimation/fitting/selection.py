@@ -127,8 +127,24 @@ def _lowest_aic(trials: Sequence[Trial]) -> int:
     return int(np.nan_to_num([trial.aic for trial in trials], nan=np.inf).argmin())
 
 
+def _is_unmoved(parameters: Parameters) -> bool:
+    return np.array_equal(parameters.vector, Parameters.starting(parameters.blocks).vector)
+
+
+def _without_random_effects(
+    likelihood: Likelihood, start: Parameters, sample: Sample, moving: Sequence[Block]
+) -> Parameters:
+    """A start that is near, and quick to find."""
+    simpler = likelihood.without_random_effects()
+    moving = [block for block in moving if block in simpler.blocks]
+    maximum = climb(simpler, start.of(simpler.blocks), sample, moving)
+    return start.updated(maximum.parameters) if maximum.found else start
+
+
 def climb(likelihood: Likelihood, start: Parameters, sample: Sample, moving: Sequence[Block] | None = None) -> Maximum:
     """Maximise. On large data most of the way, or all, is made on a stand-in."""
+    if likelihood.has_random_effects and _is_unmoved(start.of(moving or start.blocks)):
+        start = _without_random_effects(likelihood, start, sample, moving or start.blocks)
     exact = likelihood.on(sample)
     if (condensed := likelihood.condensed(sample)) is not None:
         rough = maximise(likelihood.on(condensed), start, likelihood.fewest_events(condensed), moving)

@@ -73,6 +73,12 @@ class Likelihood(ABC):
         """With another model of one of its transitions."""
         return replace(self, transitions=tuple(new if old.pair == new.pair else old for old in self.transitions))
 
+    def without_random_effects(self) -> Self:
+        def fixed(transition: TransitionModel) -> TransitionModel:
+            return replace(transition, predictors=tuple(one for one in transition.predictors if not one.is_random))
+
+        return replace(self, transitions=tuple(map(fixed, self.transitions)))
+
     # On spells
 
     @abstractmethod

@@ -13,7 +13,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.estimation.parameters import Block, Parameters, Variables, spans_of
 from workbench.hazards.numerics.chain_rule import Curvature, Differentiable, weighted_gradient
-from workbench.hazards.numerics.columns import Matrix, summing
+from workbench.hazards.numerics.columns import Matrix, dense, summing
 
 
 class Derivatives(NamedTuple):
@@ -110,9 +110,9 @@ class Sums(NamedTuple):
         information = np.zeros((_size(rows), _size(columns)))
         for first, second, part in self.curvature:
             if first in rows and second in columns:
-                information[rows[first], columns[second]] -= part
+                information[rows[first], columns[second]] -= dense(part)
             if second in rows and first in columns:
-                information[rows[second], columns[first]] -= part.T
+                information[rows[second], columns[first]] -= dense(part).T
         return information
 
 

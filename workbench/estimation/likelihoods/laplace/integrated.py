@@ -17,6 +17,7 @@ since the highest v moves with the parameters b.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,13 +26,15 @@ import numpy as np
 from scipy import sparse
 
 from workbench.common.arrays import Array
-from workbench.estimation.likelihoods.laplace.sparse_inverse import SparseInverse
+from workbench.estimation.likelihoods.laplace.sparse_inverse import DenseInverse, SparseInverse
 from workbench.estimation.likelihoods.log_likelihood import Derivatives, GroupEffects, LogLikelihood, SumOfTerms, Sums
 from workbench.estimation.parameters import Block, Parameters, Variables, spans_of
 from workbench.estimation.predictors.random_effects import nudge_of, units_of
 from workbench.hazards.numerics.chain_rule import Differentiable, coefficient_block
 
 MOST_ITERATIONS, MOST_HALVINGS = 60, 30
+FEW_GROUPS = 250
+RIDGES = (0.0, *4.0 ** np.arange(15))
 SETTLED = 1e-6  # a step of v, after which the next would be about its square
 LONGEST_STEP = 2.0
 NUDGE = 4e-3  # in standard deviations of v given the data
@@ -47,9 +50,10 @@ class _Mode(NamedTuple):
     """The highest v."""
 
     units: Array
-    inverse: SparseInverse  # C
+    inverse: DenseInverse | SparseInverse  # C
     value: float  # log L
     sums: Sums
+    has_parameters: bool  # the sums are differentiated in those too
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +149,8 @@ class Integrated(LogLikelihood):
         value, sums = at(units)
         for _ in range(MOST_ITERATIONS):
             step = self._climbing_inverse(sums).times(sums.score(self._spans) - units)
+            if not np.isfinite(value + step.sum()):
+                raise OverflowError
             if np.abs(step).max() < SETTLED:
                 break
             step = step * min(1.0, LONGEST_STEP / np.abs(step).max())
@@ -161,16 +167,19 @@ class Integrated(LogLikelihood):
         units = units + step
         sums = self.given_groups.sums(self._variables(parameters, moving if of_parameters else (), units))
         try:
-            inverse = SparseInverse(self._information(sums), self.terms[0].groups.shape[1])
+            inverse = self._inverse(sums)
         except np.linalg.LinAlgError:
             raise OverflowError from None
         self._latest[:] = [units]
-        return _Mode(units, inverse, sums.value - units @ units / 2 - inverse.log_determinant / 2, sums)
+        return _Mode(units, inverse, sums.value - units @ units / 2 - inverse.log_determinant / 2, sums, of_parameters)
 
-    def _information(self, sums: Sums) -> sparse.csr_array:
-        """H"""
+    def _inverse(self, sums: Sums, ridge: float = 0.0) -> DenseInverse | SparseInverse:
+        """Of H, with `ridge` added to its diagonal. Raises LinAlgError unless that is positive definite."""
         size = sum(term.groups.shape[1] for term in self.terms)
-        entries, rows, columns = [np.ones(size)], [np.arange(size)], [np.arange(size)]
+        if size <= FEW_GROUPS:
+            return DenseInverse(sums.information(self._spans, self._spans) + (1 + ridge) * np.eye(size))
+
+        entries, rows, columns = [np.full(size, 1 + ridge)], [np.arange(size)], [np.arange(size)]
         for first, second, part in sums.curvature:
             if first in self._spans and second in self._spans:
                 own = sparse.coo_array(part)
@@ -179,28 +188,26 @@ class Integrated(LogLikelihood):
                 entries += [-own.data, -own.data]
                 rows += [own_rows, own_columns]
                 columns += [own_columns, own_rows]
-        return sparse.csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))))
+        matrix = sparse.csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))))
+        return SparseInverse(matrix, self.terms[0].groups.shape[1])
 
-    def _climbing_inverse(self, sums: Sums) -> SparseInverse:
+    def _climbing_inverse(self, sums: Sums) -> DenseInverse | SparseInverse:
         """Away from the highest v, H may not be positive definite. It is then made so, and the step still climbs."""
-        information = self._information(sums)
-        if not np.isfinite(sums.value + information.data.sum()):
-            raise OverflowError
-        ridge = 1.0
-        while True:
-            try:
-                return SparseInverse(information, self.terms[0].groups.shape[1])
-            except np.linalg.LinAlgError:
-                information = information + ridge * sparse.eye_array(information.shape[0], format="csr")
-                ridge *= 4
+        for ridge in RIDGES:
+            with suppress(np.linalg.LinAlgError):
+                return self._inverse(sums, ridge)
+        raise OverflowError
 
     # The score
 
     def _score(self, parameters: Parameters, moving: Sequence[Block], mode: _Mode) -> Array:
+        spans = spans_of(moving)
         score, pull = self._pull(parameters, moving, mode)
+        if mode.has_parameters:
+            return score - pull @ mode.sums.information(self._spans, spans)
         for weight, units, _ in self._pulled(mode, pull):
             variables = self._variables(parameters, moving, units, moves=False)
-            score += weight * self.given_groups.sums(variables, with_curvature=False).score(spans_of(moving))
+            score += weight * self.given_groups.sums(variables, with_curvature=False).score(spans)
         return score
 
     def _pull(self, parameters: Parameters, moving: Sequence[Block], mode: _Mode) -> tuple[Array, Array]:
@@ -209,8 +216,11 @@ class Integrated(LogLikelihood):
         score = np.zeros(sum(block.size for block in moving))
         by_units = np.zeros(len(mode.units))
         for weight, units, nudges in self._nudged(mode):
-            sums = self.given_groups.sums(self._variables(parameters, moving, units) | nudges, with_curvature=False)
-            score += (weight + (not nudges)) * sums.score(spans)
+            if nudges or not mode.has_parameters:
+                sums = self.given_groups.sums(self._variables(parameters, moving, units) | nudges, with_curvature=False)
+            else:
+                sums = mode.sums
+            score += (weight if nudges else weight + 1) * sums.score(spans)
             by_units += weight * sums.score(self._spans)
         return score, mode.inverse.times(by_units)
 

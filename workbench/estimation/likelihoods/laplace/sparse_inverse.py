@@ -12,13 +12,34 @@ S falls into parts that share no group, as nested effects do, and each of those 
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from workbench.common.arrays import Array
+
+
+class DenseInverse:
+    """The same for a few hundred groups, where it is quicker to invert the whole."""
+
+    def __init__(self, matrix: Array) -> None:
+        factor = linalg.cho_factor(matrix, check_finite=False)
+        self.log_determinant = float(2 * np.log(np.diag(factor[0])).sum())
+        self.times = partial(linalg.cho_solve, factor, check_finite=False)
+        self._size = len(matrix)
+
+    @cached_property
+    def _entries(self) -> Array:
+        return self.times(np.eye(self._size))
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        return self._entries[rows, columns]
+
+    @property
+    def variances(self) -> Array:
+        return self._entries.diagonal()
 
 
 class SparseInverse:

@@ -15,11 +15,12 @@ import pandas as pd
 from workbench.common.arrays import Z95
 from workbench.estimation.fitting.maximise import nearby_maximum
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.parameters import Block, Parameters
+from workbench.estimation.parameters import SIZE, Block, Parameters
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.sample import Sample
 
 NEAR = 4  # standard errors of the root; farther from 0 the two limits are much alike
+NEAR_FOR_A_DEVIATION = 2  # of a random effect, whose profile is slow, and farther out lies beyond Wald's limit
 
 
 def with_profile_limits(summary: pd.DataFrame, model: FittedModel) -> pd.DataFrame:
@@ -46,7 +47,8 @@ def _limits(likelihood: Likelihood, model: FittedModel) -> Iterator[Parameters]:
     parameters = model.parameters.of(likelihood.blocks)
     errors = parameters.at(np.sqrt(np.abs(np.diag(model.covariance_of(likelihood)))))
     for block in likelihood.blocks:
-        if block.link.is_root and not block.is_flexible and abs(parameters[block][0]) < NEAR * errors[block][0]:
+        near = NEAR_FOR_A_DEVIATION if block.link == SIZE else NEAR
+        if block.link.is_root and not block.is_flexible and abs(parameters[block][0]) < near * errors[block][0]:
             root = _root_at_limit(likelihood, model.sample, parameters, block, errors[block][0])
             yield _with_root(parameters, block, root)
 
