@@ -140,7 +140,7 @@ def _fit_options(obs: wb.Observations, flags: Mapping[str, Any]) -> dict[str, ob
 def _formulas(obs: wb.Observations, flag: str, texts: list[str], default: bool | None) -> object:
     """One formula for all transitions, and others in its place for those that are named."""
     for_all = []
-    for_one = {}
+    for_one: dict[object, object] = {}
     for text in texts:
         transition, equals, formula = text.partition("=")
         if equals and "->" in transition:
@@ -151,7 +151,7 @@ def _formulas(obs: wb.Observations, flag: str, texts: list[str], default: bool |
         raise InputError(f"{flag} is given twice for all transitions. Join its terms with +.")
 
     shared = for_all[0] if for_all else default
-    return {**dict.fromkeys(obs.transitions, shared), **for_one} if for_one else shared
+    return dict.fromkeys(obs.transitions, shared) | for_one if for_one else shared
 
 
 def _covariates(obs: wb.Observations, texts: list[str]) -> list[str]:

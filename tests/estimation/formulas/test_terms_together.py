@@ -56,7 +56,7 @@ def test_derivatives(name, family, visits):
     above, below = (likelihood.on(sample).derivatives(start.at(point + side * step)) for side in (1, -1))
     assert here.score @ step == pytest.approx((above.value - below.value) / 2, rel=1e-4)
     change = (below.score - above.score) / 2
-    tolerance = 5e-3 if likelihood.has_random_effects else 1e-4  # forward differences
+    tolerance = 5e-3 if likelihood.has_random_effects else 1e-4  # those are differences of differences
     np.testing.assert_allclose(here.information @ step, change, atol=tolerance * np.abs(change).max())
 
     unpenalised = here.score + start.precisions * point

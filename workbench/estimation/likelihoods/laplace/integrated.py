@@ -79,16 +79,21 @@ class Integrated(LogLikelihood):
             return Derivatives(mode.value, np.zeros(0), information)
         score = self._score(parameters, moving, mode)
 
-        deviations = [term.deviation for term in self.terms]
-        climbing = parameters.of(moving)
-        exact = np.flatnonzero(climbing.where(lambda block: self.is_exact or block in deviations))
-        for position in exact:
-            step = STEP / max(1.0, np.sqrt(abs(information[position, position] / self.weights.sum())))
+        def score_after(position: int, step: float) -> Array:
             vector = climbing.vector.copy()
             vector[position] += step
             moved = parameters.updated(climbing.at(vector))
             self._latest[:] = [mode.units - step * mode.inverse.times(between[:, position])]
-            slopes = (score - self._score(moved, moving, self._mode(moved, moving, of_parameters=False))) / step
+            return self._score(moved, moving, self._mode(moved, moving, of_parameters=False))
+
+        deviations = [term.deviation for term in self.terms]
+        climbing = parameters.of(moving)
+        for position in np.flatnonzero(climbing.where(lambda block: self.is_exact or block in deviations)).tolist():
+            step = STEP / np.sqrt(max(abs(information[position, position]) / self.weights.sum(), 1.0))
+            if self.is_exact:
+                slopes = (score_after(position, -step) - score_after(position, step)) / (2 * step)
+            else:
+                slopes = (score - score_after(position, step)) / step
             information[position] = information[:, position] = slopes
         self._latest[:] = [mode.units]
         return Derivatives(mode.value, score, information)
