@@ -151,7 +151,6 @@ DAYS = pd.date_range("2021-05-01", periods=3)
         pd.DataFrame({"time": DAYS[[0, 1, 1, 2]], "rain": [1, 2, 2, 3]}),
         pd.DataFrame({"time": DAYS.date, "rain": ["1", "2", "3,0"]}),
         pd.DataFrame({"time": DAYS.to_period(), "rain": pd.array([1, 2, 3], "Int64")}),
-        pd.DataFrame({"time": DAYS.tz_localize("UTC"), "rain": [1, 2, 3]}),
         pd.DataFrame({"time": [20210501, 20210502, 20210503], "rain": [1, 2, 3], "Unnamed: 0": range(3)}),
         pd.DataFrame({"rain": [1, 2, 3]}, DAYS),
         pd.DataFrame({"rain": [1, 2, 3]}, DAYS.to_period().rename("day")),
@@ -175,6 +174,13 @@ def test_a_key_in_the_index():
 def test_clock_times_are_in_the_unit_of_the_sheet():
     dataset = watched(["01:00"], ["03:00"], unit="minutes")
     assert read(dataset, time=["00:30", "02:15"], rain=[1, 2]).times.tolist() == [30, 135]
+
+
+def test_local_times_beside_a_sheet_with_zones_draw_a_warning():
+    dataset = watched(["2021-05-01T03:00-08:00"], ["2021-05-03T03:00-08:00"])
+    with pytest.warns(wb.DataWarning, match="taken as UTC"):
+        read(dataset, time=["2021-05-01"], rain=[1])
+    assert read(dataset, time=["2021-05-01T00:00-08:00"], rain=[1]).times.tolist() == [MAY_1 + 1 / 3]
 
 
 def test_a_time_zone_is_moved_to_utc_with_a_warning():

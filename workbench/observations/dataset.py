@@ -47,6 +47,7 @@ class Dataset:
     changing_covariates: tuple[str, ...] = ()  # those that change within a spell, which has their first value
     # Where times are dates: 0 on that time line, in seconds since 1970. NaN if it was saved without saying.
     epoch: float | None = None
+    in_utc: bool = False  # the dates had time zones. Otherwise they are in the sheet's own local time.
     recording: Recording | None = None  # how event times were rounded or inspected, where the user said so
 
     def __len__(self) -> int:

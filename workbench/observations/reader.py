@@ -190,6 +190,7 @@ def _read_dataset(sheet: Sheet, arguments: ReaderArguments) -> Dataset:
         origins=_origins_on_time_line(records, len(ids)),
         changing_covariates=tuple(ledger.changing_covariates),
         epoch=rows.time_line.epoch,
+        in_utc=ledger.has_zones,
         recording=recording,
     )
 

@@ -44,6 +44,7 @@ def encode_observations(dataset: Dataset) -> Heading:
         ids=_encode_column(dataset.ids),
         origins=dataset.origins,
         epoch=False if dataset.epoch is None else dataset.epoch,
+        in_utc=dataset.in_utc or None,
         unread_changes=list(dataset.changing_covariates) or None,
         rows=_encode_column(dataset.covariates.index.to_flat_index()),
         spells=Heading(spells),
@@ -82,6 +83,7 @@ def decode_observations(section: Section) -> Dataset:
             origins=None if origins is None else np.array(origins, float).reshape(len(ids)),
             changing_covariates=tuple(map(str, section.take("unread_changes", [], list))),
             epoch=_decode_epoch(section),
+            in_utc=section.take("in_utc", False, bool),
             recording=_decode_recording(section, len(row_numbers)),
         )
 

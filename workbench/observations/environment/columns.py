@@ -11,11 +11,11 @@ from workbench.observations.calendar import clock_zeros, in_words, seconds_in_un
 from workbench.observations.dataset import Dataset
 from workbench.observations.environment.keys import how_keys_work, labels_of
 from workbench.observations.files.cells import Header, distinct_texts, for_each_cell, tidy
-from workbench.observations.files.date_columns import EXCEL_DAY, OFFSET_FROM_UTC
+from workbench.observations.files.date_columns import EXCEL_DAY
 from workbench.observations.files.decimals import Parsed
 from workbench.observations.files.ledger import Ledger
 from workbench.observations.files.sheets import Sheet
-from workbench.observations.layouts.times import CELLS_SAMPLED, TimeLine, read_times
+from workbench.observations.layouts.times import TimeLine, read_times
 from workbench.observations.units import SECONDS, plural
 
 
@@ -35,10 +35,14 @@ def calendar_times(sheet: Sheet, header: Header, dataset: Dataset) -> Array:
     if time_line.epoch is None:
         return times
 
-    if any(OFFSET_FROM_UTC.search(str(cell)) for cell in cells.iloc[:: 1 + len(cells) // CELLS_SAMPLED]):
+    if sheet.ledger.has_zones and not dataset.in_utc:
         sheet.ledger.warnings.append(
-            "Its dates have a time zone, and were moved to UTC. That is right if the sheet's have a zone too, and "
-            "giving these in UTC says so. If the sheet's are local times with no zone, remove the zone here."
+            "Its dates have a time zone, and were moved to UTC, but the sheet's have none. If those are local times, "
+            "remove the zone here."
+        )
+    if dataset.in_utc and not sheet.ledger.has_zones:
+        sheet.ledger.warnings.append(
+            "Its dates have no time zone, but the sheet's have, so they were taken as UTC. Give them their zone."
         )
     return time_line.epoch / seconds_in_unit(dataset) + times
 

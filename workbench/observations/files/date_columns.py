@@ -43,6 +43,7 @@ def parse_dates(columns: Mapping[Header, pd.Series], order: str | None, ledger: 
         ledger.notes.append(f"Dates such as {undecided[0].text} were read {order.replace('_', ' ')}.")
         _refuse_half_converted(date_columns.values(), undecided)
 
+    ledger.has_zones |= any(True in column.zoned for column in date_columns.values())
     if _mixes_zoned_and_unzoned(date_columns):
         ledger.warnings.append("Some dates have a time zone and some have none. Those with none were taken as UTC.")
     return {header: column.parsed(order) for header, column in date_columns.items()}

@@ -22,6 +22,7 @@ class Ledger:
     warnings: list[str] = field(default_factory=list)  # assumptions that may
     advice: list[str] = field(default_factory=list)  # what the loss of the rows set aside does to the results
     changing_covariates: list[str] = field(default_factory=list)  # those that change in a stay of one spell
+    has_zones: bool = False  # some date has a time zone, so that times are in UTC
 
     def __post_init__(self) -> None:
         self._reasons: list[str] = []
