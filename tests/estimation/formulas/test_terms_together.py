@@ -49,7 +49,7 @@ def test_derivatives(name, family, visits):
     rng = np.random.default_rng(1)
     size = np.where(start.precisions > 0, 0.003, 0.1)
     point = start.vector + size * rng.normal(size=len(start))
-    step = 1e-3 * size * rng.normal(size=len(start))
+    step = (2e-2 if likelihood.has_random_effects else 1e-3) * size * rng.normal(size=len(start))  # above the noise
 
     # Exact information by differences is slow, so it is asked for only once.
     here = log_likelihood.derivatives(start.at(point))

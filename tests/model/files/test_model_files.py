@@ -15,6 +15,7 @@ from support import ROOT, epidemic, observations_in, quietly, spells
 import workbench as wb
 from studies.designs import DESIGNS
 from studies.random_nets import random_net
+from workbench.estimation.results.fit import model_of
 from workbench.expressions.syntax import parse
 from workbench.model.net.net import definition_of
 
@@ -183,6 +184,16 @@ class TestFormat2:
         assert fit.time_scale == "cycle"
         rates = fit.hazards["alive", "dead"].hazard([50, 200, 365 + 50])
         np.testing.assert_allclose(rates, [2 / 145, 1 / 245, 2 / 145], rtol=1e-4)
+
+    def test_a_fit_with_every_kind_of_term(self):
+        fit = wb.load(FORMATS / "2-formula-fit.toml")
+        model = model_of(fit)
+        again = model.likelihoods[0].on(model.sample).value(model.parameters) + model.parameters.penalty
+        assert again == pytest.approx(fit.log_likelihood, abs=0.01)
+        assert {"edf(s(depth))", "edf(season(7))", "sd(year)", "warmth", "never[shore=west]"} < set(
+            fit.summary.parameter
+        )
+        assert len(fit.plot_effects().axes) == 5
 
     def test_a_net_knows_which_ages_were_watched(self):
         with pytest.warns(wb.DataWarning, match="watched"):

@@ -91,6 +91,7 @@ class Integrated(LogLikelihood):
         for position in np.flatnonzero(climbing.where(lambda block: self.is_exact or block in deviations)).tolist():
             step = STEP / np.sqrt(max(abs(information[position, position]) / self.weights.sum(), 1.0))
             if self.is_exact:
+                step *= 4  # a central difference can afford it, and loses less to rounding
                 slopes = (score_after(position, -step) - score_after(position, step)) / (2 * step)
             else:
                 slopes = (score - score_after(position, step)) / step

@@ -65,7 +65,9 @@ def age_curves(model: FittedModel, transition: TransitionModel) -> Iterator[Effe
         return
     spells = model.dataset.spells.in_state(transition.state)
     strata = model.sample.strata(transition.state, transition.strata)[spells.row]
-    ages = np.linspace(spells.entry.min(), spells.exit.max(), 2 * POINTS)
+    # After the last event, nobody may be left who can fire.
+    oldest = spells.exit[spells.outcome == transition.outcome].max() if transition.incomplete else spells.exit.max()
+    ages = np.linspace(spells.entry.min(), oldest, 2 * POINTS)
     formula = transition.family.log_hazard(ages)
     for stratum, block in enumerate(transition.baseline_blocks):
         log_hazard: Differentiable = formula(parameter_block(block.name, model.parameters[block]))

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 RATIOS = {Role.HAZARD: "Hazard ratio", Role.SPEED: "Speed ratio", Role.NEVER: "Odds ratio of never firing"}
 MOST_NAMED, MOST_DRAWN = 25, 400  # groups
 WIDEST = np.log(1e4)  # the range of an axis, below the top of its curve
+ROUGH = 1.5  # a standard error, beyond which the curve does not set that range
 BLUE = style.COLOURS[0]
 
 
@@ -95,7 +96,7 @@ def _mark_the_cycle(ax: Axes, model: FittedModel, season: Season) -> str:
     elif np.isclose(season.period * unit, DAY):
         hours = np.arange(0, 25, 6)
         ax.set_xticks(hours * HOUR / unit, [f"{hour:02}:00" for hour in hours])
-        title = "Time of day"
+        title = "Time of day (UTC)" if dataset.in_utc else "Time of day"
     else:
         title = f"Time in the cycle ({dataset.unit})" if dataset.unit else "Time in the cycle"
     ax.set_xlim(0, season.period)
@@ -136,7 +137,7 @@ def _draw_band(ax: Axes, curve: EffectCurve, shown: Array) -> None:
     ax.set_xlim(curve.x[0], curve.x[-1])
 
     # Where there are no events the band is without limit, and would flatten the rest.
-    top = np.nanmax(estimate)
+    top = np.nanmax(estimate[shown & (curve.se <= max(ROUGH, curve.se[shown].min()))])
     _log_axis(ax, max(np.nanmin(lower), top - WIDEST), min(np.nanmax(upper), top + WIDEST / 3))
 
 
