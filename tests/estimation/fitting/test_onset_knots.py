@@ -6,7 +6,6 @@ import pytest
 
 import workbench as wb
 from workbench.estimation.fitting.knots import knot_sets
-from workbench.observations.observations import dataset_of
 from workbench.observations.spells import Spells
 
 ONSET = 125
@@ -74,15 +73,3 @@ def test_exact_times_keep_their_quantiles():
     sets = {tuple(np.round(knots[1:-1], 2)) for knots in knot_sets("spline", spells, spells.ended, None, None)}
     quantiles = {(105,), (103, 107), (101, 105)}
     assert sets == {(), *quantiles, *((100, *inner) for inner in quantiles)}
-
-
-def test_an_early_onset_is_tried_among_intervals_but_not_among_exact_times():
-    sheet = pd.DataFrame({"day": np.repeat(np.arange(1, 21), 3)})
-    rounded = dataset_of(wb.read_observations(sheet, exit="day", rounding=1)).spells
-    assert any(
-        knots[1:2] == pytest.approx((0.5,), rel=1e-5)
-        for knots in knot_sets("piecewise", rounded, rounded.ended, None, None)
-    )
-
-    exact = dataset_of(wb.read_observations(sheet, exit="day")).spells
-    assert all(knot >= 1 for knots in knot_sets("piecewise", exact, exact.ended, None, None) for knot in knots[1:])

@@ -66,9 +66,7 @@ def _checked(given: Sequence[float], start: float, end: float) -> list[float]:
 def _at_quantiles(events: Spells, start: float, end: float) -> list[list[float]]:
     # A hazard that sets in late, such as hatching, needs a knot there in order to be 0 before.
     onset = float(events.last_seen.min()) * (1 - JUST_BEFORE)
-    # Among intervals, even an early onset stands for a whole step with no event.
-    least_delay = 0.0 if events.between_visits.any() else (end - onset) / 10
-    sets_in_late = onset - start > least_delay
+    sets_in_late = onset - start > (end - onset) / 10
 
     sets = []
     for shares in _affordable_cuts(events.weight.sum()):
