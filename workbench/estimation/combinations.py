@@ -5,7 +5,7 @@ from __future__ import annotations
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow
 from workbench.estimation.exposure.hazard_formulas import HazardFormulas
-from workbench.estimation.families import COX, EMPIRICAL, FLEXIBLE
+from workbench.estimation.families.family import COX, EMPIRICAL, FLEXIBLE
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.building import environment_read_by
 from workbench.estimation.request import Request, TransitionRequest

@@ -10,7 +10,7 @@ from workbench.common.errors import InputError, one_of, warn
 from workbench.common.files import PathLike
 from workbench.estimation.combinations import refuse_misfits
 from workbench.estimation.curves.empirical import TAILS
-from workbench.estimation.families import COX
+from workbench.estimation.families.family import COX
 from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import require_maximum
 from workbench.estimation.fitting.plan import Plan

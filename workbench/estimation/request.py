@@ -12,7 +12,8 @@ import pandas as pd
 from workbench.common.errors import InputError, as_list, listed, one_of, unknown
 from workbench.common.files import PathLike
 from workbench.common.text import arrow
-from workbench.estimation.families import STEPWISE, family_names
+from workbench.estimation.families.family import STEPWISE
+from workbench.estimation.families.named import family_names
 from workbench.estimation.individual_hazards import GROUP, MEMBER
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.building import with_headers

@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 from workbench.common.arrays import Array
-from workbench.estimation.families import Family
+from workbench.estimation.families.family import Family
 from workbench.estimation.parameters import COUNT, LOGIT, ROOT_OF_ODDS, Block, Parameters, Reported, Role
 from workbench.estimation.predictors.covariates import Covariates
 from workbench.estimation.predictors.effects import Effects

@@ -9,7 +9,7 @@ from support import parameter, spells
 
 import workbench as wb
 from studies.designs import DESIGNS
-from workbench.estimation.families import family_named
+from workbench.estimation.families.named import family_named
 from workbench.estimation.fitting.maximise import maximise
 from workbench.estimation.likelihoods.stays import StayLikelihood
 from workbench.estimation.parameters import Block, Parameters, Smoothing

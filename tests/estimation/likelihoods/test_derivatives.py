@@ -9,7 +9,8 @@ from support import quietly, spells
 
 import workbench as wb
 from studies.designs import panel
-from workbench.estimation.families import FLEXIBLE, parametric_names
+from workbench.estimation.families.family import FLEXIBLE
+from workbench.estimation.families.parametric import parametric_names
 from workbench.estimation.fitting.plan import Plan
 from workbench.estimation.parameters import Parameters
 from workbench.estimation.request import checked_request

@@ -17,7 +17,7 @@ from workbench.common.arrays import Array
 from workbench.estimation.exposure.baseline import Baseline
 from workbench.estimation.exposure.integrals import Integral, Rule, by_thirds, differences, gaussian, stepped
 from workbench.estimation.exposure.linear import linear_sum
-from workbench.estimation.families import SMOOTH
+from workbench.estimation.families.family import SMOOTH
 from workbench.estimation.parameters import Formula, Role, Variables
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.sample import Sample

@@ -10,16 +10,9 @@ import numpy as np
 from workbench.common.errors import InputError, listed
 from workbench.common.text import arrow, counted
 from workbench.estimation.combinations import refuse_changes
-from workbench.estimation.families import (
-    COX,
-    EMPIRICAL,
-    FLEXIBLE,
-    SMOOTH,
-    STEPWISE,
-    Family,
-    family_named,
-    parametric_names,
-)
+from workbench.estimation.families.family import COX, EMPIRICAL, FLEXIBLE, SMOOTH, STEPWISE, Family
+from workbench.estimation.families.named import family_named
+from workbench.estimation.families.parametric import parametric_names
 from workbench.estimation.fitting.knots import knot_sets
 from workbench.estimation.fitting.selection import Problem
 from workbench.estimation.fitting.smooth_knots import smooth_knots

@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.curves.empirical import empirical_hazards
-from workbench.estimation.families import COX, EMPIRICAL
+from workbench.estimation.families.family import COX, EMPIRICAL
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.cox.laying_out import risk_sets_of
 from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets

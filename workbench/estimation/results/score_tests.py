@@ -10,7 +10,7 @@ from scipy import special
 
 from workbench.common.arrays import Array, previous, ratio
 from workbench.common.errors import InputError, listed
-from workbench.estimation.families import COX, StepwiseFamily
+from workbench.estimation.families.family import COX, StepwiseFamily
 from workbench.estimation.fitting.maximise import maximise
 from workbench.estimation.likelihoods.cox.partial import PartialLikelihood, RiskSets
 from workbench.estimation.likelihoods.stepwise import CoxLikelihood

@@ -9,7 +9,7 @@ from scipy import special
 from workbench.common.arrays import Z95, Array, ratio
 from workbench.common.errors import listed
 from workbench.common.text import arrow
-from workbench.estimation.families import FLEXIBLE
+from workbench.estimation.families.family import FLEXIBLE
 from workbench.estimation.fitting.selection import Solution
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.parameters import AT_EDGE, COUNT, Parameters, Reported, Role

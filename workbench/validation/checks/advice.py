@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench.common.errors import InputError, quietly
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.families import FLEXIBLE
+from workbench.estimation.families.family import FLEXIBLE
 from workbench.estimation.fit import fit
 from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.estimation.request import FitArguments

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.estimation.families import SMOOTH
+from workbench.estimation.families.family import SMOOTH
 from workbench.estimation.parameters import Block
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.predictors.smooths import Season, SmoothEffect

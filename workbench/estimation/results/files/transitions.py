@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.common.errors import InputError, finite, one_of, positive
 from workbench.common.sections import Section
-from workbench.estimation.families import family_named, family_names
+from workbench.estimation.families.named import family_named, family_names
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.building import environment_read_by, with_headers
 from workbench.estimation.predictors.covariates import Column, Covariates, Factor
