@@ -17,7 +17,7 @@ from benchmarks.timing import best_times, peak_megabytes, require
 from workbench.common.errors import quietly
 from workbench.estimation.results.figures.effect_curves import season_curve
 from workbench.estimation.results.fit import model_of
-from workbench.observations.calendar import clock_zeros, new_year_before
+from workbench.observations.environment.calendar import clock_zeros, new_year_before
 from workbench.observations.observations import dataset_of
 
 FIELD = Path(__file__).resolve().parents[2] / "shared" / "field"

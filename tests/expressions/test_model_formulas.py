@@ -5,7 +5,8 @@ import builtins
 import pytest
 
 from workbench.common.errors import InputError
-from workbench.expressions.terms import Kind, parse_formula
+from workbench.expressions.term_parser import parse_formula
+from workbench.expressions.terms import Kind
 
 
 def terms(text):

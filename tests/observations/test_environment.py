@@ -8,7 +8,7 @@ import pytest
 
 import workbench as wb
 from workbench.common.documents import read_document, write_document
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.environment.gaps import require_cover
 from workbench.observations.environment.reading import read_environment
 from workbench.observations.environment.storage import decode_environment, encode_environment

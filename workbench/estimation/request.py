@@ -18,7 +18,8 @@ from workbench.estimation.individual_hazards import GROUP, MEMBER
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.building import with_headers
 from workbench.estimation.sample import Sample
-from workbench.expressions.terms import ModelFormula, Term, parse_formula
+from workbench.expressions.term_parser import parse_formula
+from workbench.expressions.terms import ModelFormula, Term
 from workbench.observations.dataset import Dataset, Transition, transition_key
 from workbench.observations.environment.reading import read_environment
 from workbench.observations.environment.series import Environment

@@ -4,6 +4,6 @@
 or inspected events (`recording`), and warns of what may have been misread (`doubts`). The user gets `Observations`, and
 `dataset_of` takes out the `Dataset` that it holds.
 
-Other layers use `dataset`, `spells`, `time_scales`, `calendar`, `unwatched`, `rounding`, `recording`, `units`, `words`
-and `storage`, and `environment` for values that change with the calendar.
+Other layers use `dataset`, `spells`, `time_scales`, `unwatched`, `rounding`, `recording`, `units`, `words`
+and `storage`, and `environment` for the calendar and what changes with it.
 """

@@ -11,7 +11,7 @@ from workbench.common.arrays import Array, copies_of, previous
 from workbench.common.errors import InputError
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.sample import Sample, stay_keys
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import Spells
 
 MOST_CELLS = 30_000_000  # about 8 GB

@@ -24,7 +24,7 @@ from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.numerics.chain_rule import Differentiable
 from workbench.hazards.numerics.functions import exp, log_one_plus_exp, total
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import Spells
 
 # Of the event times. A season is followed less closely across a cell in which the baseline changes much.

@@ -25,7 +25,7 @@ from workbench.hazards.numerics.chain_rule import Differentiable, concatenated, 
 from workbench.hazards.numerics.columns import earlier_in_group, picking, summing
 from workbench.hazards.numerics.functions import exp, total
 from workbench.hazards.numerics.splines import GAUSS_NODES, GAUSS_WEIGHTS
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import Spells
 
 CELLS_AT_ONCE = 30_000

@@ -22,8 +22,8 @@ from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.predictors.tables import Table
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.calendar import clock_zeros
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import clock_zeros
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
 OFF_CENTRE, FAR = 0.5, 8.0  # distances of zero from a covariate's mean, in standard deviations

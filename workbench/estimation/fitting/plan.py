@@ -30,8 +30,8 @@ from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.request import AUTO, Request, TransitionRequest
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.calendar import clock_zeros
 from workbench.observations.dataset import Dataset, Pair
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.environment.gaps import require_cover
 
 FEWEST_EVENTS = 3  # below this an automatic or smooth fit tries only the exponential

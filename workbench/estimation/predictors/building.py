@@ -20,8 +20,8 @@ from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.predictors.tables import Table
 from workbench.expressions.syntax import Node
 from workbench.expressions.terms import Kind, ModelFormula, Term, Variable
-from workbench.observations.calendar import clock_zeros, new_year_before
 from workbench.observations.dataset import Dataset, Pair
+from workbench.observations.environment.calendar import clock_zeros, new_year_before
 from workbench.observations.environment.series import Environment
 
 MOMENTS = 8  # of each spell, for the mean of a season over the time watched

@@ -12,7 +12,7 @@ from workbench.estimation.predictors.smooths import Season
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.sample import stay_keys
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.calendar import clock_zeros, seconds_in_unit
+from workbench.observations.environment.calendar import clock_zeros, seconds_in_unit
 from workbench.observations.units import DAY, YEAR
 
 NOTICEABLE_DRIFT = 3 * DAY

@@ -7,8 +7,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
-from workbench.observations.calendar import clock_zeros, in_words, seconds_in_unit
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import clock_zeros, in_words, seconds_in_unit
 from workbench.observations.environment.keys import how_keys_work, labels_of
 from workbench.observations.files.cells import Header, distinct_texts, for_each_cell, tidy
 from workbench.observations.files.date_columns import EXCEL_DAY

@@ -8,8 +8,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
-from workbench.observations.calendar import in_words
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import in_words
 from workbench.observations.environment.doubts import value_doubts
 from workbench.observations.environment.keys import how_keys_work, key_in_words, labels_of_rows
 from workbench.observations.environment.series import Environment

@@ -8,8 +8,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, unknown, warn
-from workbench.observations.calendar import clock_zeros, in_words
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import clock_zeros, in_words
 from workbench.observations.environment.columns import calendar_times, key_labels, values
 from workbench.observations.environment.keys import how_keys_work, shared_column
 from workbench.observations.environment.remarks import without_remarks

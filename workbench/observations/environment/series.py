@@ -12,8 +12,8 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError, listed, unknown
-from workbench.observations.calendar import seconds_in_unit
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import seconds_in_unit
 from workbench.observations.environment.keys import how_keys_work, key_in_words, labels_of, labels_of_rows
 
 NO_SERIES = -1

@@ -10,7 +10,7 @@ from workbench.estimation.likelihoods.cox.partial import RiskSets
 from workbench.estimation.predictors.tables import Table
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import CENSORED, Spells
 
 MOST_ENTRIES = 100_000_000  # of the covariates of every risk set

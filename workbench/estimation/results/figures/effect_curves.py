@@ -21,7 +21,7 @@ from workbench.estimation.results.model import FittedModel
 from workbench.estimation.transition_model import TransitionModel
 from workbench.hazards.numerics.chain_rule import Differentiable, parameter_block
 from workbench.hazards.numerics.columns import Columns, picking
-from workbench.observations.calendar import clock_zeros
+from workbench.observations.environment.calendar import clock_zeros
 
 POINTS = 200
 

@@ -18,7 +18,7 @@ from workbench.estimation.predictors.smooths import Season, SmoothEffect
 from workbench.estimation.results.figures.effect_curves import EffectCurve, age_curves, season_curve, smooth_curve
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.calendar import seconds_in_unit
+from workbench.observations.environment.calendar import seconds_in_unit
 from workbench.observations.units import DAY, HOUR, YEAR
 
 if TYPE_CHECKING:

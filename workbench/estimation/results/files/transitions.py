@@ -21,7 +21,8 @@ from workbench.estimation.predictors.random_effects import RandomEffect
 from workbench.estimation.predictors.smooths import Season, SmoothEffect
 from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.transition_model import TransitionModel
-from workbench.expressions.terms import Kind, ModelFormula, Term, Variable, parse_formula
+from workbench.expressions.term_parser import parse_formula
+from workbench.expressions.terms import Kind, ModelFormula, Term, Variable
 from workbench.observations.dataset import Dataset
 from workbench.observations.environment.series import Environment
 
