@@ -172,3 +172,17 @@ def test_cox_takes_rounded_times_as_ties(recording):
             wb.fit(wb.read_observations(table, exit="day", **own), "cox", ["x"]) for own in ({}, recording)
         )
     pd.testing.assert_frame_equal(rounded.summary, exact.summary)
+
+
+@pytest.mark.parametrize("formula", ["(1|brood) + (1|year)", "(1|shore/year/sex)", "(1|brood)"])
+def test_the_sparse_inverse_is_the_dense_one(formula, monkeypatch):
+    obs = read(sheet(200, causes=1))
+    dense = wb.fit(obs, "weibull", formula=formula)
+    monkeypatch.setattr("workbench.estimation.likelihoods.laplace.integrated.FEW_GROUPS", 0)
+    pd.testing.assert_frame_equal(wb.fit(obs, "weibull", formula=formula).summary, dense.summary, atol=1e-4)
+
+
+def test_crossed_groups_have_a_limit(monkeypatch):
+    monkeypatch.setattr("workbench.estimation.likelihoods.laplace.integrated.MOST_CROSSED", 5)
+    with pytest.raises(wb.InputError, match="cross 8 groups"):
+        wb.fit(read(sheet(causes=1)), "weibull", formula="(1|brood) + (1|year)")

@@ -24,8 +24,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from workbench.common.arrays import Array
+from workbench.common.errors import InputError, listed
 from workbench.estimation.likelihoods.laplace.sparse_inverse import DenseInverse, SparseInverse
 from workbench.estimation.likelihoods.log_likelihood import Derivatives, GroupEffects, LogLikelihood, SumOfTerms, Sums
 from workbench.estimation.parameters import Block, Parameters, Variables, spans_of
@@ -34,6 +36,7 @@ from workbench.hazards.numerics.chain_rule import Differentiable, coefficient_bl
 
 MOST_ITERATIONS, MOST_HALVINGS = 60, 30
 FEW_GROUPS = 250
+MOST_CROSSED = 2000  # groups that are tied together, beside those of the largest term
 RIDGES = (0.0, *4.0 ** np.arange(15))
 SETTLED = 1e-6  # a step of v, after which the next would be about its square
 LONGEST_STEP = 2.0
@@ -66,6 +69,7 @@ class Integrated(LogLikelihood):
     @classmethod
     def of(cls, given_groups: SumOfTerms, terms: Sequence[RandomTerm]) -> Integrated:
         in_order = sorted(terms, key=lambda term: -term.groups.shape[1])
+        _require_invertible(in_order)
         return cls(given_groups.weights, given_groups.rows, given_groups, tuple(in_order))
 
     def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
@@ -260,3 +264,17 @@ class Integrated(LogLikelihood):
         positions = [term.groups.indices + span.start for term, span in zip(self.terms, self._spans.values())]
         groups, combination = np.unique(np.column_stack(positions), axis=0, return_inverse=True)
         return is_grouped, groups, combination.ravel()
+
+
+def _require_invertible(terms: Sequence[RandomTerm]) -> None:
+    """Crossed groups are inverted as one dense matrix. Nested ones fall apart, so there may be any number."""
+    if sum(term.groups.shape[1] for term in terms[1:]) <= MOST_CROSSED:
+        return
+    groups = sparse.hstack([term.groups for term in terms], format="csr")
+    _, part = connected_components(groups.T @ groups, directed=False)
+    if (tied := np.bincount(part[terms[0].groups.shape[1] :]).max()) > MOST_CROSSED:
+        names = listed(dict.fromkeys(term.deviation.parameters[0] for term in terms))
+        raise InputError(
+            f"The random effects {names} cross {tied:,} groups with those of the largest, and the limit is "
+            f"{MOST_CROSSED:,}. Pool groups, or leave a term out."
+        )
