@@ -137,9 +137,15 @@ class Likelihood(ABC):
 
     @property
     def is_nearly_concave(self) -> bool:
-        """As it is for a complete family that stays itself under a factor. Others may have a curved ridge."""
+        """As it is for a complete family that stays itself under a factor. Others may have a curved ridge.
+
+        So may a smooth baseline, at ages with no events: the data bound its log hazard only from above.
+        """
         return all(
-            transition.family.takes_factors and not transition.incomplete and not transition.predictors_on(Role.SPEED)
+            transition.family.takes_factors
+            and not transition.incomplete
+            and not transition.predictors_on(Role.SPEED)
+            and not transition.baseline_blocks[0].bends
             for transition in self.transitions
         )
 
