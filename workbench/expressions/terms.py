@@ -102,6 +102,10 @@ class ModelFormula(NamedTuple):
     def with_terms(self, terms: Iterable[Term]) -> ModelFormula:
         return ModelFormula(self.text, distinct_terms(terms))
 
+    def without(self, kind: Kind) -> ModelFormula:
+        removed = dict.fromkeys(f" - {term.place.text}" for term in self.of_kind(kind))
+        return ModelFormula(self.text + "".join(removed), tuple(term for term in self.terms if term.kind != kind))
+
     def of_kind(self, kind: Kind) -> list[Term]:
         return [term for term in self.terms if term.kind == kind]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -30,6 +31,7 @@ from workbench.estimation.predictors.strata import Strata
 from workbench.estimation.request import AUTO, Request, TransitionRequest
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
+from workbench.expressions.terms import Kind
 from workbench.observations.dataset import Dataset, Pair
 from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.environment.gaps import require_cover
@@ -163,12 +165,18 @@ class Plan:
                 self.warnings += require_cover(environment, self.dataset, names, spells.row, start, zeros + spells.exit)
 
     def _affordable(self, pair: Pair, asked: TransitionRequest) -> TransitionRequest:
-        """Where the fit chooses the shape, a rare outcome is given the simplest model."""
+        """A rare outcome has no random effect. Where the fit chooses the shape, it is given the simplest model."""
         weights = self.spells.weight[(self.spells.state == pair[0]) & (self.spells.outcome == pair[1])]
-        if not {AUTO, SMOOTH} & set(asked.families) or max(weights.sum(), len(weights)) >= FEWEST_EVENTS:
+        if max(weights.sum(), len(weights)) >= FEWEST_EVENTS:
             return asked
         name = arrow(*self.dataset.transition_of(pair))
-        note = f"{name} has only {counted(weights.sum(), 'event')}, so it is exponential"
+        note = f"{name} has only {counted(weights.sum(), 'event')}, so it "
+        if not {AUTO, SMOOTH} & set(asked.families):
+            if any(term.kind == Kind.RANDOM for term in asked.terms()):
+                self.warnings.append(f"{note}has no random effect.")
+            return replace(asked, formulas={role: own.without(Kind.RANDOM) for role, own in asked.formulas.items()})
+
+        note += "is exponential"
         if asked.terms() or asked.strata:
             note += ", with no covariates"
         if asked.incomplete:

@@ -10,7 +10,8 @@ import numpy as np
 from workbench.estimation.fitting.maximise import Maximum, maximise
 from workbench.estimation.fitting.smoothness import maximise_smoothly
 from workbench.estimation.likelihoods.base import Likelihood
-from workbench.estimation.parameters import Block, Parameters, Smoothing
+from workbench.estimation.likelihoods.laplace.integrated import LARGEST_DEVIATION
+from workbench.estimation.parameters import SIZE, Block, Parameters, Smoothing
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 
@@ -127,24 +128,37 @@ def _lowest_aic(trials: Sequence[Trial]) -> int:
     return int(np.nan_to_num([trial.aic for trial in trials], nan=np.inf).argmin())
 
 
+def _has_run_off(parameters: Parameters) -> bool:
+    deviations = parameters.vector[parameters.where(lambda block: block.link == SIZE)]
+    return bool(np.abs(deviations).max() > LARGEST_DEVIATION / 2)
+
+
 def _is_unmoved(parameters: Parameters) -> bool:
     return np.array_equal(parameters.vector, Parameters.starting(parameters.blocks).vector)
 
 
 def _without_random_effects(
     likelihood: Likelihood, start: Parameters, sample: Sample, moving: Sequence[Block]
-) -> Parameters:
-    """A start that is near, and quick to find."""
+) -> Maximum:
+    """A start that is near, and quick to find. If it is no maximum, random effects would not make one."""
     simpler = likelihood.without_random_effects()
-    moving = [block for block in moving if block in simpler.blocks]
-    maximum = climb(simpler, start.of(simpler.blocks), sample, moving)
-    return start.updated(maximum.parameters) if maximum.found else start
+    fixed = [block for block in moving if block in simpler.blocks]
+    maximum = climb(simpler, start.of(simpler.blocks), sample, fixed)
+
+    # The standard deviations are given the most information, so that they are not blamed for a failure.
+    own = start.of(moving).positions(fixed)
+    information = np.eye(len(start.of(moving))) * np.nanmax(np.abs(maximum.information), initial=1.0)
+    information[np.ix_(own, own)] = maximum.information
+    return maximum._replace(parameters=start.updated(maximum.parameters), information=information)
 
 
 def climb(likelihood: Likelihood, start: Parameters, sample: Sample, moving: Sequence[Block] | None = None) -> Maximum:
     """Maximise. On large data most of the way, or all, is made on a stand-in."""
     if likelihood.has_random_effects and _is_unmoved(start.of(moving or start.blocks)):
-        start = _without_random_effects(likelihood, start, sample, moving or start.blocks)
+        simpler = _without_random_effects(likelihood, start, sample, moving or start.blocks)
+        if not simpler.found:
+            return simpler
+        start = simpler.parameters
     exact = likelihood.on(sample)
     if (condensed := likelihood.condensed(sample)) is not None:
         rough = maximise(likelihood.on(condensed), start, likelihood.fewest_events(condensed), moving)
@@ -160,6 +174,6 @@ def climb(likelihood: Likelihood, start: Parameters, sample: Sample, moving: Seq
 
     events = likelihood.fewest_events(sample)
     maximum = maximise_smoothly(exact, start, events, moving)
-    if not maximum.found and likelihood.has_random_effects:
+    if not maximum.found and likelihood.has_random_effects and not _has_run_off(maximum.parameters):
         return maximise_smoothly(exact.with_exact_information(), maximum.parameters, events, moving)
     return maximum

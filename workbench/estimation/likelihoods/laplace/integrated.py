@@ -35,6 +35,7 @@ from workbench.estimation.predictors.random_effects import nudge_of, units_of
 from workbench.hazards.numerics.chain_rule import Differentiable, coefficient_block
 
 MOST_ITERATIONS, MOST_HALVINGS = 60, 30
+LARGEST_DEVIATION = 15.0  # the approximation can rise without limit beyond, where the true likelihood does not
 FEW_GROUPS = 250
 MOST_CROSSED = 2000  # groups that are tied together, beside those of the largest term
 RIDGES = (0.0, *4.0 ** np.arange(15))
@@ -75,6 +76,8 @@ class Integrated(LogLikelihood):
     def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
         """The information is that of the first two terms. Where the third matters, it is by differences instead."""
         self.given_groups.require_valid(parameters)
+        if any(abs(parameters[term.deviation][0]) > LARGEST_DEVIATION for term in self.terms):
+            raise OverflowError
         spans = spans_of(moving)
         mode = self._mode(parameters, moving)
         between = mode.sums.information(self._spans, spans)
