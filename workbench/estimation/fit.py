@@ -15,6 +15,7 @@ from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import require_maximum
 from workbench.estimation.fitting.plan import Plan
 from workbench.estimation.fitting.selection import solve
+from workbench.estimation.individual_hazards import MEMBER
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.missing import complete_spells
 from workbench.estimation.request import ByTransition, FitArguments, Request, checked_request
@@ -141,6 +142,8 @@ def _assumptions(model: FittedModel) -> Iterator[str]:
         yield f"Events at time 0 ({count:,}) were fitted as lying between 0 and {unit:g}, the unit of recording."
     if model.frailty and spells.entry[spells.first].any():
         yield SAMPLED[model.frailty.truncation]
+    if any(predictor.is_random for predictor in model.predictors) and spells.entry[spells.first].any():
+        yield SAMPLED[MEMBER].replace(" (truncation='member')", "")
     yield from _meanings(model)
     if model.cluster:
         yield f"Standard errors are robust to clustering by {model.cluster!r}."

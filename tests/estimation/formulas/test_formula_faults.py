@@ -150,3 +150,62 @@ def test_no_scenario_leaves_a_term_out(options):
         wb.Net.from_fit(fit)
     with pytest.raises(wb.InputError, match="plain columns, and this fit has"):
         wb.roundtrip(OBS, fit)
+
+
+def test_a_rare_cause_has_no_random_effect(tmp_path):
+    table = TABLE.assign(fate=np.where(TABLE.index == TABLE.fate.idxmax(), 2, TABLE.fate), count=1)
+    with pytest.warns(wb.DataWarning, match="alive -> 2 has only 1 event, so it has no random effect"):
+        fit = wb.fit(read(table), "exponential", formula="(1|shore/brood) + depth")
+    fit.save(tmp_path / "fit.toml")
+    assert wb.load(tmp_path / "fit.toml").summary.query("outcome == '2'").parameter.tolist() == ["rate", "depth"]
+
+
+def test_dated_deaths_under_daily_weather_draw_a_warning():
+    """Storms triple the hazard on their own day. The warning's remedy finds that."""
+    rng = np.random.default_rng(1)
+    storm = rng.random(100) < 0.2
+    dies = rng.random((1500, 100)) < 0.005 * 3.0**storm
+    days = pd.date_range("2024-05-01", periods=100)
+    table = pd.DataFrame({"a": days[0], "b": days[np.where(dies.any(1), dies.argmax(1), 99)], "died": dies.any(1)})
+    obs = wb.read_observations(table.query("b > a"), entry="a", exit="b", event="died")
+    with pytest.warns(wb.DataWarning, match="those of the day before"):
+        wb.fit(obs, "exponential", formula="storm", environment=pd.DataFrame({"time": days, "storm": 1 * storm}))
+
+    with quietly():
+        earlier = pd.DataFrame({"time": days - pd.Timedelta(days=1), "storm": 1 * storm})
+        effect = wb.fit(obs, "exponential", formula="storm", environment=earlier).summary.iloc[1]
+    assert abs(effect.estimate - np.log(3)) < 4 * effect.se
+
+
+def test_a_season_on_a_sheet_of_ages_draws_a_warning():
+    obs = wb.read_observations(pd.DataFrame({"age": wb.Weibull(2, 20).sample(100, seed=1)}), exit="age")
+    with pytest.warns(wb.DataWarning, match="cannot be told from age"):
+        wb.fit(obs, "weibull", formula="season(365.25)")
+
+
+def test_a_year_of_weeks_draws_a_warning():
+    found = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(60) * 37, "D")
+    obs = wb.read_observations(
+        pd.DataFrame({"a": found, "b": found[::-1] + pd.Timedelta(days=3000)}), entry="a", exit="b", unit="weeks"
+    )
+    with pytest.warns(wb.DataWarning) as caught:
+        wb.fit(obs, "exponential", formula="season(365.25)")
+    assert any("cycle of 365.25 weeks" in str(one.message) for one in caught)
+
+
+def test_small_groups_that_enter_late_draw_a_warning():
+    rng = np.random.default_rng(1)
+    brood = np.arange(1200) // 4
+    table = pd.DataFrame({"a": 0.5, "b": rng.exponential(np.exp(rng.normal(size=300))[brood]), "brood": brood})
+    with pytest.warns(wb.DataWarning, match="small and enter late"):
+        fit = wb.fit(
+            wb.read_observations(table.query("b > a"), entry="a", exit="b"), "exponential", formula="(1|brood)"
+        )
+    assert any("found or missed by itself" in note for note in fit.notes)
+
+
+def test_draws_of_a_smooth_hazard_stay_near_the_data():
+    """The hazard is unbounded on the log scale where there are no events, but is not therefore large."""
+    ages = 20 + wb.Gamma(6, 1).sample(40, seed=1)
+    fit = wb.fit(wb.read_observations(pd.DataFrame({"age": ages}), exit="age"), "smooth")
+    assert min(fit.draw(seed).hazards["alive", "event"].survival(15) for seed in range(60)) > 0.05 ** (3 / 40)

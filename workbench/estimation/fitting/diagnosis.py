@@ -10,10 +10,16 @@ from workbench.estimation.fitting.covariate_zero import CENTRE, far_from_zero
 from workbench.estimation.fitting.maximise import flattest_direction
 from workbench.estimation.fitting.selection import Solution
 from workbench.estimation.parameters import SIZE, Block, Role
+from workbench.estimation.predictors.smooths import Season
 from workbench.estimation.transition_model import TransitionModel
 from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import clock_zeros
 
 LARGEST_LOG = 400  # of a parameter that can be held as a number, with room to spare
+SAME_DATE = (
+    "since nearly every clock starts on one date. If the times are ages, give each one's date of birth as origin. "
+    "Otherwise leave the season out, or use family='exponential'."
+)
 
 
 def require_maximum(solution: Solution, dataset: Dataset) -> None:
@@ -44,6 +50,8 @@ def _why_none(solution: Solution, dataset: Dataset) -> str:
 
     if owner is None:
         why = f"the data do not pin down {likelihood.unfixed}"
+    elif seasons := seasons_like_age(transition, dataset):
+        why = f"{seasons[0]} cannot be told from age, {SAME_DATE.removesuffix('.')}"
     elif twice := _on_hazard_and_speed(transition):
         why = (
             f"in this family a faster clock is the same as a higher hazard, so {twice[0]!r} cannot be in both formula "
@@ -79,6 +87,23 @@ def _why_none(solution: Solution, dataset: Dataset) -> str:
 
     name = arrow(*dataset.transition_of(transition.pair))
     return f"The {transition.family.name} likelihood of {name} has no maximum: {why}. It is flattest in {parameter!r}."
+
+
+def seasons_like_age(transition: TransitionModel, dataset: Dataset) -> list[str]:
+    """Those that a baseline with any shape could mimic, since nearly all meet each date at one age, and only once."""
+    if transition.family.name == "exponential":
+        return []
+    spells = dataset.spells.in_state(transition.state)
+    names = []
+    for season in transition.predictors:
+        if isinstance(season, Season) and np.ptp([spells.entry, spells.exit]) < 1.5 * season.period:
+            twentieths = np.round(20 * season.period * season.phases(clock_zeros(dataset, spells)) / spells.exit.max())
+            if (
+                np.bincount(np.unique(twentieths, return_inverse=True)[1], spells.weight).max()
+                > 0.9 * spells.weight.sum()
+            ):
+                names.append(season.title)
+    return names
 
 
 def _on_hazard_and_speed(transition: TransitionModel) -> list[str]:

@@ -159,7 +159,8 @@ def _season(term: Term, dataset: Dataset, pair: Pair, role: Role) -> Season:
     if len(phases) >= 3 * FEWEST_VALUES and len(np.unique(phases)) < FEWEST_VALUES:
         raise term.place.error(
             f"The events of {arrow(*dataset.transition_of(pair))} all fall on the same few points of this cycle, so "
-            "their times are too coarse to show it. The period is in the observations' unit of time."
+            "their times are too coarse to show it, or they were not left to chance, as in a cull. The period is in "
+            "the observations' unit of time."
         )
 
     spell, moment = copies_of(np.full(spells.size, MOMENTS))

@@ -73,7 +73,8 @@ def proportionality_table(model: FittedModel) -> pd.DataFrame:
     sample = model.sample if dataset is model.dataset else Sample.of(dataset)
     terms = [*model.beyond_one_risk, *(one.name for one in model.predictors if not isinstance(one, Covariates))]
     if terms:
-        raise InputError(f"The test of proportionality takes linear effects alone, and this fit has {listed(terms)}.")
+        found = listed(dict.fromkeys(terms))
+        raise InputError(f"The test of proportionality takes linear effects alone, and this fit has {found}.")
     if not model.covariates:
         raise InputError("This fit has no covariates whose proportionality could be tested.")
 
