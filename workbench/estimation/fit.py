@@ -15,7 +15,6 @@ from workbench.estimation.fitting.covariate_zero import zero_doubts
 from workbench.estimation.fitting.diagnosis import require_maximum
 from workbench.estimation.fitting.plan import Plan
 from workbench.estimation.fitting.selection import solve
-from workbench.estimation.individual_hazards import MEMBER
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.missing import complete_spells
 from workbench.estimation.request import ByTransition, FitArguments, Request, checked_request
@@ -143,7 +142,7 @@ def _assumptions(model: FittedModel) -> Iterator[str]:
     if model.frailty and spells.entry[spells.first].any():
         yield SAMPLED[model.frailty.truncation]
     if any(predictor.is_random for predictor in model.predictors) and spells.entry[spells.first].any():
-        yield SAMPLED[MEMBER].replace(" (truncation='member')", "")
+        yield "Each late entrant is taken to have been found or missed by itself, whatever its group."
     yield from _meanings(model)
     if model.cluster:
         yield f"Standard errors are robust to clustering by {model.cluster!r}."

@@ -171,9 +171,8 @@ def test_dated_deaths_under_daily_weather_draw_a_warning():
     with pytest.warns(wb.DataWarning, match="those of the day before"):
         wb.fit(obs, "exponential", formula="storm", environment=pd.DataFrame({"time": days, "storm": 1 * storm}))
 
-    with quietly():
-        earlier = pd.DataFrame({"time": days - pd.Timedelta(days=1), "storm": 1 * storm})
-        effect = wb.fit(obs, "exponential", formula="storm", environment=earlier).summary.iloc[1]
+    earlier = pd.DataFrame({"time": days - pd.Timedelta(hours=12), "storm": 1 * storm})
+    effect = wb.fit(obs, "exponential", formula="storm", environment=earlier).summary.iloc[1]
     assert abs(effect.estimate - np.log(3)) < 4 * effect.se
 
 

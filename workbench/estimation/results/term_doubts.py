@@ -63,7 +63,7 @@ def _of_events_on_changes(model: FittedModel, transition: TransitionModel, envir
         yield (
             "Many events fall exactly on a time of the environment, as with whole days, and each was given the values "
             "that held until then: those of the day before. If it should have its own day's, move the environment's "
-            "times one day earlier, or read the sheet with rounding=1."
+            "times half a day earlier, or read the sheet with rounding=1."
         )
 
 
