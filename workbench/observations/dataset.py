@@ -153,6 +153,17 @@ class Dataset:
     def _has_a_row_for_each_spell(self) -> bool:
         return np.array_equal(self.spells.row, np.arange(len(self.covariates)))
 
+    @cached_property
+    def spell_of_row(self) -> Array:
+        """For each row of the covariate table, one of its spells, by which to read a `column` by rows."""
+        spells = np.zeros(len(self.covariates), int)
+        spells[self.spells.row] = np.arange(len(self))
+        return spells
+
+    def zeros_on_time_line(self, spells: Spells) -> Array:
+        """When each spell's clock reads 0, on the line that all individuals share."""
+        return spells.zero if self.origins is None else self.origins[spells.individual] + spells.zero
+
     def levels(self, name: str) -> tuple[Array, list[Hashable]]:
         """Each spell's group, as a position in the sorted list of the column's values; and that list."""
         column = self.column(name)

@@ -34,9 +34,9 @@ class Protocol(ABC):
     def __init__(self, dataset: Dataset, recording: Recording, spells: Spells, starts_a_watch: Array) -> None:
         """`spells` are the dataset's, with the `zero` that the design gives them."""
         field = dataset.spells
-        origins = np.zeros(field.size) if dataset.origins is None else dataset.origins[field.individual]
+        zeros = dataset.zeros_on_time_line(field)
         self.clock_resets = dataset.clock != "forward"
-        self.field_exits = origins + field.zero + field.exit
+        self.field_exits = zeros + field.exit
         self.has_own_interval = field.ended & recording.has_own_interval[field.row]
         self.watched_to_the_end = np.zeros(field.size, bool)  # of the study, which is no dropout
 
@@ -47,8 +47,8 @@ class Protocol(ABC):
         self.turn = turn_of_cycle(dataset) if is_carried_over.any() else np.inf
 
         start = one_each(field._replace(individual=np.arange(field.size)).take(starts_a_watch)).individual
-        self.origins = (origins + field.zero - spells.zero)[start]
-        self.entries = (origins + field.zero + field.entry)[start]
+        self.origins = (zeros - spells.zero)[start]
+        self.entries = (zeros + field.entry)[start]
         self.is_carried_over = is_carried_over[start]
 
     @abstractmethod

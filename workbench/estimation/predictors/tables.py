@@ -52,9 +52,7 @@ class Table(NamedTuple):
                 cells = environment.table[name].iloc[environment.lines(dataset, rows, calendar)]
                 columns[name] = cells.set_axis(dataset.covariates.index[rows])
             else:
-                spell_of_row = np.zeros(len(dataset.covariates), int)
-                spell_of_row[dataset.spells.row] = np.arange(len(dataset))
-                columns[name] = dataset.column(name).iloc[spell_of_row[rows]]
+                columns[name] = dataset.column(name).iloc[dataset.spell_of_row[rows]]
         return cls(columns, len(rows), calendar)
 
     def cells(self, variable: Variable) -> pd.Series:

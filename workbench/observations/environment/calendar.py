@@ -11,12 +11,12 @@ from workbench.observations.units import SECONDS
 
 def clock_zeros(dataset: Dataset, spells: Spells) -> Array:
     """The calendar time at which each spell's clock reads 0."""
-    origins = 0.0 if dataset.origins is None else dataset.origins[spells.individual]
+    zeros = dataset.zeros_on_time_line(spells)
     if dataset.epoch is None:
-        return origins + spells.zero
+        return zeros
     if np.isnan(dataset.epoch):
         raise InputError("These observations were saved without their calendar. Read the sheet again.")
-    return dataset.epoch / seconds_in_unit(dataset) + origins + spells.zero
+    return dataset.epoch / seconds_in_unit(dataset) + zeros
 
 
 def new_year_before(dataset: Dataset) -> float:

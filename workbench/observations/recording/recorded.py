@@ -103,8 +103,7 @@ def from_first_whole_step(dataset: Dataset) -> Spells:
 def _until_next_step(dataset: Dataset, spells: Spells) -> Array:
     """From each entry. It is 0 where events were rounded to several units, so that there are no common steps."""
     rule = dataset.recording
-    origins = 0.0 if dataset.origins is None else dataset.origins[spells.individual]
-    entry = origins + spells.zero + spells.entry
+    entry = dataset.zeros_on_time_line(spells) + spells.entry
     if isinstance(rule, Inspected):
         return np.where(rule.includes(entry), 0.0, np.minimum(rule.at_or_after(entry) - entry, spells.exit))
 

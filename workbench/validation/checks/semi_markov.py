@@ -179,7 +179,7 @@ def _of_the_individual(sets: RiskSets, coefficients: Array) -> dict[str, Array]:
 def _of_the_calendar(dataset: Dataset, in_state: Array) -> Array:
     """A quadratic trend in the date on which the clock read 0, and a wave for the day and the year."""
     spells = dataset.spells.take(in_state)
-    dates = spells.zero if dataset.origins is None else spells.zero + dataset.origins[spells.individual]
+    dates = dataset.zeros_on_time_line(spells)
     trend = _ranked(dates, np.ones(len(dates), bool))
     columns = [trend, trend**2]
 
