@@ -19,11 +19,9 @@ from workbench.estimation.fitting.selection import Problem, Solution, solve
 from workbench.estimation.parameters import Role
 from workbench.estimation.predictors.covariates import Column, Covariates
 from workbench.estimation.predictors.predictor import Predictor
-from workbench.estimation.predictors.tables import Table
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
 from workbench.observations.dataset import Dataset
-from workbench.observations.environment.calendar import clock_zeros
 
 CENTRE = "Subtract a typical value from it, as in year - 2000"
 OFF_CENTRE, FAR = 0.5, 8.0  # distances of zero from a covariate's mean, in standard deviations
@@ -84,9 +82,7 @@ def _uncentred(transition: TransitionModel, dataset: Dataset, distance: float) -
         uncentred = [own for own in covariates.columns if not own.centre and _is_a_number(own)]
         if not uncentred:
             continue
-        spells = dataset.spells.in_state(transition.state)
-        exits = clock_zeros(dataset, spells) + spells.exit if covariates.environment else spells.exit
-        table = Table.of_moments(dataset, covariates.names, spells.row, exits, covariates.environment)
+        table = covariates.table_at_exits(dataset, dataset.spells.in_state(transition.state))
         for column in uncentred:
             values = table.numbers(column.factors[0].variable)
             is_an_indicator = np.isin(values, (0, 1)).all()

@@ -11,7 +11,10 @@ from workbench.estimation.parameters import Block, Reported, Role
 from workbench.estimation.predictors.tables import Table
 from workbench.expressions.terms import Variable
 from workbench.hazards.numerics.columns import Columns, Matrix
+from workbench.observations.dataset import Dataset
+from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.environment.series import Environment
+from workbench.observations.spells import Spells
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +70,11 @@ class Predictor(ABC):
     @property
     def follows_the_calendar(self) -> bool:
         return self.environment is not None or self.cycle is not None
+
+    def table_at_exits(self, dataset: Dataset, spells: Spells) -> Table:
+        """What it reads, as each spell ends."""
+        zeros = clock_zeros(dataset, spells) if self.follows_the_calendar else 0.0
+        return Table.of_moments(dataset, self.names, spells.row, zeros + spells.exit, self.environment)
 
     def columns_at(self, table: Table, block: str = "") -> Columns:
         return Columns(block, self.basis(table), self.contrasts)

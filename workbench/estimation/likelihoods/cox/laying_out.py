@@ -7,10 +7,8 @@ import numpy as np
 from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
 from workbench.estimation.likelihoods.cox.partial import RiskSets
-from workbench.estimation.predictors.tables import Table
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
-from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import CENSORED, Spells
 
 MOST_ENTRIES = 100_000_000  # of the covariates of every risk set
@@ -53,8 +51,7 @@ def _matrix_at_exits(transition: TransitionModel, sample: Sample, spells: Spells
     matrices = [np.zeros((spells.size, 0))]
     for predictor in transition.predictors:
         if predictor.follows_the_calendar:
-            calendar = clock_zeros(sample.dataset, spells) + spells.exit
-            table = Table.of_moments(sample.dataset, predictor.names, spells.row, calendar, predictor.environment)
+            table = predictor.table_at_exits(sample.dataset, spells)
             matrices.append(predictor.columns_at(table).dense)
         else:
             matrices.append(sample.matrix(transition.state, predictor)[spells.row])

@@ -37,10 +37,7 @@ class EffectCurve(NamedTuple):
 def smooth_curve(model: FittedModel, transition: TransitionModel, smooth: SmoothEffect) -> EffectCurve:
     x = np.linspace(smooth.knots[0], smooth.knots[-1], POINTS)
     spells = model.dataset.spells.in_state(transition.state)
-    exits = clock_zeros(model.dataset, spells) + spells.exit if smooth.environment else spells.exit
-    values = Table.of_moments(model.dataset, smooth.names, spells.row, exits, smooth.environment).numbers(
-        smooth.variable
-    )
+    values = smooth.table_at_exits(model.dataset, spells).numbers(smooth.variable)
     return _of_predictor(model, transition, smooth, x, Columns("", smooth.basis_at(x), smooth.contrasts), values)
 
 
