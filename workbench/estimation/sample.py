@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.common.arrays import Array
+from workbench.common.arrays import Array, starts_of_runs
 from workbench.common.errors import InputError
 from workbench.estimation.condensing import condensed
 from workbench.estimation.predictors.predictor import Predictor
@@ -87,7 +87,7 @@ class Sample:
     def changes_within_stays(self, state: int, predictor: Predictor) -> bool:
         """Some stay is cut into spells between which the predictor's columns differ."""
         spells = self.dataset.spells.in_state(state)
-        later = np.flatnonzero(np.diff(stay_keys(spells)) == 0) + 1
+        later = np.flatnonzero(~starts_of_runs(stay_keys(spells)))
         matrix = self.matrix(state, predictor)
         return bool(abs(matrix[spells.row[later]] - matrix[spells.row[later - 1]]).sum() > 0)
 

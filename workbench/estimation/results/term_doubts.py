@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from workbench.common.arrays import previous, starts_of_runs
 from workbench.common.text import arrow, counted
 from workbench.estimation.exposure.hazard_formulas import HazardFormulas
 from workbench.estimation.fitting.diagnosis import SAME_DATE, seasons_like_age
@@ -122,8 +123,8 @@ def _of_unwatched_past(model: FittedModel, transition: TransitionModel, name: st
     if not columns:
         return
     spells = model.dataset.spells.in_state(transition.state)
-    continues = np.append(False, np.diff(stay_keys(spells)) == 0)
-    unwatched = spells.entry - np.where(continues, np.roll(spells.exit, 1), 0.0) > 1e-9 * spells.exit
+    continues = ~starts_of_runs(stay_keys(spells))
+    unwatched = spells.entry - np.where(continues, previous(spells.exit, 0.0), 0.0) > 1e-9 * spells.exit
     if unwatched.any():
         yield (
             f"In {name}, what happened earlier in a stay counts, and covariates change during stays. Before "
