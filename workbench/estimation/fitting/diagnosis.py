@@ -93,17 +93,18 @@ def seasons_like_age(transition: TransitionModel, dataset: Dataset) -> list[str]
     """Those that a baseline with any shape could mimic, since nearly all meet each date at one age, and only once."""
     if transition.family.name == "exponential":
         return []
-    spells = dataset.spells.in_state(transition.state)
-    names = []
-    for season in transition.predictors:
-        if isinstance(season, Season) and np.ptp([spells.entry, spells.exit]) < 1.5 * season.period:
-            twentieths = np.round(20 * season.period * season.phases(clock_zeros(dataset, spells)) / spells.exit.max())
-            if (
-                np.bincount(np.unique(twentieths, return_inverse=True)[1], spells.weight).max()
-                > 0.9 * spells.weight.sum()
-            ):
-                names.append(season.title)
-    return names
+    seasons = [predictor for predictor in transition.predictors if isinstance(predictor, Season)]
+    return [season.title for season in seasons if _is_like_age(season, dataset, transition.state)]
+
+
+def _is_like_age(season: Season, dataset: Dataset, state: int) -> bool:
+    spells = dataset.spells.in_state(state)
+    if np.ptp([spells.entry, spells.exit]) >= 1.5 * season.period:
+        return False
+    # Clocks start together if they do so to a twentieth of the oldest age.
+    starts = season.period * season.phases(clock_zeros(dataset, spells))
+    _, cohort = np.unique(np.round(20 * starts / spells.exit.max()), return_inverse=True)
+    return bool(np.bincount(cohort, spells.weight).max() > 0.9 * spells.weight.sum())
 
 
 def _on_hazard_and_speed(transition: TransitionModel) -> list[str]:
