@@ -11,6 +11,8 @@ Beside arithmetic, a bound expression has these nodes:
     "own count", "own total"   a tally over the tokens that match this one           the tally's number
     "time"                     the time of the firing
     "timed"                    whether args[0] * time + args[1] > 0 just after now   whether 0 counts as true
+    "environment"              its value just after args[0] + time, for the keys     a `Lookup`
+                               that are the other args
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ from __future__ import annotations
 import functools
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -25,13 +28,14 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.expressions.instants import snapped
-from workbench.expressions.syntax import DRAWS, Node
+from workbench.expressions.syntax import DRAWS, ENVIRONMENT, Node
 
 Value: TypeAlias = float | Array  # for one token, or for many at once
 
 PERSONAL = ("self", "other", "self.at", "other.at", "own count", "own total")  # these differ from token to token
 SHARED = ("place", "count", "total")  # these are the same for all
 TALLIED = ("count", "total", "own count", "own total")
+TIMED = ("timed", ENVIRONMENT)  # these change between events, at moments that can be found
 
 LARGEST_POISSON_MEAN = 1e15
 
@@ -57,6 +61,16 @@ OPERATIONS: dict[str, Callable[..., Value]] = {
     "max": lambda *values: functools.reduce(np.maximum, values),
     **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos")},
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    """Step functions of the date, one for each row of `keys`. Keys that are in no row have the value NaN."""
+
+    keys: Array
+    first_lines: Array  # of each step function, and lastly the number of lines
+    dates: Array  # from which each line holds. A step function's first line holds before its date too.
+    values: Array
 
 
 def constant(value: float) -> Node:

@@ -22,6 +22,7 @@ FUNCTIONS: dict[str, int | None] = {
 DRAWS = {"uniform": 2, "normal": 2, "lognormal": 2, "gamma": 2, "exponential": 1, "poisson": 1, "bernoulli": 1}
 TALLIES = ("count", "total")
 PLACE_FUNCTIONS = (*TALLIES, "self.at", "other.at")  # their first argument lists places
+ENVIRONMENT = "environment"
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 TRUTH_VALUES = ("true", "false", "True", "False")
@@ -62,6 +63,7 @@ class Node(NamedTuple):
     "number", "text", "name"                  that number, text or name
     "self", "other"                           the name of a property of that token
     "count", "total", "self.at", "other.at"   a tuple of places
+    "environment"                             the name of a column of the transition's environment
     """
 
     op: str
@@ -273,6 +275,10 @@ class _Parser:
         text = self.take()
         if not self.accept("("):
             return _leaf(kind, text)
+        if text == ENVIRONMENT:
+            column = self.name("A column of the environment is needed.")
+            self.expect(")")
+            return Node(ENVIRONMENT, (), column)
         return self.call_on_places(text) if text in PLACE_FUNCTIONS else self.call(text)
 
     def call(self, name: str) -> Node:
@@ -312,8 +318,11 @@ class _Parser:
         return tuple(dict.fromkeys(names))
 
     def place(self) -> str:
+        return self.name("A place is needed.")
+
+    def name(self, hint: str) -> str:
         if self.kind not in ("name", "text"):
-            raise self.out_of_place(" A place is needed.")
+            raise self.out_of_place(f" {hint}")
         return _unquoted(self.take())
 
 
@@ -382,6 +391,8 @@ def _written_atom(node: Node) -> str:
         return quoted(value)
     if op in ("self", "other"):
         return f"{op}.{quoted(value)}"
+    if op == ENVIRONMENT:
+        return f"{op}({quoted(value) if isinstance(value, str) else '...'})"
 
     arguments = [str(arg) for arg in args]
     if value is not None:

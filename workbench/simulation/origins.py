@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array
-from workbench.expressions.formulas import as_function
+from workbench.expressions.formulas import TIMED, as_function
 from workbench.expressions.syntax import Node
 from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.rules import TRANSITION
@@ -26,7 +26,7 @@ class _PropertyScope(NamedTuple):
 
 def for_each_token(expression: Node, properties: Array) -> Array:
     """NaN where it reads anything but a property that the token has."""
-    if expression.has("timed"):
+    if expression.has(*TIMED):
         return np.full(len(properties), np.nan)
     with np.errstate(all="ignore"):
         values = as_function(expression)(_PropertyScope(properties), np.arange(len(properties)), None)

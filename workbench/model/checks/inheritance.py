@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import listed
-from workbench.expressions.formulas import as_function, conjuncts, factors, variables
+from workbench.expressions.formulas import TIMED, as_function, conjuncts, factors, variables
 from workbench.expressions.syntax import Node
 from workbench.model.net.blueprint import Blueprint, Step, reachable
 from workbench.model.net.vocabulary import BORN
@@ -54,7 +54,7 @@ def _tests_of_one_property(step: Step) -> Iterator[tuple[int, Node]]:
     """The parts of its condition and factor that read one property of the token and nothing else, with its number."""
     for part in (*conjuncts(step.guard), *factors(step.own)):
         leaves = list(variables(part))
-        if len(leaves) == 1 and leaves[0].op == "self" and not part.has("timed"):
+        if len(leaves) == 1 and leaves[0].op == "self" and not part.has(*TIMED):
             yield leaves[0].value, part
 
 

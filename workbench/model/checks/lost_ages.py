@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from workbench.common.errors import listed
-from workbench.expressions.formulas import conjuncts, variables
+from workbench.expressions.formulas import TIMED, conjuncts, variables
 from workbench.expressions.syntax import Node
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.net.blueprint import NOWHERE, Blueprint, Move, Step, moves_of
@@ -125,7 +125,7 @@ def can_open_later(plan: Blueprint, step: Step) -> bool:
     for test in (*conjuncts(step.gate), *conjuncts(step.guard)):
         if _only_closes(test):
             continue
-        if test.has("timed") or any(leaf.op != "self" or leaf.value in plan.properties_set for leaf in variables(test)):
+        if test.has(*TIMED) or any(leaf.op != "self" or leaf.value in plan.properties_set for leaf in variables(test)):
             return True
     return False
 

@@ -73,12 +73,16 @@ class Step(NamedTuple):
     weight: Node  # by which a partner is drawn
     tally: int  # of the partners' weights, or NO_TALLY where all are alike
     restarts: tuple[int, ...]  # the numbers of other steps
+    speed: Node
+    stratum: Node | None  # a position among the rule's hazards, or NaN for a token that has none
+    never: Node | None
+    date: Node
 
     @property
     def rates(self) -> tuple[Node, ...]:
         """The expressions that decide when it fires."""
-        rates = (self.gate, self.guard, self.shared, self.own)
-        return rates if self.clock is None else (*rates, self.clock)
+        rates = (self.gate, self.guard, self.shared, self.own, self.speed, self.date)
+        return *rates, *(rate for rate in (self.clock, self.stratum, self.never) if rate is not None)
 
     @property
     def fires_once(self) -> bool:

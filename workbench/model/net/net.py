@@ -46,6 +46,7 @@ class Net(Readable):
     memory: after being disabled, a clock will "restart" or "resume".
     calendar: a `Calendar` that multiplies the hazard.
     pace: a `Calendar` of the speed at which the clock ages, as for degree-days.
+    speed: the same as an expression, which may differ between tokens. When it changes, the clock keeps its age.
     partner: a `Partner`, which is a second token chosen at each firing.
     restarts: other transitions whose clocks this firing restarts, for the same token.
 

@@ -12,6 +12,7 @@ from workbench.expressions.formulas import (
     NO,
     PERSONAL,
     TALLIED,
+    TIMED,
     YES,
     applied,
     conjunction,
@@ -20,13 +21,14 @@ from workbench.expressions.formulas import (
     factors,
     product,
 )
-from workbench.expressions.syntax import TALLIES, Node, parse
+from workbench.expressions.syntax import TALLIES, Node, number, own_property, parse
 from workbench.model.net.blueprint import NO_TALLY, NOWHERE, Blueprint, Routes, StartingValue, Step
 from workbench.model.net.definition import Assignment, Definition
 from workbench.model.net.routes import Pairing, Route
 from workbench.model.net.rules import CONTACT, REACTION, TRANSITION, Rule
 from workbench.model.net.traits import draws_at_birth
 from workbench.model.net.vocabulary import Roles, Vocabulary
+from workbench.model.terms.strata import Baselines
 
 # The tokens that a clock belongs to. A partner is known only at the firing.
 ROLES_WHILE_WAITING: dict[str, Roles] = {TRANSITION: ("self",), REACTION: (), CONTACT: ("self", "other")}
@@ -38,14 +40,14 @@ def blueprint_of(definition: Definition, stop: object = None) -> Blueprint:
     if not definition.places:
         raise InputError("The net has no places. Add some with net.place(name, tokens).")
     words = Vocabulary(definition)
-    step_numbers = {name: number for number, name in enumerate(definition.transitions)}
+    step_numbers = {name: index for index, name in enumerate(definition.transitions)}
     token_count = definition.token_count
 
     steps = []
     for name, rule in definition.transitions.items():
         with _within(f"{rule.verb} {name!r}"):
             _refuse_bad_contact(rule, token_count)
-            steps.append(_step(name, rule, words, step_numbers))
+            steps.append(_step(name, rule, words.for_rule(rule), step_numbers))
 
     starting_values = []
     for name, assignment in definition.assignments.items():
@@ -81,7 +83,7 @@ def _stop_condition(stop: object, words: Vocabulary) -> Node:
     if stop is None:
         return NO
     condition = words.bind_rate(parse(stop, "It"), ())
-    if condition.has("timed"):
+    if condition.has(*TIMED):
         raise InputError("To stop at a time, use until.")
     return condition
 
@@ -136,14 +138,27 @@ def _step(name: str, rule: Rule, words: Vocabulary, step_numbers: Mapping[str, i
         weight=candidates.weight,
         tally=candidates.tally,
         restarts=restarts,
+        speed=words.bind_rate(rule.speed, waiting),
+        stratum=None if rule.strata is None else _stratum(rule.strata, words, waiting),
+        never=None if rule.never is None else words.bind_rate(rule.never, waiting),
+        date=words.bind_rate(rule.date, waiting),
     )
+
+
+def _stratum(strata: Baselines, words: Vocabulary, roles: Roles) -> Node:
+    """The sum over levels of position * (key == level), over that of (key == level). It is 0 / 0 for another level."""
+    key = own_property(strata.key)
+    levels = [Node("text", (), level) if isinstance(level, str) else number(level) for level in strata.levels]
+    matches = [words.bind_number(Node("==", (key, level)), roles) for level in levels]
+    positions = [applied("*", constant(position), match) for position, match in enumerate(matches)]
+    return applied("/", applied("+", NO, *positions), applied("+", NO, *matches))
 
 
 def _shared_and_own(parts: list[Node]) -> tuple[list[Node], list[Node]]:
     """Those that are the same for all tokens, and those that are worked out for each clock."""
     shared, own = [], []
     for part in parts:
-        if part.has(*PERSONAL, "timed"):
+        if part.has(*PERSONAL, *TIMED):
             own.append(part)
         else:
             shared.append(part)

@@ -27,6 +27,9 @@ from workbench.model.net.routes import (
     same_expression,
     same_name,
 )
+from workbench.model.terms.seasons import Cycle
+from workbench.model.terms.series import Series
+from workbench.model.terms.strata import Baselines
 from workbench.observations.time_scales import TimeScale
 
 TRANSITION, REACTION, CONTACT = "transition", "reaction", "contact"
@@ -65,6 +68,7 @@ class Options(TypedDict, total=False):
     memory: str
     calendar: Calendar | None
     pace: Calendar | None
+    speed: Expression | None
     partner: Partner | None
     restarts: str | Sequence[str]
 
@@ -73,7 +77,13 @@ class Options(TypedDict, total=False):
 class Rule:
     """A transition, reaction or contact, whose options `Net` describes.
 
-    `risk` is a fit's own factor, which a scenario's `factor` leaves alone.
+    `risk` is a fit's own factor, which a scenario's `factor` leaves alone. With d = date + t, a clock ages at the rate
+
+        A'(t) = speed * pace(t) * speed_seasons(d)
+
+    and, unless it is one that never fires, has the hazard
+
+        factor * risk * calendar(t) * seasons(d) * A'(t) * h(A(t))
     """
 
     verb: str
@@ -92,10 +102,17 @@ class Rule:
     memory: str = "restart"
     calendar: Calendar | None = None
     pace: Calendar | None = None
+    speed: Node = ONE
     partner: Pairing | None = None
     restarts: tuple[str, ...] = ()
 
     # Only a fitted hazard has these.
+    strata: Baselines | None = None  # `hazard` is then the first stratum's
+    never: Node | None = None  # the chance that a clock which starts at age 0 never fires
+    seasons: tuple[Cycle, ...] = ()
+    speed_seasons: tuple[Cycle, ...] = ()
+    environment: Series | None = None
+    date: Node = ZERO  # at which a token's seasons and environment stand when the run starts
     watched: Calendar | None = None  # 1 at the ages at which anyone was watched, and otherwise 0
     time_scale: str | None = None  # until the user states its clock
     unit: str | None = None  # of its time, where the sheet had one
@@ -111,12 +128,19 @@ class Rule:
         return self.time_scale is not None and TimeScale(self.time_scale).is_shared
 
     @property
+    def hazards(self) -> tuple[Hazard, ...]:
+        """One for each stratum."""
+        return self.strata.hazards if self.strata else (self.hazard,)
+
+    @property
     def routes(self) -> list[Route]:
         """Those of its own token and of its partner."""
         return [self.route, self.partner.route] if self.partner else [self.route]
 
     def expressions(self) -> Iterator[Node]:
-        yield from (self.factor, self.risk, self.when)
+        yield from (self.factor, self.risk, self.when, self.speed, self.date)
+        if self.never is not None:
+            yield self.never
         if self.clock is not None:
             yield self.clock
         if self.partner:
@@ -201,6 +225,9 @@ class Rule:
             factor=expression(self.factor),
             risk=expression(self.risk),
             when=expression(self.when),
+            speed=expression(self.speed),
+            never=None if self.never is None else expression(self.never),
+            date=expression(self.date),
             sets=tuple((key, expression(value)) for key, value in self.sets),
             offspring=tuple((key, expression(value)) for key, value in self.offspring),
             clock=None if self.clock is None else expression(self.clock),
@@ -319,6 +346,7 @@ OPTIONS: dict[str, Callable[[str, object], object]] = {
     "memory": lambda option, value: one_of(option, value, ["restart", "resume"]),
     "calendar": _calendar,
     "pace": _calendar,
+    "speed": _expression_or_one,
     "partner": _partner,
     "restarts": _distinct_names,
 }

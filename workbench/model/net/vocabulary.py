@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from typing import NamedTuple, TypeAlias
@@ -18,8 +19,9 @@ from workbench.expressions.formulas import (
     product,
     with_thresholds,
 )
-from workbench.expressions.syntax import DRAWS, ONE, TALLIES, Node
+from workbench.expressions.syntax import DRAWS, ENVIRONMENT, ONE, TALLIES, Node, own_property
 from workbench.model.net.definition import Definition
+from workbench.model.net.rules import Rule
 
 BORN = 0  # the number of the property that every token has
 OF_SELF = ("self", "self.at")
@@ -69,8 +71,15 @@ class Vocabulary:
 
         texts = set[str]().union(*self.levels.values())
         for rule in definition.transitions.values():  # a fit's effects name levels that these tokens may not have
-            texts.update(node.value for node in rule.risk.walk() if node.op == "text")
+            texts |= _fitted_texts(rule)
         self.texts = _numbered(["", *sorted(texts - {""})])
+        self.rule: Rule | None = None  # whose environment expressions may read
+
+    def for_rule(self, rule: Rule) -> Vocabulary:
+        """The same words, with that rule's environment. The two share their tallies."""
+        words = copy.copy(self)
+        words.rule = rule
+        return words
 
     def _find_textual_properties(self, definition: Definition, written: list[tuple[str, Node]]) -> None:
         numeric = {"born"}
@@ -131,6 +140,8 @@ class Vocabulary:
             return self._bind_name(value)
         if op in TALLIES:
             return self.bind_tally(op, value, args[0] if args else ONE, roles)
+        if op == ENVIRONMENT:
+            return self._bind_environment(value, roles)
         if op in OF_SELF or op in OF_OTHER:
             return self._bind_token(node, roles)
 
@@ -156,6 +167,13 @@ class Vocabulary:
         tally = _tally(places, self.bind_rate(quantity, (*roles, "other")))
         number = self.tallies.setdefault(tally, len(self.tallies))
         return Node(f"own {op}" if tally.keys else op, (), number)
+
+    def _bind_environment(self, column: str, roles: Roles) -> Node:
+        if self.rule is None or self.rule.environment is None:
+            raise InputError(f"environment({column}) can be read only by a transition that was fitted with one.")
+        series = self.rule.environment
+        keys = [self.bind_value(own_property(key), roles) for key in series.keys]
+        return Node(ENVIRONMENT, (self.bind_number(self.rule.date, roles), *keys), series.lookup(column, self.texts))
 
     def _bind_text(self, text: str) -> Node:
         if text not in self.texts:
@@ -198,6 +216,16 @@ class Vocabulary:
             _, yes, no = node.args
             return self._is_text(yes) or self._is_text(no)
         return node.op == "text" or (node.op in ("self", "other") and node.value in self.textual)
+
+
+def _fitted_texts(rule: Rule) -> set[str]:
+    expressions = [rule.risk, rule.never or ONE, rule.speed if rule.is_fitted else ONE]
+    texts = {node.value for expression in expressions for node in expression.walk() if node.op == "text"}
+    if rule.strata:
+        texts |= {level for level in rule.strata.levels if isinstance(level, str)}
+    if rule.environment:
+        texts |= rule.environment.texts
+    return texts
 
 
 def _numbered(names: list[str]) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.expressions.formulas import YES
+from workbench.expressions.formulas import TIMED, YES
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.net.blueprint import Blueprint, Step
 from workbench.simulation.renewals import clocks_left_running, rivals_by_place
@@ -47,7 +47,7 @@ def only_races(plan: Blueprint) -> bool:
 def _runs_steadily(step: Step) -> bool:
     """Its clock is enabled throughout a stay, under one factor, and keeps no age for a later stay."""
     always_enabled = step.gate == step.guard == YES
-    varies_in_time = step.own.has("timed") or step.rule.calendar or step.rule.pace
+    varies_in_time = step.own.has(*TIMED) or step.rule.calendar or step.rule.pace
     return always_enabled and not varies_in_time and step.rule.memory != "resume"
 
 

@@ -1,0 +1,13 @@
+"""`Baselines`: a hazard for each stratum of a fit."""
+
+from typing import NamedTuple
+
+from workbench.hazards.base import Hazard
+
+
+class Baselines(NamedTuple):
+    """A token whose property `key` is one of the `levels` has the hazard at the same position."""
+
+    key: str
+    levels: tuple[str | float, ...]
+    hazards: tuple[Hazard, ...]
