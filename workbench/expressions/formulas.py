@@ -17,6 +17,7 @@ Beside arithmetic, a bound expression has these nodes:
 
 from __future__ import annotations
 
+import bisect
 import functools
 import operator
 from collections.abc import Callable, Iterable, Iterator
@@ -203,7 +204,7 @@ class ScopeWithDraws(Protocol):
 
 
 class ScopeWithTime(Protocol):
-    """What a scope needs besides, if the expression has a threshold of time."""
+    """What a scope needs besides, if the expression has a threshold of time or reads an environment."""
 
     def after(self, time: float, /) -> bool: ...
 
@@ -224,6 +225,8 @@ def as_function(node: Node) -> Formula:
     parts = [as_function(arg) for arg in args]
     if op == "timed":
         return _threshold_formula(parts[0], parts[1], or_equal=value)
+    if op == ENVIRONMENT:
+        return _environment_formula(value, parts[0], parts[1:])
     if op in DRAWS:
         return _draw_formula(op, parts)
     operation = OPERATIONS[op]
@@ -243,6 +246,25 @@ def _threshold_formula(slope_of: Formula, intercept_of: Formula, or_equal: bool)
         return float(has_crossed == (slope > 0))
 
     return holds
+
+
+def _environment_formula(lookup: Lookup, date_of: Formula, keys_of: list[Formula]) -> Formula:
+    def read(scope: Scope[Me, Other], me: Me, other: Other) -> float:
+        date = float(date_of(scope, me, other))
+        keys = [key_of(scope, me, other) for key_of in keys_of]
+        rows = np.flatnonzero((lookup.keys == keys).all(axis=1))
+        if not (len(rows) and np.isfinite(date)):
+            return np.nan
+
+        def lies_ahead(line: int) -> bool:
+            return not cast(ScopeWithTime, scope).after(float(lookup.dates[line]) - date)
+
+        # The search has to ask about the next line, which so becomes a threshold.
+        first, end = lookup.first_lines[rows[0] : rows[0] + 2]
+        later_lines_begun = bisect.bisect_left(range(first + 1, end), True, key=lies_ahead)
+        return float(lookup.values[first + later_lines_begun])
+
+    return read
 
 
 def _draw_formula(distribution: str, parameters: list[Formula]) -> Formula:

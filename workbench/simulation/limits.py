@@ -24,6 +24,7 @@ PER_TOKEN = 20
 
 # The kinds of fault are numbers, so that compiled code can report them.
 BAD_FACTOR, BAD_CLOCK, BAD_AMOUNT, BAD_WEIGHTS, BAD_VALUE, CYCLE, MANY_TOKENS, MANY_EVENTS = range(8)
+BAD_SPEED, BAD_STRATUM, BAD_NEVER, BAD_DATE, BAD_KEYS = range(8, 13)
 FAULTS = {
     BAD_FACTOR: "its factor is {value:g}, but must be finite and not negative. Guard it with when, or with max(0, ...)",
     BAD_CLOCK: "its clock counts from {value:g}, which is not a time. Give every token that property",
@@ -35,6 +36,11 @@ FAULTS = {
     MANY_EVENTS: (
         "the run reached the limit of {value:,.0f} events. Stop earlier with until or stop, or state max_events"
     ),
+    BAD_SPEED: "its speed is {value:g}, but must be finite and not negative. Guard it with when, or with max(0, ...)",
+    BAD_STRATUM: "a token is in none of the strata that were fitted. Give every token one of their levels",
+    BAD_NEVER: "its chance of never firing is {value:g}. Give every token the properties that it was fitted on",
+    BAD_DATE: "its seasons or environment stand at {value:g}, which is not a date. Give every token that property",
+    BAD_KEYS: "its environment has no value for a token. Give every token keys that the environment has",
 }
 
 HALT = threading.local()  # Ctrl-C reaches only the main thread, which passes it on to its workers by this `event`
