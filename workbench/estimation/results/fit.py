@@ -21,6 +21,7 @@ from workbench.estimation.results.figures import effects, fitted
 from workbench.estimation.results.files.saving import FitContents, save_fit
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.predictions import kernels_at, occupancy_of
+from workbench.estimation.results.ratios import ratios_table
 from workbench.estimation.results.score_tests import proportionality_table
 from workbench.estimation.results.summary import summary_table
 from workbench.estimation.results.uncertainty.draws import Uncertainty
@@ -61,6 +62,14 @@ class Fit(Readable):
     def time_scale(self) -> str:
         """What the hazards' time measures: "age", "stay", "calendar" or "cycle". Scenarios run on it."""
         return time_scale_of(self._model.dataset).value
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """Each linear effect as a ratio of hazards, speeds or odds of never firing, with its interval and p-value.
+
+        It is for one more of a number's own units, or for a level against the reference.
+        """
+        return ratios_table(self._model)
 
     def kernel(self, state: object = None, at: Mapping[str, object] | None = None) -> Kernel:
         """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1.
