@@ -1,7 +1,8 @@
 """Curves that assume no family: Kaplan-Meier, Nelson-Aalen, Aalen-Johansen, Turnbull, and a smoothed hazard.
 
-`estimators`, `occupancy` and `smoothing` hold the user's functions, which return `results.Curves`. Other code may use
-the counts and product-limit formulas in `risk_sets`, the hazards that `empirical` makes of them, and `plots.draw_step`.
+`estimators`, `occupancy` and `smoothing` hold the user's functions, which return `results.Curves`; `lengths` gives
+their means and quantiles. Other code may use the counts and product-limit formulas in `risk_sets`, the hazards that
+`empirical` makes of them, and `plots.draw_step`.
 """
 
 from workbench.common.former_paths import public_names

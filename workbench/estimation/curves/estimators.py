@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, finite, warn
 from workbench.estimation.curves import risk_sets
+from workbench.estimation.curves.lengths import UnseenFalls, Watching
 from workbench.estimation.curves.life_table import spread_over_steps
-from workbench.estimation.curves.results import CUMULATIVE_HAZARD, INCIDENCE, SURVIVAL, Curve, Curves, grouped
+from workbench.estimation.curves.results import CUMULATIVE_HAZARD, INCIDENCE, SURVIVAL, Curve, Curves, grouped, named
 from workbench.estimation.curves.turnbull.estimator import Turnbull
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
@@ -35,7 +38,10 @@ def nelson_aalen(obs: Observations, by: str | None = None) -> Curves:
 
 
 def kaplan_meier(obs: Observations, by: str | None = None, *, start: float = 0.0) -> Curves:
-    """The chance of still being in each state, all outcomes together, for those still there at `start`."""
+    """The chance of still being in each state, all outcomes together, for those still there at `start`.
+
+    The result also gives `.restricted_mean(time)` and `.quantile(q)`.
+    """
     dataset = dataset_of(obs)
     return _estimate(dataset, by, start, SURVIVAL, "Kaplan-Meier")
 
@@ -61,11 +67,12 @@ def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, met
             keys = {**group, "state": dataset.labels[state]}
             _warn_of_empty_risk_sets(spells, start, keys, quantity)
 
-            times, estimates, errors = state_curves(spells, outcomes, quantity, turn, start, dataset.recording)
+            times, estimates, errors, unseen = state_curves(spells, outcomes, quantity, turn, start, dataset.recording)
             if isinstance(dataset.recording, Inspected):
                 _warn_of_few_first_entrants(spells, times, estimates, keys, quantity)
             if quantity == SURVIVAL:
-                curves.append(Curve({**keys, "outcome": ANY_OUTCOME}, times, estimates[0], errors[0], initial=1.0))
+                watching = Watching(start, float(spells.entry.min()), unseen)
+                curves.append(Curve({**keys, "outcome": ANY_OUTCOME}, times, estimates[0], errors[0], 1.0, watching))
             else:
                 for outcome, estimate, error in zip(outcomes, estimates, errors):
                     curves.append(Curve({**keys, "outcome": dataset.labels[outcome]}, times, estimate, error))
@@ -84,6 +91,13 @@ def _estimate(dataset: Dataset, by: str | None, start: float, quantity: str, met
     return Curves(tuple(curves), quantity, method, dataset.time_axis("the state"))
 
 
+class StateCurves(NamedTuple):
+    times: Array
+    estimates: Array  # a row for each curve
+    errors: Array
+    unseen: UnseenFalls | None  # of Turnbull's survival
+
+
 def state_curves(
     spells: Spells,
     outcomes: list[int],
@@ -91,13 +105,13 @@ def state_curves(
     turn: float,
     start: float = 0.0,
     recording: Recording | None = None,
-) -> tuple[Array, Array, Array]:
-    """Times, then estimates and standard errors with a row for each curve."""
+) -> StateCurves:
     estimator = ESTIMATORS[quantity]
     if quantity == CUMULATIVE_HAZARD and recording is not None:
         estimator = risk_sets.untied_cumulative_hazards
 
     spells = spread_over_steps(spells, recording, turn)
+    unseen = None
     if spells.between_visits.any():
         spells = spells.pooled()
         turnbull = Turnbull(spells, outcomes, turn)
@@ -107,11 +121,14 @@ def state_curves(
         # Expected counts hide how little an interval says, so errors come from a bootstrap with a fixed seed.
         rng = np.random.default_rng(0)
         resamples = (turnbull.reweighted(rng.gamma(spells.weight)) for _ in range(RESAMPLES))
-        variance = np.var([estimator(resample.after(start)).value for resample in resamples], axis=0, ddof=1)
+        resampled = np.array([estimator(resample.after(start)).value for resample in resamples])
+        variance = np.var(resampled, axis=0, ddof=1)
+        if quantity == SURVIVAL:
+            unseen = UnseenFalls.of(spells, start, table.times, resampled)
     else:
         table = risk_sets.risk_table(spells, outcomes)
         value, variance = estimator(table)
-    return table.times, np.atleast_2d(value), np.atleast_2d(np.sqrt(variance, out=variance))
+    return StateCurves(table.times, np.atleast_2d(value), np.atleast_2d(np.sqrt(variance, out=variance)), unseen)
 
 
 def _watched_after(spells: Spells, start: float) -> Spells:
@@ -130,7 +147,7 @@ def _warn_of_empty_risk_sets(spells: Spells, start: float, keys: dict[str, objec
         spells = spells.take(spells.exit > start)
     if not spells.entry.any():
         return
-    where = ", ".join(f"{key} {value!r}" for key, value in keys.items())
+    where = named(keys)
 
     emptied = _times_emptied_by_events(spells)
     if len(emptied) and quantity != CUMULATIVE_HAZARD:
@@ -159,7 +176,7 @@ def _warn_of_few_first_entrants(
     enough_entered = spells.entry[order][np.searchsorted(np.cumsum(spells.weight[order]), FEWEST_ENTRANTS)]
     initial = 1.0 if quantity == SURVIVAL else 0.0
     if (estimates[:, times <= enough_entered] != initial).any():
-        where = ", ".join(f"{key} {value!r}" for key, value in keys.items())
+        where = named(keys)
         warn(
             f"In {where}, with inspected=, the curve up to time {enough_entered:g} rests on fewer than "
             f"{FEWEST_ENTRANTS} who entered first, and survival may be far too low from then on. Give a later start= "

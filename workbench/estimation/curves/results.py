@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from workbench.common.arrays import Z95, Array, as_times, ratio, starts_of_runs, step_values
+from workbench.common.arrays import Z95, Array, as_numbers, as_times, ratio, starts_of_runs, step_values
+from workbench.common.errors import InputError, finite, warn
 from workbench.common.text import Block, Readable
 from workbench.estimation.curves import plots
+from workbench.estimation.curves.lengths import Lengths, Watching
 from workbench.observations.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ class Curve:
     estimate: Array
     se: Array
     initial: float = 0.0
+    watching: Watching | None = None  # of a survival
 
     def values(self, probability: bool, out: Array | None = None) -> Array:
         """Rows of estimate, error and 95% limits: on the log-log scale for a probability, else on the log scale."""
@@ -58,6 +61,11 @@ class Curve:
         lower.take(latest_change, out=rows[2], mode="clip")
         upper.take(latest_change, out=rows[3], mode="clip")
         return rows
+
+    def lengths(self) -> Lengths:
+        assert self.watching is not None
+        survival, se, lower, upper = self.values(probability=True)
+        return Lengths(self.times, survival, se, lower, upper, self.watching)
 
     def _limits(self, estimate: Array, se: Array, probability: bool) -> tuple[Array, Array]:
         if not probability:
@@ -110,6 +118,30 @@ class Curves(Readable):
                 values[row, index] = step_values(curve.times, steps, asked * NUDGE, initial[row])
         return self._frame([asked] * len(self._curves), values.reshape(len(VALUES), -1))
 
+    def restricted_mean(self, time: ArrayLike) -> pd.DataFrame:
+        """The mean time at which a stay ends, with those that outlast `time` counted as ending then.
+
+        It is the area under a Kaplan-Meier curve up to `time`, which may be a list. A `start` is included in it.
+        """
+        stays = self._lengths("restricted_mean")
+        start = max((lengths.watching.start for lengths in stays), default=0.0)
+        horizons = _checked("time", time, low=start)
+        for curve, lengths in zip(self._curves, stays):
+            _warn_of(curve, lengths.doubts_of_means(horizons))
+        return self._of_lengths("time", horizons, [lengths.restricted_means(horizons) for lengths in stays])
+
+    def quantile(self, q: ArrayLike = 0.5) -> pd.DataFrame:
+        """The time by which the share `q` of stays have ended, by a Kaplan-Meier curve. `q` may be a list.
+
+        The limits are when the curve's band gets there. What is never reached is NaN.
+        """
+        stays = self._lengths("quantile")
+        shares = _checked("q", q, low=0, high=1)
+        answers = [lengths.quantiles(shares) for lengths in stays]
+        for curve, lengths, (estimates, *_) in zip(self._curves, stays, answers):
+            _warn_of(curve, lengths.doubts(np.nanmax(estimates, initial=0.0)))
+        return self._of_lengths("quantile", shares, answers)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw every curve with its band, and return the axes."""
         bands = [
@@ -121,6 +153,18 @@ class Curves(Readable):
     @property
     def _is_probability(self) -> bool:
         return self._quantity not in (CUMULATIVE_HAZARD, SMOOTH_HAZARD)
+
+    def _lengths(self, method: str) -> list[Lengths]:
+        if self._quantity != SURVIVAL:
+            raise InputError(f"{method} needs the survival curves of kaplan_meier, and these are: {self._quantity}.")
+        return [curve.lengths() for curve in self._curves]
+
+    def _of_lengths(self, column: str, asked: Array, answers: Sequence[Array]) -> pd.DataFrame:
+        """`column` holds what was asked."""
+        table = self._frame([asked] * len(answers), np.hstack(answers)).drop(columns="outcome")
+        if column == "time":
+            return table
+        return table.rename(columns={column: "group", "time": column})
 
     def _frame(self, times: Sequence[Array], values: Array) -> pd.DataFrame:
         """From each curve's times, and the values of all the curves side by side."""
@@ -135,7 +179,28 @@ class Curves(Readable):
     def _blocks(self) -> list[Block]:
         last_values = np.array([curve.values(self._is_probability)[:, -1] for curve in self._curves])
         last = self._frame([curve.times[-1:] for curve in self._curves], last_values.T)
-        return [f"{self._quantity} by {self._method}, at the last observation. See .table, .at() and .plot().", last]
+        lengths = ", .restricted_mean(), .quantile()" if self._quantity == SURVIVAL else ""
+        heading = f"{self._quantity} by {self._method}, at the last observation."
+        return [f"{heading} See .table, .at(){lengths} and .plot().", last]
+
+
+def _checked(what: str, values: ArrayLike, low: float, high: float = np.inf) -> Array:
+    """One number or several."""
+    numbers = np.atleast_1d(as_numbers(what, values))
+    if numbers.ndim != 1 or not len(numbers):
+        raise InputError(f"{what} must be a number, or a flat list of at least one.")
+    return np.array([finite(what, number, low, high) for number in numbers.tolist()])
+
+
+def _warn_of(curve: Curve, doubts: Iterable[str]) -> None:
+    keys = {key: value for key, value in curve.keys.items() if key != "outcome"}
+    for doubt in doubts:
+        warn(f"In {named(keys)}, {doubt}")
+
+
+def named(keys: Mapping[str, object]) -> str:
+    """A curve, for a message."""
+    return ", ".join(f"{key} {value!r}" for key, value in keys.items())
 
 
 def grouped(dataset: Dataset, by: str | None) -> Iterator[tuple[dict[str, object], Dataset]]:

@@ -37,7 +37,7 @@ def draw_fit(model: FittedModel) -> Figure:
         spells = dataset.spells.in_state(state)
         outcomes = dataset.outcomes[state]
         turn = turn_of_cycle(dataset)
-        times, values, errors = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn, recording=dataset.recording)
+        times, values, errors, _ = state_curves(spells, outcomes, CUMULATIVE_HAZARD, turn, recording=dataset.recording)
         grid = np.linspace(spells.entry.min(), times[-1], POINTS)
         if model.beyond_one_risk:
             grid = grid[::COARSER]
