@@ -17,11 +17,13 @@ from workbench.estimation.fitting.maximise import nearby_maximum
 from workbench.estimation.fitting.selection import Solution
 from workbench.estimation.individual_hazards import GROUP, Frailty, IndividualHazards
 from workbench.estimation.likelihoods.base import Likelihood
+from workbench.estimation.likelihoods.laplace.group_errors import GroupErrors
+from workbench.estimation.likelihoods.laplace.integrated import Integrated
 from workbench.estimation.likelihoods.log_likelihood import GroupEffects
 from workbench.estimation.parameters import Parameters, Role
 from workbench.estimation.predictors.effects import Effects
 from workbench.estimation.predictors.predictor import Predictor
-from workbench.estimation.predictors.random_effects import units_of
+from workbench.estimation.predictors.random_effects import RandomEffect, units_of
 from workbench.estimation.request import FitArguments
 from workbench.estimation.sample import Sample
 from workbench.estimation.transition_model import TransitionModel
@@ -47,6 +49,7 @@ class FittedModel:
     tail: str
     influence: Array | None = None  # of each cluster on each coordinate, where the covariance is robust
     cluster: str | None = None  # the column of those clusters
+    drawn_groups: Mapping[str, Array] | None = None  # in a draw, each random effect's groups, by the name of its block
 
     @classmethod
     def from_solutions(cls, solutions: Sequence[Solution], sample: Sample, tail: str) -> FittedModel:
@@ -110,11 +113,32 @@ class FittedModel:
         for likelihood in self.likelihoods:
             if likelihood.has_random_effects:
                 effects |= likelihood.on(self.sample).random_effects(self.parameters.of(likelihood.blocks))
+        for name, drawn in (self.drawn_groups or {}).items():
+            effects[name] = effects[name]._replace(modes=drawn)
         return effects
 
+    @property
+    def random_blocks(self) -> dict[str, RandomEffect]:
+        """By the name of the block."""
+        blocks = (pair for transition in self.transitions.values() for pair in transition.predictor_blocks.items())
+        return {block.name: predictor for predictor, block in blocks if isinstance(predictor, RandomEffect)}
+
+    @cached_property
+    def group_errors(self) -> dict[Likelihood, GroupErrors]:
+        """For each likelihood that has random effects."""
+        errors = {}
+        for likelihood in self.likelihoods:
+            if likelihood.has_random_effects:
+                integrated = likelihood.on(self.sample)
+                assert isinstance(integrated, Integrated)
+                errors[likelihood] = integrated.group_errors(self.parameters.of(likelihood.blocks))
+        return errors
+
     def coefficients(self, transition: TransitionModel, predictor: Predictor) -> Array:
-        """The b of its X b. For a random effect they are its groups' likeliest."""
+        """The b of its X b. For a random effect they are its groups' likeliest, or those drawn."""
         block = transition.predictor_blocks[predictor]
+        if self.drawn_groups and predictor.is_random:
+            return self.drawn_groups[block.name]
         return self.group_effects[block.name].modes if predictor.is_random else self.parameters[block]
 
     @property
@@ -166,7 +190,7 @@ class FittedModel:
         for likelihood in self.likelihoods:
             own = likelihood.centred_hazards(self.parameters, self.sample, self.tail)
             for transition, hazard in zip(likelihood.transitions, own):
-                hazards[transition.pair] = self._recurring(hazard)
+                hazards[transition.pair] = self.recurring(hazard)
         return dict(sorted(hazards.items()))
 
     def baselines(self) -> dict[Transition, Hazard]:
@@ -186,14 +210,14 @@ class FittedModel:
             own = likelihood.centred_hazard(
                 transition, self.parameters, self.sample, self.tail, stratum, linear[Role.SPEED]
             )
-            hazard = self._recurring(own)
+            hazard = self.recurring(own)
         hazard = hazard.proportional(float(np.exp(linear[Role.HAZARD])))
         return transition.with_share_that_never_fires(hazard, self.parameters, stratum, linear[Role.NEVER])
 
     def likelihood_of(self, transition: TransitionModel) -> Likelihood:
         return next(likelihood for likelihood in self.likelihoods if transition in likelihood.transitions)
 
-    def _recurring(self, hazard: Hazard) -> Hazard:
+    def recurring(self, hazard: Hazard) -> Hazard:
         period = self.dataset.period
         return Periodic(hazard, period) if period and not isinstance(hazard, Exponential) else hazard
 
@@ -238,7 +262,7 @@ class FittedModel:
             log_likelihood = likelihood.on(likelihood.condensed(sample) or sample)
             start = self.parameters.of(likelihood.blocks)
             maxima.append(nearby_maximum(log_likelihood, start, likelihood.fewest_events(sample)))
-        return replace(self, parameters=Parameters.joined(maxima), sample=sample)
+        return replace(self, parameters=Parameters.joined(maxima), sample=sample, drawn_groups=None)
 
     def fit_arguments(self) -> FitArguments:
         """Those of `fit` that give it, if its effects are plain columns."""

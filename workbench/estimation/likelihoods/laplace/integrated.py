@@ -28,6 +28,7 @@ from scipy.sparse.csgraph import connected_components
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
+from workbench.estimation.likelihoods.laplace.group_errors import GroupErrors
 from workbench.estimation.likelihoods.laplace.sparse_inverse import DenseInverse, SparseInverse
 from workbench.estimation.likelihoods.log_likelihood import Derivatives, GroupEffects, LogLikelihood, SumOfTerms, Sums
 from workbench.estimation.parameters import Block, Parameters, Variables, spans_of
@@ -133,6 +134,20 @@ class Integrated(LogLikelihood):
             errors = abs(deviation) * np.sqrt(variances)
             effects[term.deviation.name] = GroupEffects(deviation * mode.units[span], errors, (1 - variances).sum())
         return effects
+
+    def group_errors(self, parameters: Parameters) -> GroupErrors:
+        """du/db = sd dv/db + v dsd/db,   where dv/db = C d2l/dv db"""
+        with np.errstate(all="ignore"):
+            mode = self._mode(parameters, parameters.blocks)
+        between = mode.sums.information(self._spans, spans_of(parameters.blocks))
+        spans = {term.deviation.name: span for term, span in zip(self.terms, self._spans.values())}
+        deviations = np.concatenate([np.full(term.groups.shape[1], parameters[term.deviation]) for term in self.terms])
+
+        slopes = -deviations[:, None] * mode.inverse.times(between)
+        for term in self.terms:
+            (position,) = parameters.positions([term.deviation])
+            slopes[spans[term.deviation.name], position] += mode.units[spans[term.deviation.name]]
+        return GroupErrors(spans, slopes, deviations, mode.inverse)
 
     # The highest v
 

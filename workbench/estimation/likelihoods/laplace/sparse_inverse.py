@@ -12,6 +12,7 @@ S falls into parts that share no group, as nested effects do, and each of those 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -29,6 +30,11 @@ class DenseInverse:
         self.log_determinant = float(2 * np.log(np.diag(factor[0])).sum())
         self.times = partial(linalg.cho_solve, factor, check_finite=False)
         self._size = len(matrix)
+        self._upper_factor = factor[0]
+
+    def noise(self, rng: np.random.Generator) -> Array:
+        """A normal draw whose covariance is the inverse."""
+        return linalg.solve_triangular(self._upper_factor, rng.standard_normal(self._size), check_finite=False)
 
     @cached_property
     def _entries(self) -> Array:
@@ -55,7 +61,8 @@ class SparseInverse:
         if self.has_rest:
             between = matrix[:split, split:]
             self.loadings = sparse.diags_array(1 / self.diagonal) @ between  # K
-            self.of_rest, log_determinant = _by_parts(matrix[split:, split:] - between.T @ self.loadings)
+            self._rest = matrix[split:, split:] - between.T @ self.loadings  # S
+            self.of_rest, log_determinant = _by_parts(self._rest, np.linalg.inv)
             self.log_determinant += log_determinant
 
     def times(self, columns: Array) -> Array:
@@ -65,6 +72,18 @@ class SparseInverse:
             return first
         rest = self.of_rest @ (columns[self.split :] - self.loadings.T @ columns[: self.split])
         return np.concatenate([first - self.loadings @ rest, rest])
+
+    def noise(self, rng: np.random.Generator) -> Array:
+        """A normal draw whose covariance is H^-1: the rest by S^-1, and then the first term's groups given them."""
+        first = rng.standard_normal(self.split) / np.sqrt(self.diagonal)
+        if not self.has_rest:
+            return first
+        rest = self._root_of_rest @ rng.standard_normal(self._rest.shape[0])
+        return np.concatenate([first - self.loadings @ rest, rest])
+
+    @cached_property
+    def _root_of_rest(self) -> sparse.csr_array:
+        return _by_parts(self._rest, lambda stack: np.linalg.cholesky(np.linalg.inv(stack)))[0]
 
     @cached_property
     def _entries(self) -> sparse.csr_array:
@@ -85,7 +104,7 @@ class SparseInverse:
         return self._entries.diagonal()
 
 
-def _by_parts(matrix: sparse.csr_array) -> tuple[sparse.csr_array, float]:
+def _by_parts(matrix: sparse.csr_array, invert: Callable[[Array], Array]) -> tuple[sparse.csr_array, float]:
     """The inverse and the log determinant. Parts of one size are inverted together."""
     _, part = connected_components(matrix, directed=False)
     sizes = np.bincount(part)[part]
@@ -104,7 +123,7 @@ def _by_parts(matrix: sparse.csr_array) -> tuple[sparse.csr_array, float]:
         stack = stack.reshape(-1, size, size)
 
         log_determinant += 2 * np.log(np.diagonal(np.linalg.cholesky(stack), axis1=1, axis2=2)).sum()
-        inverses.append(np.linalg.inv(stack).ravel())
+        inverses.append(invert(stack).ravel())
         rows.append(np.repeat(members, size, axis=1).ravel())
         columns.append(np.tile(members, size).ravel())
     positions = np.concatenate(rows), np.concatenate(columns)

@@ -7,8 +7,10 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from workbench.common.arrays import Array
 from workbench.common.documents import Heading, write_document
 from workbench.common.files import PathLike
 from workbench.conversion.storage import encode_hazard
@@ -55,6 +57,7 @@ def save_fit(fit: FitContents, path: PathLike) -> None:
             influence=None if model.influence is None else model.influence.ravel(),
             smoothing=[model.parameters.smoothing_of(block)._asdict() for block in penalised_blocks(model.likelihoods)]
             or None,
+            drawn_groups=_drawn_groups(model),
         ),
         "environment": encode_environment(model.environment) if model.environment else None,
         # A drawn fit's stepwise baselines rest on weights of their own.
@@ -74,6 +77,12 @@ def checksum_of(model: FittedModel, hazards: Mapping[Transition, Hazard], summar
 def penalised_blocks(likelihoods: Sequence[Likelihood]) -> list[Block]:
     """Those of smooths and random effects, in the order in which a file gives their smoothing."""
     return [block for likelihood in likelihoods for block in likelihood.blocks if block.bends or block.link == SIZE]
+
+
+def _drawn_groups(model: FittedModel) -> Array | None:
+    if model.drawn_groups is None:
+        return None
+    return np.concatenate([model.drawn_groups[name] for name in model.random_blocks])
 
 
 def _encode_likelihood(likelihood: Likelihood, labels: Sequence[str]) -> dict[str, object]:

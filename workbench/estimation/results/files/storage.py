@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -111,7 +112,16 @@ def _decode_model(section: Section, sample: Sample, environment: Environment | N
             if influence is not None and influence.shape[1] != clusters:
                 raise InputError(f"influence must have a value for each of the {clusters:,} clusters.")
         parameters = Parameters(blocks, point, _decode_smoothing(section, likelihoods))
-        return FittedModel(likelihoods, parameters, covariance, sample, tail, influence, cluster)
+        model = FittedModel(likelihoods, parameters, covariance, sample, tail, influence, cluster)
+        return _with_drawn_groups(model, section) if "drawn_groups" in section else model
+
+
+def _with_drawn_groups(model: FittedModel, section: Section) -> FittedModel:
+    ends = np.cumsum([0, *(len(predictor.groups) for predictor in model.random_blocks.values())])
+    effects = np.array(section.take("drawn_groups"), float)
+    if effects.shape != (ends[-1],) or not np.isfinite(effects).all():
+        raise InputError(f"drawn_groups must have a finite number for each of the {ends[-1]:,} groups.")
+    return replace(model, drawn_groups=dict(zip(model.random_blocks, np.split(effects, ends[1:-1]))))
 
 
 def _decode_smoothing(section: Section, likelihoods: Sequence[Likelihood]) -> dict[str, Smoothing]:

@@ -48,7 +48,20 @@ class Uncertainty:
         if self.model.stepwise_transitions:
             weights = np.maximum(self._spell_weights(cluster_weights, rng), LEAST_WEIGHT)
             sample = sample.using(sample.spells._replace(weight=sample.spells.weight * weights))
-        return replace(self.model, parameters=parameters, sample=sample)
+        return replace(self.model, parameters=parameters, sample=sample, drawn_groups=self._groups(parameters, rng))
+
+    def _groups(self, drawn: Parameters, rng: np.random.Generator) -> dict[str, Array] | None:
+        """The fitted groups' effects move with the parameters, and have errors of their own besides."""
+        model = self.model
+        estimates = model.parameters.vector
+        is_root = model.parameters.where(lambda block: block.link.is_root)
+        shift = np.where(is_root, np.copysign(drawn.vector, estimates), drawn.vector) - estimates
+
+        groups: dict[str, Array] = {}
+        for likelihood, errors in model.group_errors.items():
+            change = errors.slopes @ shift[model.parameters.positions(likelihood.blocks)] + errors.noise(rng)
+            groups |= {name: model.group_effects[name].modes + change[span] for name, span in errors.spans.items()}
+        return groups or None
 
     def _cluster_weights(self, rng: np.random.Generator) -> Array | None:
         return None if self.clusters is None else rng.standard_exponential(self.clusters.max() + 1)
