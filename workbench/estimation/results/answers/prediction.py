@@ -1,0 +1,59 @@
+"""`Prediction`: a table of answers, with what was asked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from workbench.common.text import Block, Readable, arrow, figure
+from workbench.observations.dataset import Transition
+
+NUMBERS = ["estimate", "se", "lower", "upper"]
+COLUMNS = ["state", "outcome", "time", *NUMBERS]
+
+
+class Asked(NamedTuple):
+    what: str
+    at: tuple[str, ...]  # the table's first columns
+    start: float
+    step: float | None
+    factors: Mapping[Transition, float]
+    unit: str | None  # of time
+    time_scale: str
+
+    @property
+    def title(self) -> str:
+        """Such as "Survival over the next 1 (days)"."""
+        names = {"median": "median time", "mean": "mean time left" if self.start else "mean time"}
+        title = names.get(self.what, self.what.replace("_", " ")).capitalize()
+        unit = f" ({self.unit})" if self.unit else ""
+        if self.step:
+            return f"{title} over the next {figure(self.step)}{unit}"
+        return f"{title} from {figure(self.start)}{unit}" if self.start else title
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Readable):
+    """What `fit.predict` returns.
+
+    table: the columns of `at`, then state, outcome, time, estimate, se, and the 95% limits lower and upper.
+    notes: what was averaged over, and any warnings.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    _asked: Asked
+
+    def _blocks(self) -> list[Block]:
+        heading = f"{self._asked.title}, with 95% intervals."
+        for transition, factor in self._asked.factors.items():
+            heading += f" The hazard of {arrow(*transition)} is multiplied by {figure(factor)}."
+        is_blank = self.table.isna().all() & self.table.columns.isin(["outcome", "time"])
+        return [heading, self.table.loc[:, ~is_blank], *self.notes]
+
+
+def asked_of(prediction: Prediction) -> Asked:
+    return prediction._asked
