@@ -44,7 +44,16 @@ def test_a_page(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("module", ["observations.reader", "estimation.fit", "model.net.net", "model.process"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        "observations.reader",
+        "estimation.fit",
+        "estimation.results.comparison.compare",
+        "model.net.net",
+        "model.process",
+    ],
+)
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(importlib.import_module(f"workbench.{module}"))
     assert tried and not failed

@@ -9,6 +9,7 @@ from .estimation.curves.estimators import nelson_aalen as nelson_aalen
 from .estimation.curves.occupancy import occupancy as occupancy
 from .estimation.curves.smoothing import smoothed_hazard as smoothed_hazard
 from .estimation.fit import fit as fit
+from .estimation.results.comparison.compare import compare as compare
 from .estimation.results.fit import Fit as Fit
 from .estimation.results.score_tests import log_rank as log_rank
 from .hazards.adapters import from_lifelines as from_lifelines

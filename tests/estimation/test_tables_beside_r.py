@@ -51,3 +51,25 @@ def test_ratios_are_those_of_coxph_and_survreg(name):
     for column in ("estimate", "lower", "upper"):
         np.testing.assert_allclose(ratios[column][case["parameter"]], case[column], rtol=1e-5)
     np.testing.assert_allclose(ratios.p_value[case["parameter"]], case["p_value"], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["coxph small", "coxph large"],
+        ["coxph small in strata", "coxph large in strata"],
+        ["survreg weibull", "survreg lognormal", "survreg loglogistic"],
+    ],
+)
+def test_aic_tables_are_those_of_coxph_and_survreg(names):
+    table = wb.compare({name: fitted(name) for name in names}).table.set_index("model")
+    for column in ("log_likelihood", "aic"):
+        np.testing.assert_allclose(table[column][names], [REGRESSIONS[name][column] for name in names], atol=1e-4)
+
+
+def test_a_cox_model_with_no_covariate_has_the_null_partial_likelihood():
+    with quietly():
+        null = wb.fit(observations(REGRESSIONS["coxph small"]), "cox")
+    table = wb.compare({"null": null, "x": fitted("coxph small")}).table.set_index("model")
+    assert table.log_likelihood["null"] == pytest.approx(EXPECTED["null_cox"], abs=1e-5)
+    assert table.parameters["null"] == 0

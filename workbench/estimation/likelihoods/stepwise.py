@@ -107,9 +107,11 @@ class _LogPartialLikelihood(LogLikelihood):
 
     def evaluate(self, parameters: Parameters, moving: Sequence[Block]) -> Derivatives:
         positions = parameters.positions(moving)
-        if not len(self.sets.times) or not len(parameters):
+        if not len(self.sets.times):
             return Derivatives(0.0, np.zeros(len(positions)), np.zeros((len(positions), len(positions))))
         likelihood = PartialLikelihood(self.sets, parameters.vector)
+        if not len(positions):
+            return Derivatives(likelihood.value, np.zeros(0), np.zeros((0, 0)))
         information = likelihood.information()[np.ix_(positions, positions)]
         return Derivatives(likelihood.value, likelihood.score[positions], information)
 

@@ -13,6 +13,8 @@ from workbench.common.errors import InputError, listed
 from workbench.common.text import counted
 from workbench.observations.dataset import Dataset
 
+IS_MISSING = " is missing"
+
 
 def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tuple[Dataset, list[str]]:
     """Those that have the columns that their state `needs`; and the warning, if any were left out."""
@@ -28,7 +30,7 @@ def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tup
 
     dropped = np.any(list(lacks.values()), axis=0)
     rows = dataset.covariates.index[np.unique(spells.row[dropped])]
-    reason = f"{' or '.join(map(repr, lacks))} is missing"
+    reason = f"{' or '.join(map(repr, lacks))}{IS_MISSING}"
     excluded = pd.concat([dataset.excluded, pd.DataFrame({"row": rows, "reason": reason})], ignore_index=True)
     kept = replace(dataset, spells=spells.take(~dropped), excluded=excluded)
 
@@ -43,3 +45,12 @@ def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tup
         "because of the individual's fate, the hazards are biased."
     )
     return kept, [warning]
+
+
+def left_out_for_blanks(dataset: Dataset, names: Sequence[str]) -> dict[str, list[int]]:
+    """The sheet's rows that `complete_spells` left out for want of these columns, by the reason."""
+    rows: dict[str, list[int]] = {}
+    for row, reason in zip(dataset.excluded["row"], dataset.excluded["reason"]):
+        if reason.endswith(IS_MISSING) and any(repr(name) in reason for name in names):
+            rows.setdefault(reason, []).append(row)
+    return rows

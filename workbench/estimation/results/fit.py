@@ -33,6 +33,8 @@ from workbench.observations.time_scales import time_scale_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+DRAWN = "The parameters were drawn from the uncertainty of a fit."
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Readable):
@@ -102,8 +104,7 @@ class Fit(Readable):
     def draw(self, seed: Seed = None) -> Fit:
         """This fit at parameters drawn from its uncertainty."""
         drawn = self._uncertainty.draw(generator(seed))
-        note = "The parameters were drawn from the uncertainty of a fit."
-        return fit_of(drawn, summary_table(drawn), self.comparison[:0], np.nan, (note,))
+        return fit_of(drawn, summary_table(drawn), self.comparison[:0], np.nan, (DRAWN,))
 
     def plot(self) -> Figure:
         """A figure of each fitted cumulative hazard over the Nelson-Aalen estimate."""

@@ -1,0 +1,1 @@
+"""`compare`: fits to the same observations, ranked by AICc, and their predictions averaged by weight."""
