@@ -12,7 +12,7 @@ from studies.oracle import RuleBroken
 from studies.random_nets import random_net
 from studies.samplers import KINDS, LEVEL, QUICK_NETS, evidence_of, p_values
 from workbench.model.state import RunningState
-from workbench.simulation.reference import clocks, samplers
+from workbench.simulation.reference import ages, clocks, samplers
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -38,7 +38,7 @@ def frozen_between_events(_):
 
 FAULTS = {
     "the old hazard is kept": ("first_reaction", samplers.FirstReaction, "change", forgets_a_change),
-    "clocks restart": ("anderson", clocks.Clocks, "update", restarts_at_a_change),
+    "clocks restart": ("anderson", ages.Clocks, "update", restarts_at_a_change),
     "relative times": (
         "first_reaction",
         clocks.RunningClock,

@@ -1,6 +1,7 @@
 """Array types, and the few array helpers that several layers use."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ FloatOrArray = TypeVar("FloatOrArray", float, Array)  # a function that is given
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 Z95 = 1.959963984540054  # a 95% interval reaches so many standard errors each way
+MOST_OVERLAPS = 2_000_000  # worked on at once
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -99,6 +101,22 @@ def copies_of(counts: Array) -> tuple[Array, Array]:
     source = np.repeat(np.arange(len(counts)), counts)
     first_copy = np.cumsum(counts) - counts
     return source, np.arange(len(source)) - np.repeat(first_copy, counts)
+
+
+def overlaps(start: Array, stop: Array, cuts: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Spans cut into parts at `cuts`, in chunks that memory can hold.
+
+    For each part it gives the row of its span, the number of the last cut at or before it, and its two ends.
+    """
+    first_cut = np.searchsorted(cuts, start, side="right") - 1
+    parts = np.maximum(np.searchsorted(cuts, stop) - first_cut, 0)
+    edges = np.append(cuts, np.inf)
+    chunk_starts = np.flatnonzero(np.diff(np.cumsum(parts) // MOST_OVERLAPS)) + 1
+    for chunk in np.split(np.arange(len(start)), chunk_starts):
+        span, part = copies_of(parts[chunk])
+        rows = chunk[span]
+        cut = first_cut[rows] + part
+        yield rows, cut, np.maximum(start[rows], edges[cut]), np.minimum(stop[rows], edges[cut + 1])
 
 
 def carry_forward(values: Array, fresh: Array) -> Array:

@@ -9,7 +9,7 @@ import contextvars
 import copy
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, MutableMapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from workbench.expressions.instants import TOGETHER
 from workbench.hazards.base import Hazard
 from workbench.model.agenda import Agenda
 from workbench.model.calendar import Calendar
+from workbench.model.terms.seasons import Cycle
 
 ABSENT = object()  # the value of a substate that does not exist
 KEYS = object()  # what a function reads when it iterates over the state, or takes its length
@@ -33,6 +34,29 @@ RANKS = TALLY_RANK, FACTOR_RANK, CLOCK_RANK = range(3)
 OrderedSet: TypeAlias = dict[Hashable, None]  # the order of a plain set varies, and a seed would not repeat a run
 
 
+class Stretch(NamedTuple):
+    """A part of a clock's past in which these held still. It lasts until the next one starts."""
+
+    start: float
+    speed: float
+    factor: float
+
+
+class Past(Protocol):
+    def stretches(self, start: float, end: float) -> list[Stretch]: ...
+
+
+class Terms(NamedTuple):
+    """What a net's clock declares besides, if it has a speed or comes from a fit. `Rule` gives their meaning."""
+
+    speed: float
+    speed_seasons: tuple[Cycle, ...]
+    seasons: tuple[Cycle, ...]
+    date: float
+    never: float
+    past: Past  # it is asked only if the clock starts part-way
+
+
 class Clock(NamedTuple):
     """All that an enabled cause can declare of its clock. A bare hazard stands for `Clock(hazard)`."""
 
@@ -45,6 +69,7 @@ class Clock(NamedTuple):
     lapses: bool = False  # past the end of a bounded hazard it never fires, where others fire at once
     calendar: Calendar | None = None
     has_fired: bool = False  # since its stated origin, so a fixed time of 0 is behind it
+    terms: Terms | None = None  # with them, `elapsed` is the time lived before the run, and not an age
 
 
 class Cause(NamedTuple):

@@ -1,24 +1,23 @@
-"""Long-lived clocks: the age of each enabled cause, and its hazard in absolute time.
+"""Long-lived clocks: the age of an enabled cause, and its hazard in absolute time.
 
-A clock's age at time t is `paced(pace, t) - origin`. It fires at the rate `factor * pace(t) * h(age)`, so the hazard
-integrated from s to t is `factor * (H(age at t) - H(age at s))`, where H is the cumulative hazard.
+A clock's age at time t is `speed * paced(pace, t) - origin`. It fires at the rate `factor * speed * pace(t) * h(age)`,
+so the hazard integrated from s to t is `factor * (H(age at t) - H(age at s))`, where H is the cumulative hazard.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple
+from typing import Generic, cast
 
 import numpy as np
 
-from workbench.common.arrays import FloatOrArray, where
+from workbench.common.arrays import Array, FloatOrArray, where
 from workbench.expressions.instants import NUDGE, TOGETHER, snapped
 from workbench.hazards.base import Hazard
 from workbench.hazards.families.exponential import Exponential
 from workbench.hazards.numerics.table import raised
-from workbench.model.calendar import Calendar, factor_at, integral_to, time_of_integral
-from workbench.model.state import Clock
+from workbench.model.calendar import factor_at
+from workbench.simulation.reference.paces import Pace, SeasonalPace, calendar_in, paced, time_of_paced
 
 SHORT = 1e-10  # relative; a bounded time comes at least so far before its end, and so never ties with a fixed time
 MOST_SHORT = 1e-4  # as a share of that end, so that a brief wait at a late time keeps its distribution
@@ -36,34 +35,51 @@ def last_age(end: float, origin: FloatOrArray) -> FloatOrArray:
     return end * (1 - np.minimum(SHORT * (1 + abs(origin) / end), MOST_SHORT))
 
 
-def paced(pace: Calendar | None, time: FloatOrArray) -> FloatOrArray:
-    """`time` on the scale on which a clock with this pace ages."""
-    return time if pace is None else integral_to(pace, time)
-
-
 @dataclass(frozen=True, slots=True)
 class RunningClock(Generic[FloatOrArray]):
-    """An enabled clock. Every time here is absolute. `origin` and `factor` may be arrays, for many clocks at once."""
+    """An enabled clock. Every time here is absolute. Its numbers may be arrays, for many clocks at once."""
 
     hazard: Hazard
-    pace: Calendar | None
-    origin: FloatOrArray  # when its age was 0, on the scale of its pace
+    pace: Pace
+    origin: FloatOrArray  # when its age was 0, on the scale of its present speed and pace
     factor: FloatOrArray
+    speed: FloatOrArray | float = 1.0
 
     @property
     def is_constant(self) -> bool:
         return isinstance(self.hazard, Exponential) and self.pace is None
 
-    def age(self, time: float) -> FloatOrArray:
-        return paced(self.pace, time) - self.origin
+    def take(self: RunningClock[Array], rows: Array) -> RunningClock[Array]:
+        speed = np.broadcast_to(self.speed, self.origin.shape)
+        return RunningClock(self.hazard, self.pace, self.origin[rows], self.factor[rows], speed[rows])
+
+    def age(self, time: FloatOrArray | float) -> FloatOrArray:
+        return self.speed * paced(self.pace, cast(FloatOrArray, time)) - self.origin
+
+    def time_of_age(self: RunningClock[Array], ages: Array | float, latest: float) -> Array:
+        """When each is first reached, given that this is between `-latest` and `latest`."""
+        pace = self.pace
+        if isinstance(pace, SeasonalPace):
+            pace = pace._replace(horizon=pace.reach_beyond(latest))
+        return time_of_paced(pace, (self.origin + ages) / self.speed)
+
+    def exact_age(self: RunningClock[float], time: float) -> float:
+        """An age that is a fixed time but for rounding is that time, and so stays one under another speed."""
+        age = self.age(time)
+        fixed_times = self.hazard.outline.fixed_times
+        return next((fixed for fixed in fixed_times if abs(age - fixed) <= self._rounding(age)), age)
 
     def was_ageing(self, time: float) -> bool:
         """Just before `time`."""
-        return self.pace is None or factor_at(self.pace, time / TOGETHER) > 0
+        calendar = calendar_in(self.pace)
+        return bool(self.speed) and (calendar is None or factor_at(calendar, time / TOGETHER) > 0)
 
     def rate(self, time: float) -> FloatOrArray:
-        speed = factor_at(self.pace, time) if self.pace else 1.0
-        return self.factor * self.hazard.hazard(self.age(time)) * speed
+        if isinstance(self.pace, SeasonalPace):
+            pace = float(self.pace.rate(np.asarray(time)))
+        else:
+            pace = factor_at(self.pace, time) if self.pace else 1.0
+        return self.factor * self.hazard.hazard(self.age(time)) * (self.speed * pace)
 
     def cumulative_hazard(self, time: float) -> FloatOrArray:
         """H(age) just after `time`, without the factor."""
@@ -100,9 +116,7 @@ class RunningClock(Generic[FloatOrArray]):
         else:
             age = np.minimum(hazard.inverse_cumulative_hazard(at_firing), last_age(hazard.outline.end, self.origin))
 
-        time = self.origin + age
-        if self.pace is not None:
-            time = time_of_integral(self.pace, time)
+        time = time_of_paced(self.pace, (self.origin + age) / self.speed)
         if hazard.outline.fixed_times:
             time = snapped(time)
         return np.maximum(time, now)
@@ -110,43 +124,3 @@ class RunningClock(Generic[FloatOrArray]):
     def _rounding(self, age: FloatOrArray) -> FloatOrArray:
         """How far off an age may be, as the difference of two times."""
         return NUDGE * (abs(age) + abs(self.origin)) + TINY
-
-
-class EnabledClock(NamedTuple):
-    """A clock as it runs, and as its cause declared it."""
-
-    running: RunningClock[float]
-    declared: Clock
-
-
-class Clocks:
-    """Gives each cause its origin: a clock that stays enabled keeps its age, whatever else changes."""
-
-    def __init__(self) -> None:
-        self.enabled: dict[Hashable, EnabledClock] = {}
-        self._paused_at: dict[Hashable, float] = {}  # the age of each disabled clock that will resume
-
-    def update(
-        self, name: Hashable, declared: Clock | None, restart: bool, now: float
-    ) -> tuple[EnabledClock | None, bool]:
-        """The clock from now on, and whether it is newly started."""
-        old = self.enabled.pop(name, None)
-        if restart:
-            old = None
-            self._paused_at.pop(name, None)
-
-        if declared is None:
-            if old is not None and old.declared.resumes:
-                self._paused_at[name] = old.running.age(now)
-            return None, False
-
-        if declared.origin is not None:
-            origin = paced(declared.pace, declared.origin) - declared.elapsed
-        elif old is not None:
-            origin = old.running.origin
-        else:
-            origin = paced(declared.pace, now) - self._paused_at.pop(name, declared.elapsed)
-
-        running = RunningClock(declared.hazard, declared.pace, float(origin), float(declared.factor))
-        clock = self.enabled[name] = EnabledClock(running, declared)
-        return clock, old is None or old.running.origin != running.origin

@@ -28,6 +28,7 @@ from workbench.model.net.rules import CONTACT, REACTION
 from workbench.model.state import FACTOR_RANK, TALLY_RANK, Cause, Clock, RunningState, State
 from workbench.simulation import limits
 from workbench.simulation.limits import fault
+from workbench.simulation.reference.terms import ClockReader, environment_in, has_terms
 from workbench.simulation.reference.totals import RunningTotal
 from workbench.simulation.streams import FIRINGS, stream
 
@@ -74,6 +75,10 @@ class NetState:
         self._fired_from: dict[ClockName, float] = {}  # the origin from which a clock that fires once last fired
         self._head_starts: dict[ClockName, float] = {}  # `elapsed`, which a clock that resumes keeps until it restarts
 
+        self._have_terms = [has_terms(step) for step in plan.steps]
+        self._environments = [environment_in(*step.expressions()) for step in plan.steps]
+        self._guards_environments = [environment_in(step.guard) for step in plan.steps]
+
         self._rules_at: dict[int, list[int]] = defaultdict(list)  # by place, those that give a token there clocks
         for rule, step in enumerate(plan.steps):
             self.state.add_cause(("rule", rule), Cause(partial(self._update_rule, rule), rank=FACTOR_RANK))
@@ -97,9 +102,12 @@ class NetState:
     def value(self, expression: Node, me: int = NOWHERE, other: int = NOWHERE) -> float:
         if expression.op == "constant":
             return expression.value
+        return float(self.formula(expression)(self, me, other))
+
+    def formula(self, expression: Node) -> Formula:
         if id(expression) not in self._formulas:
             self._formulas[id(expression)] = as_function(expression)
-        return float(self._formulas[id(expression)](self, me, other))
+        return self._formulas[id(expression)]
 
     def look(self, leaf: Node, me: int, other: int) -> float:
         op, _, index = leaf
@@ -206,18 +214,31 @@ class NetState:
         if not self._is_enabled(name):
             return None
         rule = self.plan.steps[name.rule].rule
-        factor = self._factor(name, weight=edge.weight if edge else 1.0)
+        self._require_environment(name, self._environments[name.rule])
+        weight = edge.weight if edge else 1.0
+        factor = self._factor(name, weight)
         origin, elapsed = self._origin_and_age(name, edge)
         resumes = rule.memory == "resume"
         has_fired = name in self._fired_from and self._fired_from[name] == origin
         lapses = rule.verb == CONTACT or has_fired
-        return Clock(rule.hazard, factor, origin, elapsed, rule.pace, resumes, lapses, rule.calendar, has_fired)
+        clock = Clock(rule.hazard, factor, origin, elapsed, rule.pace, resumes, lapses, rule.calendar, has_fired)
+        if not self._have_terms[name.rule]:
+            return clock
+        reader = ClockReader(self, *name, weight)
+        return clock._replace(hazard=reader.hazard(), terms=reader.terms(origin))
 
     def _is_enabled(self, name: ClockName) -> bool:
         step = self.plan.steps[name.rule]
         if step.routes and self.state["token", name.token].place not in step.routes:
             return False
-        return self.state["open", name.rule] and self.value(step.guard, name.token, name.sender) != 0
+        if not self.state["open", name.rule]:
+            return False
+        self._require_environment(name, self._guards_environments[name.rule])
+        return self.value(step.guard, name.token, name.sender) != 0
+
+    def _require_environment(self, name: ClockName, reading: Node | None) -> None:
+        if reading is not None:
+            ClockReader(self, *name).require_environment(reading)
 
     def _factor(self, name: ClockName, weight: float) -> float:
         step = self.plan.steps[name.rule]

@@ -6,7 +6,8 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from workbench.model.state import Clock
-from workbench.simulation.reference.clocks import EnabledClock, RunningClock
+from workbench.simulation.reference.ages import EnabledClock, NeverDraw
+from workbench.simulation.reference.clocks import RunningClock
 
 
 class RiskPiece(NamedTuple):
@@ -18,6 +19,7 @@ class RiskPiece(NamedTuple):
     stop: float
     clock: RunningClock[float]
     declared: Clock
+    draw: NeverDraw | None
     fired: bool
 
 
@@ -58,5 +60,5 @@ class RiskLog:
             return None
         spell, start, clock = self._open.pop(name)
         if fired or now > start:
-            self.pieces.append(RiskPiece(name, spell, start, now, clock.running, clock.declared, fired))
+            self.pieces.append(RiskPiece(name, spell, start, now, *clock, fired))
         return spell

@@ -16,10 +16,10 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.expressions.instants import TOGETHER
 from workbench.hazards.base import Hazard
-from workbench.model.calendar import Calendar
 from workbench.simulation.reference.clocks import FOREVER, TINY, RunningClock
+from workbench.simulation.reference.paces import Pace
 
-ClockKind: TypeAlias = tuple[Hazard, Calendar | None]  # a hazard and a pace
+ClockKind: TypeAlias = tuple[Hazard, Pace]
 
 VAST_FACTOR = 1e6  # above it, a clock's wait may be lost in the rounding of the time
 VAST_INTEGRAL = 1e6  # far above any unit exponential; it keeps infinity from the root finder
@@ -33,8 +33,8 @@ class NextFiring(NamedTuple):
 class Sampler:
     """The contract. Times are absolute, and `now` never goes back.
 
-    A sampler is given only clocks with a positive factor that are not due already. It is told of a clock that fired,
-    or restarts, by its removal. The caller may ask what is next and then do something sooner.
+    A sampler is given only clocks with a positive factor and speed that are not due already. It is told of a clock
+    that fired, or restarts, by its removal. The caller may ask what is next and then do something sooner.
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
@@ -63,16 +63,20 @@ class FirstReaction(Sampler):
         # A clock's origin and factor are kept as one complex number, from which arrays are made quickly.
         self._by_kind: dict[ClockKind, dict[Hashable, complex]] = {}
         self._kind_of: dict[Hashable, ClockKind] = {}
+        self._speeds: dict[Hashable, float] = {}  # those that are not 1
 
     def change(self, name: Hashable, clock: RunningClock[float] | None, now: float) -> None:
         old_kind = self._kind_of.pop(name, None)
         if old_kind is not None:
+            self._speeds.pop(name, None)
             del self._by_kind[old_kind][name]
             if not self._by_kind[old_kind]:
                 del self._by_kind[old_kind]
         if clock is not None:
             kind = self._kind_of[name] = (clock.hazard, clock.pace)
             self._by_kind.setdefault(kind, {})[name] = complex(clock.origin, clock.factor)
+            if clock.speed != 1:
+                self._speeds[name] = clock.speed
 
     def next_firing(self, now: float) -> NextFiring:
         return self._race(self._groups(), now)
@@ -81,7 +85,8 @@ class FirstReaction(Sampler):
         groups = []
         for (hazard, pace), members in self._by_kind.items():
             packed = np.fromiter(members.values(), complex, len(members))
-            groups.append(LikeClocks(list(members), RunningClock(hazard, pace, packed.real, packed.imag)))
+            speeds = np.array([self._speeds.get(name, 1.0) for name in members]) if self._speeds else 1.0
+            groups.append(LikeClocks(list(members), RunningClock(hazard, pace, packed.real, packed.imag, speeds)))
         return groups
 
     def _race(self, groups: list[LikeClocks], now: float) -> NextFiring:
@@ -125,7 +130,7 @@ def weighted_choice(weights: Array | list[float], rng: np.random.Generator) -> i
 
 def _time_of_summed_hazard(kinds: list[RunningClock[Array]], now: float, target: float) -> float:
     """The time t at which the sum over all clocks of `factor * (H(age at t) - H(age now))` reaches `target`."""
-    if all(clocks.is_constant and clocks.origin.max() <= now for clocks in kinds):
+    if all(clocks.is_constant and clocks.age(now).min() >= 0 for clocks in kinds):
         total_rate = sum(clocks.rate(now).sum() for clocks in kinds)
         return now + float(np.divide(target, total_rate))
 
@@ -228,7 +233,7 @@ class NextReaction(Queued):
             return
 
         # A fixed time does not tell what was drawn, nor does a wait that a vast factor has lost in rounding.
-        if old is None or putative is None or old.hazard.outline.is_abrupt or old.factor > VAST_FACTOR:
+        if old is None or putative is None or old.hazard.outline.is_abrupt or old.factor * old.speed > VAST_FACTOR:
             remaining = self.rng.standard_exponential()
         elif putative.time < math.inf:
             remaining = old.integrated_hazard(now, putative.time)

@@ -1,19 +1,28 @@
-"""The loop that every plain sampler shares: calendars, thresholds, ties and limits."""
+"""The loop that every plain sampler shares: calendars, seasons, thresholds, ties and limits.
+
+A hazard's seasons are sampled by thinning. The sampler is given the clock at their peak, and a firing that it proposes
+is kept with the chance `seasons / peak`.
+"""
 
 from __future__ import annotations
 
 import collections
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from workbench.expressions.instants import TOGETHER
 from workbench.model.agenda import Agenda
-from workbench.model.calendar import Calendar, never_together, season_at
-from workbench.model.state import RunningState, State
+from workbench.model.calendar import factor_at, integral_to, never_together, season_at
+from workbench.model.state import RunningState, State, Terms
+from workbench.model.terms.seasons import Cycle, seasonal_factor
 from workbench.simulation import limits
 from workbench.simulation.limits import Limits, fault
-from workbench.simulation.reference.clocks import FOREVER, MOST_IDLE, Clocks, EnabledClock, RunningClock
+from workbench.simulation.reference.ages import Clocks, EnabledClock
+from workbench.simulation.reference.clocks import FOREVER, MOST_IDLE, RunningClock
+from workbench.simulation.reference.paces import SeasonalPace
 from workbench.simulation.reference.risk_log import RiskLog
 from workbench.simulation.reference.samplers import Sampler
 
@@ -54,6 +63,15 @@ class Instant:
                 self.allowed += self._per_token * growth
 
 
+class Change(NamedTuple):
+    """Of one cause's clock. None stands for a clock that is disabled."""
+
+    name: Hashable
+    before: EnabledClock | None
+    after: EnabledClock | None
+    is_started: bool = False
+
+
 def idle_fault(time: float) -> limits.Fault:
     return limits.Fault(f"By time {time:g}, calendars had changed over {MOST_IDLE:,} times with no firing. Give until.")
 
@@ -66,9 +84,9 @@ class Stepper:
         self.state = model.state
         self.sampler = sampler
         self.bounds = bounds
-        self.clocks = Clocks()
+        self.clocks = Clocks(sampler.rng)
         self._due = Agenda()  # by random rank, in place of a time
-        self._season_ends = Agenda()  # when each cause's calendar next changes
+        self._season_ends = Agenda()  # when each cause's calendar next changes, or its pace meets its horizon
 
     def run(self, stop: Callable[[State], object]) -> str:
         """Step until something says to stop, and return what."""
@@ -128,38 +146,65 @@ class Stepper:
 
         is_new_instant = now > self.state.now * TOGETHER
         self.state.advance_to(now)
+        in_new_season = list(self._season_ends.take_until(now * TOGETHER))
         if firing.time <= now * TOGETHER:
             for name in firing.causes:
-                self._make_due(name)
-        for name in self._season_ends.take_until(now * TOGETHER):
-            self._reschedule(name, self.clocks.enabled[name], False, is_new_instant)
+                if self._keeps_firing(self.clocks.enabled[name]):
+                    self._make_due(name)
+                else:
+                    self._withdraw(name)
+                    self._look_again(name, is_new_instant=False)  # a fixed time now has had its chance
+        for name in in_new_season:
+            self._look_again(name, is_new_instant)
         self._update_clocks(is_new_instant)
         return None
 
-    def _update_clocks(self, is_new_instant: bool = False) -> None:
-        for name, clock, is_started in _changed_clocks(self.model, self.clocks):
-            self._reschedule(name, clock, is_started, is_new_instant)
+    def _keeps_firing(self, enabled: EnabledClock) -> bool:
+        """Whether one that the sampler proposed for now survives thinning. At the end of a bounded time it must."""
+        clock, declared, _ = enabled
+        now = self.state.now
+        if declared.terms is None or not declared.terms.seasons or clock.cumulative_hazard(now) == math.inf:
+            return True
+        kept = _share_of_peak(declared.terms, now)
 
-    def _reschedule(self, name: Hashable, enabled: EnabledClock | None, is_started: bool, is_new_instant: bool) -> None:
+        # A fixed time was proposed with the chance 1 - exp(-jump), and should fire with 1 - exp(-jump * kept).
+        calendar = factor_at(declared.calendar, now / TOGETHER) if declared.calendar else 1.0
+        jump = clock.factor * calendar * _peak(declared.terms.seasons) * clock.jump(now)
+        if jump:
+            kept = math.expm1(-jump * kept) / math.expm1(-jump)
+        return self.sampler.rng.random() < kept
+
+    def _update_clocks(self, is_new_instant: bool = False) -> None:
+        for change in _changed_clocks(self.model, self.clocks):
+            self._reschedule(change, is_new_instant)
+
+    def _look_again(self, name: Hashable, is_new_instant: bool) -> None:
+        enabled = self.clocks.enabled[name]
+        self._reschedule(Change(name, enabled, enabled), is_new_instant)
+
+    def _reschedule(self, change: Change, is_new_instant: bool) -> None:
         """Hand a changed clock to the sampler, unless it cannot fire or is due at once.
 
         An instant is new until its first firing. Until then, a fixed time at that instant still lies ahead.
         """
+        name, before, enabled, is_started = change
         now = self.state.now
         self._season_ends.cancel(name)
-        if enabled is None:
+        if enabled is None or (enabled.draw and enabled.draw.never_fires):
             self._withdraw(name)
             return
-        clock, declared = enabled
-        if declared.calendar:
-            clock = self._in_season(name, enabled, declared.calendar)
+        clock, declared, _ = enabled
+        if declared.calendar or declared.terms:
+            clock = self._in_season(name, enabled)
         if not clock.factor:
             self._withdraw(name)
             return
 
         has_fixed_times = bool(clock.hazard.outline.fixed_times)
-        may_reach_fixed_time = has_fixed_times and is_new_instant and clock.was_ageing(now)
-        if is_started or may_reach_fixed_time:
+        until_now = clock if is_started or before is None else before.running
+        may_reach_fixed_time = has_fixed_times and is_new_instant and until_now.was_ageing(now)
+        changes_stratum = declared.terms is not None and until_now.hazard != clock.hazard
+        if is_started or may_reach_fixed_time or changes_stratum:
             self._withdraw(name)
         if name in self._due:
             return
@@ -167,35 +212,45 @@ class Stepper:
         # At a fixed time it fires with the chance 1 - exp(-factor * jump).
         starts_at_age_zero = has_fixed_times and is_started and not declared.has_fired and clock.age(now) == 0
         may_jump = may_reach_fixed_time or starts_at_age_zero
-        if may_jump and self.sampler.rng.standard_exponential() < clock.factor * clock.jump(now):
+        factor = clock.factor * _share_of_peak(declared.terms, now) if may_jump and declared.terms else clock.factor
+        if may_jump and self.sampler.rng.standard_exponential() < factor * clock.jump(now):
             self._make_due(name)
         elif clock.is_constant or clock.cumulative_hazard(now) < math.inf:
-            self.sampler.change(name, clock, now)
+            self.sampler.change(name, clock if clock.speed else None, now)
         elif declared.lapses:
             self._withdraw(name)
         else:  # it is overdue
             self._make_due(name)
 
-    def _in_season(self, name: Hashable, enabled: EnabledClock, calendar: Calendar) -> RunningClock[float]:
-        """The clock with its calendar's present factor. It is looked at again when the season ends."""
-        factor, end = season_at(calendar, self.state.now * TOGETHER)
-        if end < math.inf and self._can_still_fire(enabled, calendar):
-            self._season_ends.enter(name, end)
-        clock = enabled.running
-        return RunningClock(clock.hazard, clock.pace, clock.origin, clock.factor * factor)
+    def _in_season(self, name: Hashable, enabled: EnabledClock) -> RunningClock[float]:
+        """The clock as the sampler is to have it. It is looked at again when that no longer holds."""
+        clock, declared, _ = enabled
+        just_after = self.state.now * TOGETHER
+        factor, end = season_at(declared.calendar, just_after) if declared.calendar else (1.0, math.inf)
+        if declared.terms:
+            factor *= _peak(declared.terms.seasons)
+        pace = clock.pace
+        if isinstance(pace, SeasonalPace):
+            pace = pace._replace(horizon=pace.reach_beyond(just_after))
+            end = min(end, pace.horizon)
 
-    def _can_still_fire(self, enabled: EnabledClock, calendar: Calendar) -> bool:
+        if end < math.inf and self._can_still_fire(enabled):
+            self._season_ends.enter(name, end)
+        return RunningClock(clock.hazard, pace, clock.origin, clock.factor * factor, clock.speed)
+
+    def _can_still_fire(self, enabled: EnabledClock) -> bool:
         """If it cannot, following its seasons would keep a run from ever ending."""
-        clock, declared = enabled
-        if not clock.factor or not any(calendar.factors):
+        clock, declared, _ = enabled
+        calendar = declared.calendar
+        if not clock.factor or (calendar and not any(calendar.factors)):
             return False
         is_endless = self.bounds.until == math.inf
-        if is_endless and not clock.hazard.outline.is_abrupt and never_together(clock.pace, calendar):
+        if is_endless and not clock.hazard.outline.is_abrupt and never_together(declared.pace, calendar):
             return False
         so_far = clock.cumulative_hazard(self.state.now)
         if so_far == math.inf:
             return not declared.lapses
-        return clock.cumulative_hazard(FOREVER) > so_far * (1 + 1e-15)
+        return _cumulative_hazard_in_the_end(clock, self.state.now) > so_far * (1 + 1e-15)
 
     def _withdraw(self, name: Hashable) -> None:
         self._due.cancel(name)
@@ -207,8 +262,26 @@ class Stepper:
         self.sampler.change(name, None, self.state.now)
 
 
-def _changed_clocks(model: RunningModel, clocks: Clocks) -> Iterator[tuple[Hashable, EnabledClock | None, bool]]:
-    """Bring the clocks up to date with the state. Gives each that changed, and whether it is newly started."""
+def _peak(seasons: Sequence[Cycle]) -> float:
+    """A bound on their product. A B-spline is never above its largest coefficient."""
+    return math.exp(sum(max(cycle.coefficients) for cycle in seasons))
+
+
+def _share_of_peak(terms: Terms, now: float) -> float:
+    return float(seasonal_factor(terms.seasons, np.asarray(terms.date + now))) / _peak(terms.seasons)
+
+
+def _cumulative_hazard_in_the_end(clock: RunningClock[float], now: float) -> float:
+    """Or a bound on it, under a seasonal pace, which cannot be followed so far."""
+    if not isinstance(clock.pace, SeasonalPace):
+        return clock.cumulative_hazard(FOREVER)
+    calendar = clock.pace.calendar
+    has_stopped = calendar is not None and integral_to(calendar, FOREVER) == integral_to(calendar, now)
+    return clock.hazard.outline.total if clock.speed and not has_stopped else clock.cumulative_hazard(now)
+
+
+def _changed_clocks(model: RunningModel, clocks: Clocks) -> Iterator[Change]:
+    """Bring the clocks up to date with the state."""
     state = model.state
     for name, declared, restart in state.outdated_clocks():
         before = clocks.enabled.get(name)
@@ -216,7 +289,7 @@ def _changed_clocks(model: RunningModel, clocks: Clocks) -> Iterator[tuple[Hasha
         if is_started or clock != before:
             if model.risk_log is not None:
                 model.risk_log.note_change(name, clock, is_started, state.now)
-            yield name, clock, is_started
+            yield Change(name, before, clock, is_started)
 
 
 def retrace(model: RunningModel, times: Sequence[float], carry_out: Callable[[int], None], end: float) -> None:

@@ -1,25 +1,29 @@
 """The hazard integrated over each clock's time at risk, and from it the likelihood of a path.
 
-A clock fires at the rate `multiplier(t) * factor * pace(t) * h(age)`. Its own `factor` is constant within a piece of
-its time at risk. The multiplier is a step function: the factor that its transition's tokens share, times the calendar.
+A clock fires at the rate `multiplier(t) * factor * seasons(date + t) * speed * pace(t) * h(age)`. Its own `factor`,
+`speed` and `date` are constant within a piece of its time at risk. The multiplier is a step function: the factor that
+its transition's tokens share, times the calendar.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, copies_of, ratio
+from workbench.common.arrays import Array, overlaps, ratio
 from workbench.expressions.instants import NUDGE
 from workbench.hazards.base import Hazard
 from workbench.model.calendar import Calendar, seasons_until
-from workbench.simulation.reference.clocks import TINY, paced
+from workbench.model.terms.seasons import seasonal_factor
+from workbench.simulation.reference.clocks import TINY, RunningClock
+from workbench.simulation.reference.paces import Pace, SeasonalPace, calendar_in
 from workbench.simulation.reference.risk_log import RiskPiece
+from workbench.simulation.reference.seasonal_means import mean_season
 
-MOST_OVERLAPS = 2_000_000  # worked on at once
+WORK_OF_A_SEASON = 50  # to integrate it over a span, where a plain hazard takes 1
 BEFORE_AGE_ZERO = -1.0
 
 
@@ -53,54 +57,95 @@ def exposure(
 
     It is exact unless pieces times steps exceed `most_work`; then runs of steps are replaced by their means.
     """
-    by_kind: dict[tuple[Hazard, Calendar | None, Calendar | None], list[RiskPiece]] = {}
-    for piece in pieces:
-        by_kind.setdefault((piece.clock.hazard, piece.clock.pace, piece.declared.calendar), []).append(piece)
+    by_kind: dict[tuple[Hazard, Pace, Calendar | None], list[int]] = {}
+    for row, piece in enumerate(pieces):
+        by_kind.setdefault((piece.clock.hazard, piece.clock.pace, piece.declared.calendar), []).append(row)
     with np.errstate(all="ignore"):
-        parts = [_of_one_kind(alike, shared, most_work) for alike in by_kind.values()]
-    empty = [np.zeros(0, dtype) for dtype in (int, float, float, bool, float, float, float, float)]
-    return Exposure._make(np.concatenate(columns) for columns in zip(empty, *parts))
+        parts = [_of_one_kind([pieces[row] for row in rows], shared, most_work) for rows in by_kind.values()]
+        empty = [np.zeros(0, dtype) for dtype in (int, float, float, bool, float, float, float, float)]
+        found = Exposure._make(np.concatenate(columns) for columns in zip(empty, *parts))
+        if not any(piece.draw for piece in pieces):
+            return found
+        in_order = np.argsort(np.concatenate(list(by_kind.values())))
+        return _seen_from_outside(Exposure._make(column[in_order] for column in found), pieces)
 
 
 def _of_one_kind(pieces: list[RiskPiece], shared: Sequence[tuple[float, float]], most_work: float) -> Exposure:
     """Of pieces that have one hazard, pace and calendar."""
-    clock = pieces[0].clock
-    hazard = clock.hazard
-    multiplier = _Multiplier(shared, pieces[0].declared.calendar)
-    table = [(p.spell, p.start, p.stop, p.clock.origin, p.clock.factor, p.fired, p.declared.lapses) for p in pieces]
-    spell, start, stop, origin, factor, fired, lapses = np.transpose(table)
+    hazard, pace = pieces[0].clock.hazard, pieces[0].clock.pace
+    declared = pieces[0].declared
+    multiplier = _Multiplier(shared, declared.calendar)
+    spell, start, stop, fired, lapses = np.transpose(
+        [(piece.spell, piece.start, piece.stop, piece.fired, piece.declared.lapses) for piece in pieces]
+    )
+    origin, factor, speed = np.transpose([(p.clock.origin, p.clock.factor, p.clock.speed) for p in pieces])
+    clocks = RunningClock(hazard, pace, origin, factor, speed)
+    seasons = declared.terms.seasons if declared.terms else ()
+    dates = np.array([piece.declared.terms.date if piece.declared.terms else 0.0 for piece in pieces])
+    entry = clocks.age(start)
+    exit = clocks.age(stop)
 
     # The pieces are cut at every `stride`-th change of the multiplier. With a constant hazard, its mean is exact.
     changes, values = multiplier.steps(until=stop.max())
-    if clock.is_constant and (origin <= start).all():
+    if clocks.is_constant and not seasons and (entry >= 0).all():
         stride = len(changes)
     else:
         work = (np.searchsorted(changes, stop) - np.searchsorted(changes, start)).sum()
+        if seasons or isinstance(pace, SeasonalPace):
+            work *= WORK_OF_A_SEASON
         stride = max(int(work / most_work), 1)
 
     # integral = the sum over the cut parts of multiplier * factor * (H(age at its end) - H(age at its start))
     integral = np.zeros(len(pieces))
     passed = np.zeros(len(pieces))
     for rows, step, low, high in overlaps(start, stop, changes[::stride]):
+        parts = clocks.take(rows)
         mean = values[step] if stride == 1 else _mean_between(changes, values, low, high)
         scale = mean * factor[rows]
-        first_age = paced(clock.pace, low) - origin[rows]
-        last_age = paced(clock.pace, high) - origin[rows]
-        is_new = (first_age == 0) & (low == start[rows])  # so a fixed time of 0 is still ahead
+        first_age = parts.age(low)
+        last_age = parts.age(high)
+        is_new = (first_age == 0) & (low == start[rows]) & (speed[rows] > 0)  # so a fixed time of 0 is still ahead
         first_age = np.where(is_new, BEFORE_AGE_ZERO, first_age)
         rise = rise_between(hazard, first_age, last_age, origin[rows], lapses[rows] > 0)
+        if seasons:
+            rise *= np.where(rise < np.inf, mean_season(parts, seasons, dates[rows], low, high), 1.0)
         jumps = jumps_between(hazard, first_age, last_age, origin[rows])
         integral += np.bincount(rows, np.where(scale > 0, scale * rise, 0.0), len(pieces))
         passed += np.bincount(rows, scale * jumps, len(pieces))
 
     # A firing comes before the change that it causes, but after that of a calendar at the same instant.
-    final_scale = multiplier.at(stop, just_after=start == stop) * factor
-    speed = 1.0 if clock.pace is None else _factors_at(clock.pace, stop)
-    entry = paced(clock.pace, start) - origin
-    exit = paced(clock.pace, stop) - origin
-    log_rate = np.log(final_scale * speed) + hazard.log_hazard(exit)
+    final_scale = multiplier.at(stop, just_after=start == stop) * factor * seasonal_factor(seasons, dates + stop)
+    log_rate = np.log(final_scale * speed * _paces_at(pace, stop)) + hazard.log_hazard(exit)
     jump = np.where(final_scale > 0, final_scale * jump_at(hazard, exit, origin), 0.0)
     return Exposure(spell.astype(int), entry, exit, fired > 0, integral, log_rate, jump, passed)
+
+
+def _seen_from_outside(if_able: Exposure, pieces: Sequence[RiskPiece]) -> Exposure:
+    """Nobody sees which clocks never fire. `if_able` holds for those that can, and the pieces are in order of time.
+
+        hazard seen = hazard / (1 + exp(g)),  where g = the log odds of never firing at the start + the hazard so far
+
+    As g rises, its integral is the fall in log(1 + exp(-g)).
+    """
+    log_odds: dict[int, float] = {}  # so far, by draw
+    at_start = np.full(len(pieces), -np.inf)
+    for row, (piece, integral) in enumerate(zip(pieces, if_able.integral.tolist())):
+        if piece.draw:
+            at_start[row] = log_odds.get(piece.draw.number, piece.draw.log_odds)
+            log_odds[piece.draw.number] = at_start[row] + integral
+    can_surely_fire = at_start == -np.inf
+
+    def seen(g: Array, gain: Array) -> Array:
+        return np.where(can_surely_fire, gain, np.logaddexp(0, -g) - np.logaddexp(0, -g - gain))
+
+    at_end = np.where(can_surely_fire, -np.inf, at_start + if_able.integral)
+    integral = seen(at_start, if_able.integral)
+    return if_able._replace(
+        integral=integral,
+        log_rate=np.where(at_end == np.inf, -np.inf, if_able.log_rate - np.logaddexp(0, at_end)),
+        jump=seen(at_end, if_able.jump),
+        passed=np.minimum(seen(at_start, if_able.passed), integral),
+    )
 
 
 # The cumulative hazard, H, between ages that rounding may have put on the wrong side of a fixed time
@@ -177,6 +222,12 @@ def _factors_at(calendar: Calendar, times: Array) -> Array:
     return factors[np.searchsorted(starts, times, side="right") - 1]
 
 
+def _paces_at(pace: Pace, times: Array) -> Array:
+    calendar = calendar_in(pace)
+    seasons = seasonal_factor(pace.cycles if isinstance(pace, SeasonalPace) else (), times)
+    return seasons if calendar is None else seasons * _factors_at(calendar, times)
+
+
 def _mean_between(starts: Array, values: Array, low: Array, high: Array) -> Array:
     """Of the step function that takes `values` from `starts`."""
     areas = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
@@ -192,19 +243,3 @@ def _mean_between(starts: Array, values: Array, low: Array, high: Array) -> Arra
     for rows, step, start, stop in overlaps(low[swamped], high[swamped], starts):
         area[swamped] += np.bincount(rows, values[step] * (stop - start), len(swamped))
     return ratio(area, high - low)
-
-
-def overlaps(start: Array, stop: Array, cuts: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Spans cut into parts at `cuts`, in chunks that memory can hold.
-
-    For each part it gives the row of its span, the number of the last cut at or before it, and its two ends.
-    """
-    first_cut = np.searchsorted(cuts, start, side="right") - 1
-    parts = np.maximum(np.searchsorted(cuts, stop) - first_cut, 0)
-    edges = np.append(cuts, np.inf)
-    chunk_starts = np.flatnonzero(np.diff(np.cumsum(parts) // MOST_OVERLAPS)) + 1
-    for chunk in np.split(np.arange(len(start)), chunk_starts):
-        span, part = copies_of(parts[chunk])
-        rows = chunk[span]
-        cut = first_cut[rows] + part
-        yield rows, cut, np.maximum(start[rows], edges[cut]), np.minimum(stop[rows], edges[cut + 1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, ratio, scattered, step_values
+from workbench.common.arrays import Array, overlaps, ratio, scattered, step_values
 from workbench.conversion.markov import exponentials, generators_of
 from workbench.conversion.race import LONGEST_STEP, race
 from workbench.estimation.curves import risk_sets
@@ -18,7 +18,6 @@ from workbench.estimation.likelihoods.intervals import cell_edges
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
-from workbench.simulation.results.exposure import overlaps
 
 SURVIVAL, INCIDENCE, EVENTS, OCCUPANCY = "survival", "incidence", "events", "occupancy"
 POOLED = "all"
