@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from workbench.common.text import Block, Readable, arrow, figure
+from workbench.estimation.results.figures.predicted import draw_prediction
 from workbench.observations.dataset import Transition
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 COLUMNS = ["state", "outcome", "time", *NUMBERS]
@@ -23,6 +28,7 @@ class Asked(NamedTuple):
     factors: Mapping[Transition, float]
     unit: str | None  # of time
     time_scale: str
+    categories: tuple[str, ...] = ()  # the columns that the fit reads as levels, though they may hold numbers
 
     @property
     def title(self) -> str:
@@ -46,6 +52,13 @@ class Prediction(Readable):
     table: pd.DataFrame
     notes: tuple[str, ...]
     _asked: Asked
+
+    def plot(self, ax: Axes | None = None) -> Axes | Figure:
+        """Curves with bands, over time or the column of `at` with the most values; for categories, points with bars.
+
+        It returns the axes, or the figure if there are several panels. With `ax`, all is drawn there.
+        """
+        return draw_prediction(self.table, self._asked, ax)
 
     def _blocks(self) -> list[Block]:
         heading = f"{self._asked.title}, with 95% intervals."
