@@ -28,7 +28,7 @@ def arranged(
 ) -> Arrangement:
     """`categories` are columns whose numbers are only names. Hazards differ so in size that outcomes go apart."""
     varying = [name for name in ("time", *at, "outcome", "state") if table[name].nunique(dropna=False) > 1]
-    fates = [name for name in ("state", "outcome") if name in varying]
+    fates: list[str] = [name for name in ("state", "outcome") if name in varying]
     conditions = [name for name in varying if name not in fates]
 
     scales = [name for name in conditions if is_a_scale(table[name]) and name not in categories]
