@@ -8,23 +8,23 @@ its transition's tokens share, times the calendar.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, overlaps, ratio
-from workbench.expressions.instants import NUDGE
+from workbench.common.arrays import Array, overlaps
+from workbench.expressions.instants import NUDGE, TOGETHER
 from workbench.hazards.base import Hazard
-from workbench.model.calendar import Calendar, seasons_until
-from workbench.model.terms.seasons import seasonal_factor
+from workbench.model.calendar import Calendar
+from workbench.model.terms.seasons import Cycle, seasonal_factor
 from workbench.simulation.reference.clocks import TINY, RunningClock
-from workbench.simulation.reference.paces import Pace, SeasonalPace, calendar_in
+from workbench.simulation.reference.paces import Pace, SeasonalPace, pace_at
 from workbench.simulation.reference.risk_log import RiskPiece
 from workbench.simulation.reference.seasonal_means import mean_season
+from workbench.simulation.results.multipliers import Multiplier, mean_between
 
 WORK_OF_A_SEASON = 50  # to integrate it over a span, where a plain hazard takes 1
-BEFORE_AGE_ZERO = -1.0
 
 
 class Exposure(NamedTuple):
@@ -60,8 +60,11 @@ def exposure(
     by_kind: dict[tuple[Hazard, Pace, Calendar | None], list[int]] = {}
     for row, piece in enumerate(pieces):
         by_kind.setdefault((piece.clock.hazard, piece.clock.pace, piece.declared.calendar), []).append(row)
+    arrives = _arrives_at_its_age(pieces)
     with np.errstate(all="ignore"):
-        parts = [_of_one_kind([pieces[row] for row in rows], shared, most_work) for rows in by_kind.values()]
+        parts = [
+            _of_one_kind([pieces[row] for row in rows], arrives[rows], shared, most_work) for rows in by_kind.values()
+        ]
         empty = [np.zeros(0, dtype) for dtype in (int, float, float, bool, float, float, float, float)]
         found = Exposure._make(np.concatenate(columns) for columns in zip(empty, *parts))
         if not any(piece.draw for piece in pieces):
@@ -70,54 +73,126 @@ def exposure(
         return _seen_from_outside(Exposure._make(column[in_order] for column in found), pieces)
 
 
-def _of_one_kind(pieces: list[RiskPiece], shared: Sequence[tuple[float, float]], most_work: float) -> Exposure:
-    """Of pieces that have one hazard, pace and calendar."""
-    hazard, pace = pieces[0].clock.hazard, pieces[0].clock.pace
+def _arrives_at_its_age(pieces: Sequence[RiskPiece]) -> Array:
+    """Whether each piece's clock has only just come to its first age, so that a fixed time there is still ahead."""
+    arrives = np.zeros(len(pieces), bool)
+    previous: dict[int, RiskPiece] = {}  # by spell
+    for row, piece in enumerate(pieces):
+        before = previous.get(piece.spell)
+        previous[piece.spell] = piece
+        if not piece.clock.hazard.outline.fixed_times:
+            continue
+        if before is None:
+            arrives[row] = piece.clock.age(piece.start) == 0 and not piece.declared.has_fired
+        else:
+            arrives[row] = before.clock.was_ageing(before.stop)
+    return arrives
+
+
+class _Spans(NamedTuple):
+    """Of time, each with its clock. They are pieces, or parts of pieces."""
+
+    clocks: RunningClock[Array]
+    seasons: Sequence[Cycle]
+    dates: Array
+    start: Array
+    stop: Array
+
+    def parts(self, rows: Array, start: Array, stop: Array) -> _Spans:
+        return _Spans(self.clocks.take(rows), self.seasons, self.dates[rows], start, stop)
+
+    def factor_at(self, times: Array) -> Array:
+        return self.clocks.factor * seasonal_factor(self.seasons, self.dates + times)
+
+    def speed_at(self, times: Array) -> Array:
+        return self.clocks.speed * pace_at(self.clocks.pace, times)
+
+    def jump_at(self, times: Array) -> Array:
+        return jump_at(self.clocks.hazard, self.clocks.age(times), self.clocks.origin)
+
+    def integral(self, lapses: Array) -> Array:
+        """factor * mean season * (H(age just before the stop) - H(age just after the start))"""
+        clocks = self.clocks
+        rise = rise_between(clocks.hazard, clocks.age(self.start), clocks.age(self.stop), clocks.origin, lapses)
+        if self.seasons:
+            rise *= np.where(rise < np.inf, mean_season(clocks, self.seasons, self.dates, self.start, self.stop), 1.0)
+        return np.where(clocks.factor > 0, clocks.factor * rise, 0.0)
+
+    def jumps_within(self) -> Array:
+        """The part of that integral that is finite jumps, each under the seasons of its own moment."""
+        clocks = self.clocks
+        jumps = _finite_jumps(clocks.hazard, clocks.age(self.start), clocks.age(self.stop), clocks.origin)
+        total = np.zeros(len(self.start))
+        for fixed_time, jump, is_within in jumps:
+            if self.seasons and is_within.any():
+                times = clocks.take(is_within).time_of_age(fixed_time, self.stop.max())
+                total[is_within] += jump * seasonal_factor(self.seasons, self.dates[is_within] + times)
+            else:
+                total += jump * is_within
+        return clocks.factor * total
+
+    def jump_at_start(self, arrives: Array) -> Array:
+        """A finite one that the clock has only just come to. It survived that if the span has any length."""
+        jump = self.jump_at(self.start)
+        is_survived = arrives & (self.stop > self.start * TOGETHER) & (jump < np.inf)
+        return np.where(is_survived, self.factor_at(self.start) * jump, 0.0)
+
+
+def _spans_of(pieces: list[RiskPiece]) -> _Spans:
+    clock = pieces[0].clock
     declared = pieces[0].declared
-    multiplier = _Multiplier(shared, declared.calendar)
-    spell, start, stop, fired, lapses = np.transpose(
-        [(piece.spell, piece.start, piece.stop, piece.fired, piece.declared.lapses) for piece in pieces]
-    )
     origin, factor, speed = np.transpose([(p.clock.origin, p.clock.factor, p.clock.speed) for p in pieces])
-    clocks = RunningClock(hazard, pace, origin, factor, speed)
-    seasons = declared.terms.seasons if declared.terms else ()
-    dates = np.array([piece.declared.terms.date if piece.declared.terms else 0.0 for piece in pieces])
-    entry = clocks.age(start)
-    exit = clocks.age(stop)
+    return _Spans(
+        clocks=RunningClock(clock.hazard, clock.pace, origin, factor, speed),
+        seasons=declared.terms.seasons if declared.terms else (),
+        dates=np.array([piece.declared.terms.date if piece.declared.terms else 0.0 for piece in pieces]),
+        start=np.array([piece.start for piece in pieces]),
+        stop=np.array([piece.stop for piece in pieces]),
+    )
 
-    # The pieces are cut at every `stride`-th change of the multiplier. With a constant hazard, its mean is exact.
+
+def _of_one_kind(
+    pieces: list[RiskPiece], arrives: Array, shared: Sequence[tuple[float, float]], most_work: float
+) -> Exposure:
+    """Of pieces that have one hazard, pace and calendar."""
+    spans = _spans_of(pieces)
+    clocks, _, _, start, stop = spans
+    spell, fired, lapses = np.transpose([(piece.spell, piece.fired, piece.declared.lapses) for piece in pieces])
+    multiplier = Multiplier(shared, pieces[0].declared.calendar)
     changes, values = multiplier.steps(until=stop.max())
-    if clocks.is_constant and not seasons and (entry >= 0).all():
-        stride = len(changes)
-    else:
-        work = (np.searchsorted(changes, stop) - np.searchsorted(changes, start)).sum()
-        if seasons or isinstance(pace, SeasonalPace):
-            work *= WORK_OF_A_SEASON
-        stride = max(int(work / most_work), 1)
+    stride = _stride(spans, changes, most_work)
 
-    # integral = the sum over the cut parts of multiplier * factor * (H(age at its end) - H(age at its start))
+    # The pieces are cut where the multiplier changes, and summed over those parts.
     integral = np.zeros(len(pieces))
     passed = np.zeros(len(pieces))
     for rows, step, low, high in overlaps(start, stop, changes[::stride]):
-        parts = clocks.take(rows)
-        mean = values[step] if stride == 1 else _mean_between(changes, values, low, high)
-        scale = mean * factor[rows]
-        first_age = parts.age(low)
-        last_age = parts.age(high)
-        is_new = (first_age == 0) & (low == start[rows]) & (speed[rows] > 0)  # so a fixed time of 0 is still ahead
-        first_age = np.where(is_new, BEFORE_AGE_ZERO, first_age)
-        rise = rise_between(hazard, first_age, last_age, origin[rows], lapses[rows] > 0)
-        if seasons:
-            rise *= np.where(rise < np.inf, mean_season(parts, seasons, dates[rows], low, high), 1.0)
-        jumps = jumps_between(hazard, first_age, last_age, origin[rows])
-        integral += np.bincount(rows, np.where(scale > 0, scale * rise, 0.0), len(pieces))
-        passed += np.bincount(rows, scale * jumps, len(pieces))
+        parts = spans.parts(rows, low, high)
+        mean = values[step] if stride == 1 else mean_between(changes, values, low, high)
+        integral += np.bincount(rows, np.where(mean > 0, mean * parts.integral(lapses[rows] > 0), 0.0), len(pieces))
+        if clocks.hazard.outline.fixed_times:
+            is_first = low == start[rows]
+            arrives_now = np.where(is_first, arrives[rows], parts.speed_at(low / TOGETHER) > 0)
+            at_start = multiplier.at(low, just_after=is_first) * parts.jump_at_start(arrives_now)
+            integral += np.bincount(rows, at_start, len(pieces))
+            passed += np.bincount(rows, at_start + mean * parts.jumps_within(), len(pieces))
 
     # A firing comes before the change that it causes, but after that of a calendar at the same instant.
-    final_scale = multiplier.at(stop, just_after=start == stop) * factor * seasonal_factor(seasons, dates + stop)
-    log_rate = np.log(final_scale * speed * _paces_at(pace, stop)) + hazard.log_hazard(exit)
-    jump = np.where(final_scale > 0, final_scale * jump_at(hazard, exit, origin), 0.0)
-    return Exposure(spell.astype(int), entry, exit, fired > 0, integral, log_rate, jump, passed)
+    final_factor = multiplier.at(stop, just_after=start == stop) * spans.factor_at(stop)
+    exit = clocks.age(stop)
+    log_rate = np.log(final_factor * spans.speed_at(stop)) + clocks.hazard.log_hazard(exit)
+    jump = np.where(final_factor > 0, final_factor * spans.jump_at(stop), 0.0)
+    return Exposure(spell.astype(int), clocks.age(start), exit, fired > 0, integral, log_rate, jump, passed)
+
+
+def _stride(spans: _Spans, changes: Array, most_work: float) -> int:
+    """How many steps of the multiplier are replaced by their mean. With a constant hazard, that is exact."""
+    clocks, seasons, _, start, stop = spans
+    if clocks.is_constant and not seasons and (clocks.age(start) >= 0).all():
+        return len(changes)
+    work = (np.searchsorted(changes, stop) - np.searchsorted(changes, start)).sum()
+    if seasons or isinstance(clocks.pace, SeasonalPace):
+        work *= WORK_OF_A_SEASON
+    return max(int(work / most_work), 1)
 
 
 def _seen_from_outside(if_able: Exposure, pieces: Sequence[RiskPiece]) -> Exposure:
@@ -169,13 +244,19 @@ def rise_between(hazard: Hazard, low: Array, high: Array, origin: float | Array,
 
 def jumps_between(hazard: Hazard, low: Array, high: Array, origin: float | Array) -> Array:
     """The finite jumps within that rise."""
+    jumps = _finite_jumps(hazard, low, high, origin)
+    return sum((jump * is_within for _, jump, is_within in jumps), np.zeros(len(low)))
+
+
+def _finite_jumps(
+    hazard: Hazard, low: Array, high: Array, origin: float | Array
+) -> Iterator[tuple[float, float, Array]]:
+    """Each one's age and size, and which spans of age have it within them."""
     rounding = _rounding(high, origin)
     fixed_times = hazard.outline.fixed_times
-    total = np.zeros(len(low))
     for fixed_time, jump in zip(fixed_times, jump_at(hazard, np.array(fixed_times), 0.0)):
-        is_within = (low + rounding < fixed_time) & (fixed_time < high - rounding)
-        total += np.where(is_within & (jump < np.inf), jump, 0.0)
-    return total
+        if jump < np.inf:
+            yield fixed_time, jump, (low + rounding < fixed_time) & (fixed_time < high - rounding)
 
 
 def jump_at(hazard: Hazard, ages: Array, origin: float | Array) -> Array:
@@ -185,61 +266,7 @@ def jump_at(hazard: Hazard, ages: Array, origin: float | Array) -> Array:
     rounding = _rounding(ages, origin) + TINY
     before = hazard.cumulative_hazard(ages - rounding)
     after = hazard.cumulative_hazard(ages + rounding)
+    fixed_times = np.sort(hazard.outline.fixed_times)
+    is_fixed_time = fixed_times.searchsorted(ages - rounding) < fixed_times.searchsorted(ages + rounding, "right")
     with np.errstate(invalid="ignore"):
-        distances = np.abs(ages[:, None] - np.array(hazard.outline.fixed_times))
-        is_fixed_time = (distances <= rounding[:, None]).any(axis=1)
         return np.where(np.isinf(after), np.inf, np.where(is_fixed_time, after - before, 0.0))
-
-
-# Step functions of time
-
-
-class _Multiplier(NamedTuple):
-    """The product of a step function, given as each value with its start, and a calendar."""
-
-    shared: Sequence[tuple[float, float]]
-    calendar: Calendar | None
-
-    def steps(self, until: float) -> tuple[Array, Array]:
-        """The times at which it changes, and its value from each."""
-        starts = [0.0, *(time for time, _ in self.shared)]
-        if self.calendar:
-            starts.extend(seasons_until(self.calendar, until)[0])
-        changes = np.unique(starts)
-        return changes, self.at(changes, just_after=np.ones(len(changes), bool))
-
-    def at(self, times: Array, just_after: Array) -> Array:
-        """Where the shared factor changes at that very time, its earlier value is taken unless that is 0."""
-        starts, values = np.transpose(self.shared or [(0.0, 1.0)])
-        after = np.searchsorted(starts, times, side="right") - 1
-        before = np.maximum(np.searchsorted(starts, times) - 1, 0)
-        shared = values[np.where(just_after | (values[before] == 0), after, before)]
-        return shared if self.calendar is None else shared * _factors_at(self.calendar, times)
-
-
-def _factors_at(calendar: Calendar, times: Array) -> Array:
-    starts, factors = seasons_until(calendar, times.max())
-    return factors[np.searchsorted(starts, times, side="right") - 1]
-
-
-def _paces_at(pace: Pace, times: Array) -> Array:
-    calendar = calendar_in(pace)
-    seasons = seasonal_factor(pace.cycles if isinstance(pace, SeasonalPace) else (), times)
-    return seasons if calendar is None else seasons * _factors_at(calendar, times)
-
-
-def _mean_between(starts: Array, values: Array, low: Array, high: Array) -> Array:
-    """Of the step function that takes `values` from `starts`."""
-    areas = np.append(0.0, np.cumsum(values[:-1] * np.diff(starts)))
-
-    def area_to(times: Array) -> Array:
-        step = np.searchsorted(starts, times, side="right") - 1
-        return areas[step] + values[step] * (times - starts[step])
-
-    area = area_to(high) - area_to(low)
-    # After a vast value, a difference of running sums is all rounding, so those spans are summed afresh.
-    swamped = np.flatnonzero(area < 1e-6 * area_to(high))
-    area[swamped] = 0.0
-    for rows, step, start, stop in overlaps(low[swamped], high[swamped], starts):
-        area[swamped] += np.bincount(rows, values[step] * (stop - start), len(swamped))
-    return ratio(area, high - low)
