@@ -18,7 +18,7 @@ from workbench.expressions.instants import NUDGE, TOGETHER
 from workbench.hazards.base import Hazard
 from workbench.model.calendar import Calendar
 from workbench.model.terms.seasons import Cycle, seasonal_factor
-from workbench.simulation.reference.clocks import TINY, RunningClock
+from workbench.simulation.reference.clocks import MOST_SHORT, TINY, RunningClock
 from workbench.simulation.reference.paces import Pace, SeasonalPace, pace_at
 from workbench.simulation.reference.risk_log import RiskPiece
 from workbench.simulation.reference.seasonal_means import mean_season
@@ -177,10 +177,13 @@ def _of_one_kind(
             passed += np.bincount(rows, at_start + mean * parts.jumps_within(), len(pieces))
 
     # A firing comes before the change that it causes, but after that of a calendar at the same instant.
-    final_factor = multiplier.at(stop, just_after=start == stop) * spans.factor_at(stop)
+    final_factor = multiplier.at_firings(stop, just_after=start == stop) * spans.factor_at(stop)
     exit = clocks.age(stop)
     log_rate = np.log(final_factor * spans.speed_at(stop)) + clocks.hazard.log_hazard(exit)
     jump = np.where(final_factor > 0, final_factor * spans.jump_at(stop), 0.0)
+    # One that was due at the very end of a bounded time still fires, though a tie has just stopped its clock.
+    is_at_its_end = exit >= clocks.hazard.outline.end * (1 - MOST_SHORT)
+    jump[is_at_its_end & (clocks.speed == 0) & (fired > 0) & (final_factor > 0)] = np.inf
     return Exposure(spell.astype(int), clocks.age(start), exit, fired > 0, integral, log_rate, jump, passed)
 
 

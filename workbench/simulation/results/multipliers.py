@@ -31,9 +31,19 @@ class Multiplier(NamedTuple):
         shared = values[np.where(just_after | (values[before] == 0), after, before)]
         return shared if self.calendar is None else shared * _factors_at(self.calendar, times)
 
+    def at_firings(self, times: Array, just_after: Array) -> Array:
+        """The same, but a 0 that a later firing of the same instant brought about is passed over."""
+        last_positive = {time: value for time, value in self.shared if value > 0}  # within each instant
+        values = self.at(times, just_after)
+        is_zero = values == 0
+        values[is_zero] = [last_positive.get(time, 0.0) for time in times[is_zero].tolist()]
+        if self.calendar:
+            values[is_zero] *= _factors_at(self.calendar, times[is_zero])
+        return values
+
 
 def _factors_at(calendar: Calendar, times: Array) -> Array:
-    starts, factors = seasons_until(calendar, times.max())
+    starts, factors = seasons_until(calendar, times.max(initial=0.0))
     return factors[np.searchsorted(starts, times, side="right") - 1]
 
 
