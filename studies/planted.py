@@ -42,7 +42,7 @@ FAULTS = {
         "firing.py", "= |uniform(holder) * rule.bound >= rule.shared_size|", "False"
     ),
     "thinning rejects the end of a bounded time": Planted(
-        "firing.py", "and |is_at_its_end(machine, rule_index, clock.origin)|", "False"
+        "firing.py", "and |_is_at_its_end(machine, actor, clock)|", "False"
     ),
     "restarts are ignored": Planted("firing.py", "if |clock.rule == rule_index|:", "False"),
     "a season's factor is ignored": Planted("drawing.py", "= |factor * season_factor|", "factor"),

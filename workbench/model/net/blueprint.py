@@ -87,7 +87,7 @@ class Step(NamedTuple):
     @property
     def fires_once(self) -> bool:
         """Its fixed or bounded time counts from a stated origin, so once it has fired it is never overdue."""
-        return self.clock is not None and self.rule.hazard.outline.is_abrupt
+        return self.clock is not None and any(hazard.outline.is_abrupt for hazard in self.rule.hazards)
 
     @property
     def properties_set(self) -> set[int]:
@@ -227,7 +227,7 @@ class Blueprint:
     @cached_property
     def abrupt_steps(self) -> int:
         """How many have a fixed or bounded time. A token can pass through them all in one instant, with no cycle."""
-        return sum(step.rule.hazard.outline.is_abrupt for step in self.steps)
+        return sum(any(hazard.outline.is_abrupt for hazard in step.rule.hazards) for step in self.steps)
 
     def place_names(self, places: Iterable[int]) -> list[str]:
         """In alphabetical order."""

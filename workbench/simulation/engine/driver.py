@@ -79,7 +79,7 @@ def _make_runs(plan: Blueprint, bounds: Limits, keys: Array, times: Array) -> tu
 
         if status.fault == state.NEEDS_WIDE_TABLE:
             steps = [plan.steps[status.fault_rule]] if len(wide) < MOST_WIDENED_SINGLY else plan.steps
-            wide |= {step.rule.hazard for step in steps}
+            wide |= {hazard for step in steps for hazard in step.rule.hazards}
         elif path == INDEPENDENT and status.keeps_log:
             in_order = True  # lives were made one at a time, so what came before the fault is not known
         else:

@@ -5,6 +5,7 @@ import numpy as np
 from workbench.expressions.formulas import TIMED, YES
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.net.blueprint import Blueprint, Step
+from workbench.simulation.reference.terms import has_terms
 from workbench.simulation.renewals import clocks_left_running, rivals_by_place
 
 COUNTS = "counts"  # all clocks are exponential, and tokens are alike
@@ -26,7 +27,8 @@ def choose_path(plan: Blueprint, in_order: bool) -> str:
 def can_pool(step: Step) -> bool:
     """The paper's coalescing: exponential clocks of tokens that are all alike are one clock."""
     tokens_are_alike = step.guard == step.own == YES and step.clock is None and step.rule.pace is None
-    return tokens_are_alike and isinstance(step.rule.hazard, Exponential) and len(step.routes) <= 1 and not step.by
+    is_constant = isinstance(step.rule.hazard, Exponential) and not has_terms(step)
+    return tokens_are_alike and is_constant and len(step.routes) <= 1 and not step.by
 
 
 def only_races(plan: Blueprint) -> bool:
@@ -34,6 +36,8 @@ def only_races(plan: Blueprint) -> bool:
     for step in plan.steps:
         if len(list(step.moves())) > 1 or step.sets or not _runs_steadily(step) or _can_tie(plan, step):
             return False
+        if step.never is not None and step.rule.seasons and _can_start_part_way(plan, step):
+            return False  # the hazard that it has survived has no closed form
 
     rivals = rivals_by_place(plan)
     for index, step in enumerate(plan.steps):
@@ -45,19 +49,22 @@ def only_races(plan: Blueprint) -> bool:
 
 
 def _runs_steadily(step: Step) -> bool:
-    """Its clock is enabled throughout a stay, under one factor, and keeps no age for a later stay."""
+    """Its clock is enabled throughout a stay, under one factor and speed, and keeps no age for a later stay."""
+    rule = step.rule
     always_enabled = step.gate == step.guard == YES
-    varies_in_time = step.own.has(*TIMED) or step.rule.calendar or step.rule.pace
-    return always_enabled and not varies_in_time and step.rule.memory != "resume"
+    varies_in_time = any(rate.has(*TIMED) for rate in step.rates) or rule.calendar or rule.pace or rule.speed_seasons
+    return always_enabled and not varies_in_time and rule.memory != "resume"
 
 
 def _can_tie(plan: Blueprint, step: Step) -> bool:
     """A fixed time can. So can a bounded one whose clock may start past its end, and so be due at once."""
-    outline = step.rule.hazard.outline
-    if outline.fixed_times:
+    outlines = [hazard.outline for hazard in step.rule.hazards]
+    if any(outline.fixed_times for outline in outlines):
         return True
-    if not outline.is_abrupt:
-        return False
+    return any(outline.is_abrupt for outline in outlines) and _can_start_part_way(plan, step)
+
+
+def _can_start_part_way(plan: Blueprint, step: Step) -> bool:
     return step.clock is not None or any(np.any(marking.elapsed) for marking in plan.markings)
 
 

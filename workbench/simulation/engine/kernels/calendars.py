@@ -8,6 +8,7 @@ from workbench.simulation.engine.compiling import kernel
 from workbench.simulation.engine.kernels.hazards import BARELY_POSITIVE
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import CalendarRecord
+from workbench.simulation.engine.layout.records import NONE
 
 MOST_SEASONS_TRIED = 8  # about the one in which a time seems to lie
 
@@ -47,6 +48,16 @@ def factor_and_end(machine: Machine, calendar: CalendarRecord, time: float) -> t
             return seasons[index].factor, end
         index = following
     return calendar.period_integral / calendar.period, math.inf  # so late that a whole period is lost in rounding
+
+
+@kernel
+def has_ended(machine: Machine, calendar_index: int, time: float) -> bool:
+    """It is 0 for ever from `time` on. No calendar is never 0."""
+    if calendar_index == NONE:
+        return False
+    calendar = machine.calendars[calendar_index]
+    factor, end = factor_and_end(machine, calendar, time)
+    return calendar.peak == 0 or (factor == 0 and end == math.inf)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from workbench.expressions.instants import NUDGE
 from workbench.hazards.numerics import table
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.kernels.progress import fail
@@ -13,17 +14,26 @@ from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import EXPONENTIAL, GUIDE_STEP, GUIDE_STEPS, WEIBULL, HazardRecord
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import NEEDS_WIDE_TABLE
+from workbench.simulation.reference import clocks
 
 BARELY_POSITIVE = 1e-300
 NEARLY_WHOLE = 1 - 1e-8  # of a period's cumulative hazard, which a table may miss by its own error
+ANY_ORIGIN = -math.inf  # for a clock that may reach any age before the run is over
 
 _rise = cast("Callable[[float, float, float], float]", small_kernel(table.rise))  # written for arrays
 _raised = small_kernel(table.raised)
+last_age = small_kernel(clocks.last_age)
 
 
 @small_kernel
 def cumulative_at_firing(
-    machine: Machine, rule_index: int, origin: float, cumulative_now: float, factor: float, unit_exponential: float
+    machine: Machine,
+    rule_index: int,
+    hazard: HazardRecord,
+    origin: float,
+    cumulative_now: float,
+    factor: float,
+    unit_exponential: float,
 ) -> float:
     """For a clock that has not fired so far:
 
@@ -31,7 +41,6 @@ def cumulative_at_firing(
 
     If its table does not reach so far, the run is given up, to be made again on a wide table.
     """
-    hazard = machine.hazards[rule_index]
     factor *= hazard.factor
     cumulative = _raised(cumulative_now, unit_exponential / factor)
 
@@ -50,6 +59,27 @@ def cumulative_at(machine: Machine, hazard: HazardRecord, age: float) -> float:
     if hazard.period > 0 and age > 0:
         return _recurring_cumulative(machine, hazard, age)
     return _cumulative_of_form(machine, hazard, age)
+
+
+@small_kernel
+def rounding_of_age(age: float, origin: float) -> float:
+    """How far off it may be, as the difference of two times."""
+    return NUDGE * (abs(age) + abs(origin)) + BARELY_POSITIVE
+
+
+@kernel
+def abrupt_cumulative_at(
+    machine: Machine, hazard: HazardRecord, age: float, origin: float, is_new: bool, lies_ahead: bool
+) -> float:
+    """H just after `age`, unless a fixed time at that very age `lies_ahead`. One of 0 does for a clock that is new."""
+    rounding = rounding_of_age(age, origin)
+    if age + rounding >= last_age(hazard.end, origin):
+        return math.inf
+    if lies_ahead:
+        age -= rounding
+    elif not (is_new and age <= 0):
+        age += rounding
+    return cumulative_at(machine, hazard, age)
 
 
 @small_kernel

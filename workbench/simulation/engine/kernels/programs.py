@@ -8,9 +8,10 @@ import math
 import numpy as np
 
 from workbench.expressions import instants
-from workbench.expressions.instants import TOGETHER
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.kernels import randomness
+from workbench.simulation.engine.kernels.environments import environment_now, narrowed_by_key
+from workbench.simulation.engine.kernels.progress import just_after, note_threshold
 from workbench.simulation.engine.layout import operations
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import Program
@@ -125,6 +126,10 @@ def _function_of_one(machine: Machine, operation: int, x: float) -> float:
 def _function_of_two(machine: Machine, operation: int, operand: int, left: float, right: float) -> float:
     if operation >= operations.FIRST_DRAW_OF_TWO:
         return _draw_of_two(machine.actors[machine.status[0].firing_actor], operation, left, right)
+    if operation == operations.KEY:
+        return narrowed_by_key(machine, operand, left, right)
+    if operation == operations.ENVIRONMENT:
+        return environment_now(machine, operand, left, right)
     if operation == operations.REMAINDER:
         return left % right
     if operation == operations.POWER:
@@ -163,11 +168,10 @@ def _line_is_positive(machine: Machine, slope: float, intercept: float, or_zero:
     if math.isnan(slope + intercept):
         return False
 
-    status = machine.status[0]
     threshold = snapped(-intercept / slope)
-    has_come = status.now * TOGETHER >= threshold
-    if not has_come and threshold < status.next_threshold:
-        status.next_threshold = threshold
+    has_come = just_after(machine.status[0].now) >= threshold
+    if not has_come:
+        note_threshold(machine, threshold)
     return has_come == (slope > 0)
 
 

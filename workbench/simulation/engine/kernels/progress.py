@@ -1,9 +1,23 @@
-"""The progress of a run, in any of the main loops: its faults, its limits, its log, its samples and its end."""
+"""The progress of a run, in any of the main loops: its thresholds, faults, limits, log, samples and end."""
 
+from workbench.expressions.instants import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.state import FAULTED
+
+
+@small_kernel
+def just_after(time: float) -> float:
+    """The end of its instant. In a clock's past, a time may be negative."""
+    return time * TOGETHER if time >= 0 else time / TOGETHER
+
+
+@small_kernel
+def note_threshold(machine: Machine, time: float) -> None:
+    """What is being worked out holds only until then."""
+    status = machine.status[0]
+    status.next_threshold = min(status.next_threshold, time)
 
 
 @small_kernel

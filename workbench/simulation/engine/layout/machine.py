@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from workbench.simulation.engine.layout import net, state
 from workbench.simulation.engine.layout.records import Floats, Int32s, Int64s, Rows, RowView
+from workbench.simulation.engine.layout.terms import CycleRecord, Line, Piece, StepFunction, TermsRecord
 
 
 class Machine(NamedTuple):
@@ -19,11 +20,18 @@ class Machine(NamedTuple):
     slot_rules: Int32s  # by place and slot: the rule whose clock a token holds there
     default_properties: Floats
     instructions: Rows[net.Instruction]
-    hazards: Rows[net.HazardRecord]  # by rule
+    hazards: Rows[net.HazardRecord]  # by rule, and then those of the rules' terms
     knots: Rows[net.Knot]
     guides: Int32s
     calendars: Rows[net.CalendarRecord]
     seasons: Rows[net.Season]
+
+    # Its terms and environments.
+    terms: Rows[TermsRecord]
+    cycles: Rows[CycleRecord]
+    pieces: Rows[Piece]
+    step_functions: Rows[StepFunction]
+    lines: Rows[Line]
 
     # Its lists, end to end. A record holds a `Span` of one of these.
     indices: Int32s
@@ -67,6 +75,7 @@ class Machine(NamedTuple):
     place_of: Int32s
     properties: Floats  # by actor and property
     clocks: Rows[state.Clock]  # `clocks_per_actor` for each
+    ageings: Rows[state.Ageing]  # one for each clock, if any rule has terms
     links: Rows[state.Link]  # `links_per_token` for each
     queue_position: Int32s
     first_spent: Int32s  # the head of its chain in `spent`
@@ -75,6 +84,7 @@ class Machine(NamedTuple):
     queue: Rows[state.QueueEntry]
     edge_due: Floats
     edges: Rows[state.Edge]
+    edge_ageings: Rows[state.Ageing]  # one for each edge, if any contact has terms
     spent: Rows[state.Spent]
     rate_sums: Floats  # on counts: running sums of the rules' rates, or a tree of their sums
 

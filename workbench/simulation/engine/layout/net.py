@@ -42,7 +42,7 @@ EMPTY = Span(0, 0)
 
 @dataclass(kw_only=True)
 class RuleRecord:
-    """Its hazard is `machine.hazards` at the same index.
+    """Its hazard is `machine.hazards` at the same index, unless it has terms.
 
     It is enabled while `gate` and `guard` hold, and its hazard is multiplied by `shared_factor * own_factor`.
     """
@@ -60,7 +60,8 @@ class RuleRecord:
     shared_factor: Program  # the same for all tokens
     own_factor: Program
     calendar: Int32  # multiplies its hazard
-    pace: Int32  # the calendar by which its clocks age
+    pace: Int32  # the calendar by which its clocks age. If it has terms, they hold that instead
+    terms: Int32  # its row of `terms`, or `NONE`
     never_in_season: bool  # its calendar is 0 whenever its pace is not
     reads_counts: bool  # or tallies, so that one change can call for all its clocks to be drawn again
     thinned: bool  # its clocks are drawn under `bound`, and so outlast a change in the shared factor
@@ -183,7 +184,7 @@ class MassAction(NamedTuple):
 
 class Instruction(NamedTuple):
     operation: Int32
-    operand: Int32  # the place, property or tally to look up; for a threshold, whether equality counts
+    operand: Int32  # a place, property or tally; for a threshold, whether equality counts; for an environment, the rule
     constant: float
 
 

@@ -24,6 +24,7 @@ FIRST_OF_TWO = len(CODES)
 ADD, MULTIPLY, DIVIDE, REMAINDER, POWER, MIN, MAX = _numbered("+", "*", "/", "%", "**", "min", "max")
 LESS, AT_MOST, GREATER, AT_LEAST, EQUAL, UNEQUAL = _numbered("<", "<=", ">", ">=", "==", "!=")
 AND, OR, THRESHOLD = _numbered("and", "or", "timed")
+KEY, ENVIRONMENT = _numbered("key", "environment")  # of the number of a step function, and a key or the date
 FIRST_DRAW_OF_TWO = len(CODES)
 UNIFORM, NORMAL, LOGNORMAL, GAMMA = _numbered("uniform", "normal", "lognormal", "gamma")
 

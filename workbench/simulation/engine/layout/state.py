@@ -122,11 +122,26 @@ class Clock:
     enabled: bool
     spent: bool  # it has had its one firing from this origin
     provisional: bool  # `due` is no firing: nothing happens before it, and the clock is then drawn again
+    paused: bool  # it is off, and will resume from the age in its `Ageing`
+
+
+class Ageing:
+    """What else is kept of a clock whose rule has terms. Its age at time t is  age + speed * gain(since, t)."""
+
+    age: float
+    since: float
+    speed: float
+    date: float  # at which its seasons stood when the run started
+    time_as_age: float  # the most that a time has been, in units of age. An age is rounded in proportion
+    hazard: Int32  # in `hazards`
+    was_running: bool  # just before `since`
+    awaits_origin: bool
+    never_fires: bool
 
 
 class Edge:
-    enabled: bool  # kept only for a rule with a fixed time
-    provisional: bool  # kept only for a rule with a calendar
+    enabled: bool  # kept only for a rule with a fixed time or terms
+    provisional: bool  # kept only for a rule with a calendar or terms
 
 
 class Spent:

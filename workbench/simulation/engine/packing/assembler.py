@@ -2,16 +2,18 @@
 
 from workbench.common.arrays import Array
 from workbench.expressions.formulas import YES
-from workbench.expressions.syntax import Node
+from workbench.expressions.syntax import ENVIRONMENT, Node
 from workbench.simulation.engine.layout import operations
 from workbench.simulation.engine.layout.net import Instruction, Program
 from workbench.simulation.engine.layout.records import NONE, array_of
+from workbench.simulation.engine.packing.environments import Environments
 
 
 class Assembler:
     """It lays programs end to end, and keeps one copy of each."""
 
-    def __init__(self) -> None:
+    def __init__(self, environments: Environments) -> None:
+        self._environments = environments
         self._instructions: list[Instruction] = []
         self._programs: dict[Node, Program] = {}
 
@@ -31,6 +33,10 @@ class Assembler:
 
     def _write(self, node: Node) -> None:
         """Operands come before their operation, so `a + b + c` is `a b + c +`."""
+        if node.op == ENVIRONMENT:
+            self._write_environment(node)
+            return
+
         operation = operations.CODES[node.op]
         if operation == operations.CONSTANT:
             instruction = Instruction(operation, 0, node.value)
@@ -46,3 +52,14 @@ class Assembler:
             for operand in node.args:
                 self._write(operand)
             self._instructions.append(instruction)
+
+    def _write_environment(self, node: Node) -> None:
+        """As `function key KEY key KEY date ENVIRONMENT`, where each key leads to the next step function."""
+        date, *keys = node.args
+        rule_index = self._environments.readers[node.value]
+        self._instructions.append(Instruction(operations.CONSTANT, 0, self._environments.first_function(node.value)))
+        for key in keys:
+            self._write(key)
+            self._instructions.append(Instruction(operations.KEY, rule_index, 0.0))
+        self._write(date)
+        self._instructions.append(Instruction(operations.ENVIRONMENT, rule_index, 0.0))

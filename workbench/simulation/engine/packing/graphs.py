@@ -10,6 +10,7 @@ from workbench.model.net.blueprint import Blueprint, Step
 from workbench.model.net.graphs import Graph
 from workbench.simulation.engine.layout.net import RuleRecord
 from workbench.simulation.engine.layout.records import NONE
+from workbench.simulation.reference.terms import has_terms
 
 
 def graph_arrays(plan: Blueprint, rules: Sequence[RuleRecord]) -> dict[str, Array]:
@@ -24,7 +25,7 @@ def graph_arrays(plan: Blueprint, rules: Sequence[RuleRecord]) -> dict[str, Arra
 
 def _follows_receivers(plan: Blueprint, contact: Step) -> bool:
     """Otherwise a receiver can only leave, and its edges are simply dropped when they come up."""
-    if contact.guard != YES or contact.own != YES:
+    if contact.guard != YES or contact.own != YES or has_terms(contact):
         return True
     return any(target in contact.routes for step in plan.steps for _, target in step.moves())
 

@@ -14,6 +14,7 @@ from workbench.simulation.engine.layout.records import NONE, dtype_of, zeros_of
 from workbench.simulation.engine.packing.tables import Tables
 from workbench.simulation.engine.paths import COUNTS, INDEPENDENT
 from workbench.simulation.limits import Limits
+from workbench.simulation.reference.terms import has_terms
 from workbench.simulation.results.trace import EFFECT, FIRING
 
 LONGEST_FIRST_LOG = 2**23  # firings
@@ -32,6 +33,7 @@ _ONE_FOR_EACH_ACTOR = {
 }
 _EMPTY_AT_FIRST = _ONE_FOR_EACH_ACTOR | {
     "clocks": dtype_of(state.Clock),
+    "ageings": dtype_of(state.Ageing),
     "links": dtype_of(state.Link),
     "queue": dtype_of(state.QueueEntry),
     "spent": dtype_of(state.Spent),
@@ -47,6 +49,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
     start = plan.no_tokens() if tables.path == COUNTS else plan.tokens(int(keys[0]))
     rule_count = len(plan.steps)
     edge_count = len(tables.arrays["receivers"])
+    edges_have_terms = any(step.by and has_terms(step) for step in plan.steps)
     tree_leaves = 1 << max(rule_count - 1, 1).bit_length()  # a power of 2
     most_held_values = max((len(step.gives) + len(step.sets) for step in plan.steps), default=0)
     log_length = 0 if len(times) else min(8 * int(plan.counts.sum()) + 256, LONGEST_FIRST_LOG)  # a guess
@@ -69,6 +72,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         properties=np.zeros((0, len(plan.defaults))),
         edge_due=np.empty(edge_count),
         edges=zeros_of(state.Edge, edge_count),
+        edge_ageings=zeros_of(state.Ageing, edge_count if edges_have_terms else 0),
         rate_sums=np.zeros(2 * tree_leaves),
         rules_to_update=np.zeros(rule_count, np.int32),
         rules_to_redraw=np.zeros(rule_count, np.int32),
@@ -153,6 +157,7 @@ def _lengths_by_actor(machine: Machine) -> dict[str, int]:
     return dict.fromkeys(_ONE_FOR_EACH_ACTOR, capacity) | {
         "properties": capacity,
         "clocks": capacity * status.clocks_per_actor,
+        "ageings": capacity * status.clocks_per_actor if len(machine.terms) else 0,
         "links": capacity * status.links_per_token,
         "queue": capacity + QUEUE_PADDING,
     }

@@ -16,16 +16,18 @@ from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.packing.assembler import Assembler
 from workbench.simulation.engine.packing.calendars import Calendars
 from workbench.simulation.engine.packing.lists import Lists
+from workbench.simulation.engine.packing.terms import Terms
 from workbench.simulation.engine.paths import INDEPENDENT, can_pool
+from workbench.simulation.reference.terms import has_terms
 
 MOST_SCANNING_RULES = 4  # with more, lists of each place's tokens cost less than looking through all tokens
 LARGEST_INT32 = 2**31 - 1
 
 
 def rule_records(
-    plan: Blueprint, path: str, assembler: Assembler, lists: Lists, calendars: Calendars
+    plan: Blueprint, path: str, assembler: Assembler, lists: Lists, calendars: Calendars, terms: Terms
 ) -> list[RuleRecord]:
-    rules = [_record(plan, step, _kind(step, path), assembler, lists, calendars) for step in plan.steps]
+    rules = [_record(plan, step, _kind(step, path), assembler, lists, calendars, terms) for step in plan.steps]
 
     redrawn = [(step, rule) for step, rule in zip(plan.steps, rules) if rule.held_by_tokens and rule.reads_counts]
     if len(redrawn) <= MOST_SCANNING_RULES:
@@ -78,10 +80,12 @@ def _kind(step: Step, path: str) -> int:
 
 
 def _record(
-    plan: Blueprint, step: Step, kind: int, assembler: Assembler, lists: Lists, calendars: Calendars
+    plan: Blueprint, step: Step, kind: int, assembler: Assembler, lists: Lists, calendars: Calendars, terms: Terms
 ) -> RuleRecord:
-    outline = step.rule.hazard.outline
+    has_fixed_time = any(hazard.outline.fixed_times for hazard in step.rule.hazards)
+    is_abrupt = any(hazard.outline.is_abrupt for hazard in step.rule.hazards)
     held_by_tokens = kind in (EACH_TOKEN, EACH_EDGE)
+    for_each_clock = step.guard, step.own, step.speed, step.date
     carry_source, carry_target = step.carries or (NONE, NONE)
     return RuleRecord(
         kind=kind,
@@ -95,15 +99,16 @@ def _record(
         shared_factor=assembler.program(step.shared),
         own_factor=assembler.program(step.own),
         calendar=calendars.index(step.rule.calendar),
-        pace=calendars.index(step.rule.pace),
-        never_in_season=not outline.is_abrupt and never_together(step.rule.pace, step.rule.calendar),
+        pace=NONE if has_terms(step) else calendars.index(step.rule.pace),
+        terms=terms.index(step),
+        never_in_season=not is_abrupt and never_together(step.rule.pace, step.rule.calendar),
         reads_counts=any(rate.has(*SHARED) for rate in step.rates),
-        thinned=held_by_tokens and step.shared.has(*SHARED) and not outline.fixed_times,
-        always_redrawn=not held_by_tokens or step.guard.has(*SHARED) or step.own.has(*SHARED),
+        thinned=held_by_tokens and step.shared.has(*SHARED) and not has_fixed_time,
+        always_redrawn=not held_by_tokens or any(rate.has(*SHARED) for rate in for_each_clock),
         origin=NONE if step.clock is None else assembler.explicit_program(step.clock),
         resumes=step.rule.memory == "resume",
-        has_fixed_time=bool(outline.fixed_times),
-        is_abrupt=outline.is_abrupt,
+        has_fixed_time=has_fixed_time,
+        is_abrupt=is_abrupt,
         fires_once=step.fires_once,
         routes=lists.routes(step.routes),
         carry_source=carry_source,

@@ -11,12 +11,14 @@ from workbench.simulation.engine.layout.records import NONE, array_of
 from workbench.simulation.engine.packing.assembler import Assembler
 from workbench.simulation.engine.packing.calendars import Calendars
 from workbench.simulation.engine.packing.counts import mass_action, note_count_changes, stoichiometry
+from workbench.simulation.engine.packing.environments import Environments
 from workbench.simulation.engine.packing.graphs import graph_arrays
 from workbench.simulation.engine.packing.hazards import hazard_arrays
 from workbench.simulation.engine.packing.lists import Lists
 from workbench.simulation.engine.packing.places import place_records, tally_records
 from workbench.simulation.engine.packing.readers import find_readers
 from workbench.simulation.engine.packing.rules import assign_slots, rule_records
+from workbench.simulation.engine.packing.terms import Terms
 from workbench.simulation.engine.paths import COUNTS
 
 
@@ -31,11 +33,13 @@ class Tables(NamedTuple):
 
 def pack(plan: Blueprint, path: str, wide: frozenset[Hazard]) -> Tables:
     """The hazards in `wide` get tables that serve any factor."""
-    assembler = Assembler()
+    environments = Environments(plan)
+    assembler = Assembler(environments)
     lists = Lists(assembler)
     calendars = Calendars()
+    terms = Terms(plan, assembler, calendars)
 
-    rules = rule_records(plan, path, assembler, lists, calendars)
+    rules = rule_records(plan, path, assembler, lists, calendars, terms)
     slot_rules = assign_slots(plan, rules)
     graphs = graph_arrays(plan, rules)
 
@@ -58,7 +62,9 @@ def pack(plan: Blueprint, path: str, wide: frozenset[Hazard]) -> Tables:
         "instructions": assembler.instructions(),
         "mass_actions": array_of(MassAction, mass_actions),
         "stoichiometry": stoichiometry(plan, mass_actions),
-        **hazard_arrays([step.rule.hazard for step in plan.steps], wide),
+        **hazard_arrays(terms.hazards, wide),
+        **terms.arrays(),
+        **environments.arrays(),
         **calendars.arrays(),
         **lists.arrays(),
         **graphs,

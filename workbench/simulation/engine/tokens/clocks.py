@@ -13,7 +13,8 @@ from workbench.simulation.engine.kernels.randomness import uniform
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import RuleRecord
 from workbench.simulation.engine.layout.records import NONE
-from workbench.simulation.engine.layout.state import Clock
+from workbench.simulation.engine.layout.state import Ageing, Clock
+from workbench.simulation.engine.terms.drawing import next_due_with_terms
 from workbench.simulation.engine.tokens.drawing import next_due, paced
 from workbench.simulation.engine.tokens.queue import schedule
 
@@ -27,11 +28,17 @@ def clock_of(machine: Machine, actor: int, slot: int) -> Clock:
 
 
 @small_kernel
+def ageing_of(machine: Machine, actor: int, clock: Clock) -> Ageing:
+    return machine.ageings[actor * machine.status[0].clocks_per_actor + machine.rules[clock.rule].slot]
+
+
+@small_kernel
 def reset_clock(clock: Clock, rule_index: int) -> None:
     """Give it to a rule, or to `NONE`, with no past."""
     clock.rule = rule_index
     clock.enabled = False
     clock.spent = False
+    clock.paused = False
     clock.origin = 0.0
     clock.due = math.inf
 
@@ -43,6 +50,7 @@ def switch_off(machine: Machine, clock: Clock, keep_age: bool) -> None:
     if rule.origin == NONE:
         if not keep_age:
             clock.origin = 0.0
+            clock.paused = False
         elif clock.enabled:
             clock.origin = paced(machine, rule, machine.status[0].now) - clock.origin
     clock.enabled = False
@@ -70,7 +78,11 @@ def stays_due(machine: Machine, rule: RuleRecord, due: float) -> bool:
 @small_kernel
 def redraw(machine: Machine, actor: int, clock: Clock, is_new: bool) -> None:
     holder = machine.actors[actor]
-    clock.due = next_due(machine, clock.rule, holder, clock.origin, clock.factor, is_new, lapses=clock.spent)
+    if machine.rules[clock.rule].terms == NONE:
+        clock.due = next_due(machine, clock.rule, holder, clock.origin, clock.factor, is_new, lapses=clock.spent)
+    else:
+        ageing = ageing_of(machine, actor, clock)
+        clock.due = next_due_with_terms(machine, clock.rule, ageing, holder, clock.factor, is_new, lapses=clock.spent)
     clock.provisional = machine.status[0].drew_provisional
     clock.rank = FIRST_RANK if clock.provisional else uniform(holder)
 

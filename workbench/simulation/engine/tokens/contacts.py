@@ -14,6 +14,9 @@ from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import RuleRecord
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import STEPS_PER_WORK, Clock
+from workbench.simulation.engine.terms.ages import follow_terms
+from workbench.simulation.engine.terms.drawing import next_due_with_terms
+from workbench.simulation.engine.terms.pasts import start_ageing
 from workbench.simulation.engine.tokens.clocks import FIRST_RANK, clock_of, factor_for_drawing, requeue, stays_due
 from workbench.simulation.engine.tokens.drawing import next_due
 
@@ -30,6 +33,12 @@ def can_receive(machine: Machine, rule: RuleRecord, token: int) -> bool:
     return found
 
 
+@small_kernel
+def _follows_enabling(rule: RuleRecord) -> bool:
+    """It matters whether an edge has only now been enabled."""
+    return rule.has_fixed_time or rule.terms != NONE
+
+
 @kernel
 def draw_edge(machine: Machine, sender: int, clock: Clock, edge: int, is_new: bool) -> None:
     rule = machine.rules[clock.rule]
@@ -39,15 +48,18 @@ def draw_edge(machine: Machine, sender: int, clock: Clock, edge: int, is_new: bo
         and can_receive(machine, rule, receiver)
         and evaluate(machine, rule.guard, receiver, sender) != 0
     )
-    factor = 0.0
-    if enabled:
-        factor = factor_for_drawing(machine, clock.rule, receiver, sender)
-        if rule.first_weight != NONE:
-            factor *= machine.weights[rule.first_weight + edge - rule.first_edge]
-    if rule.has_fixed_time:
+    if _follows_enabling(rule):
         is_new = is_new or not machine.edges[edge].enabled
         machine.edges[edge].enabled = enabled
+    if not enabled:
+        machine.edge_due[edge] = math.inf
+        return
 
+    weight = 1.0 if rule.first_weight == NONE else machine.weights[rule.first_weight + edge - rule.first_edge]
+    if rule.terms != NONE:
+        _draw_edge_with_terms(machine, sender, clock, edge, weight, is_new)
+        return
+    factor = factor_for_drawing(machine, clock.rule, receiver, sender) * weight
     if factor == 0:
         machine.edge_due[edge] = math.inf
     elif is_new or not stays_due(machine, rule, machine.edge_due[edge]):
@@ -55,6 +67,27 @@ def draw_edge(machine: Machine, sender: int, clock: Clock, edge: int, is_new: bo
         machine.edge_due[edge] = next_due(machine, clock.rule, holder, clock.origin, factor, is_new, lapses=True)
         if rule.calendar != NONE:
             machine.edges[edge].provisional = machine.status[0].drew_provisional
+
+
+@kernel
+def _draw_edge_with_terms(machine: Machine, sender: int, clock: Clock, edge: int, weight: float, is_new: bool) -> None:
+    """Terms may read the receiver, so each edge has an age of its own. Its past goes back to the sender's origin."""
+    status = machine.status[0]
+    receiver = len(machine.rules) + machine.receivers[edge]
+    holder = machine.actors[sender]
+    ageing = machine.edge_ageings[edge]
+    other_thresholds = status.next_threshold
+
+    factor = factor_for_drawing(machine, clock.rule, receiver, sender) * weight
+    if is_new:
+        start_ageing(machine, clock.rule, ageing, holder, receiver, sender, (clock.origin, status.now), weight)
+    is_new, _ = follow_terms(machine, clock.rule, ageing, receiver, sender, clock.origin, is_new)
+    if ageing.never_fires:
+        status.next_threshold = other_thresholds
+
+    if is_new or factor == 0 or not stays_due(machine, machine.rules[clock.rule], machine.edge_due[edge]):
+        machine.edge_due[edge] = next_due_with_terms(machine, clock.rule, ageing, holder, factor, is_new, lapses=True)
+        machine.edges[edge].provisional = status.drew_provisional
 
 
 @kernel
@@ -81,8 +114,8 @@ def redraw_edges_to(machine: Machine, receiver: int) -> None:
         rule = machine.rules[rule_index]
         if not (rule.follows_receivers and 0 <= node < rule.node_count):
             continue
-        # The edges to a token that has left are dropped when they come up. A fixed time has to know at once.
-        if not (rule.has_fixed_time or can_receive(machine, rule, receiver)):
+        # The edges to a token that has left are dropped when they come up, unless they have to know at once.
+        if not (_follows_enabling(rule) or can_receive(machine, rule, receiver)):
             continue
 
         row = rule.first_in_node + node
@@ -110,7 +143,7 @@ def set_to_soonest_edge(machine: Machine, sender: int, clock: Clock) -> None:
         due = machine.edge_due[edge]
         if not (due <= clock.due and due < math.inf):
             continue
-        provisional = rule.calendar != NONE and machine.edges[edge].provisional
+        provisional = (rule.calendar != NONE or rule.terms != NONE) and machine.edges[edge].provisional
         if provisional:
             rank = FIRST_RANK
         elif rule.is_abrupt:  # random, and yet it needs no storing, since the same edge and time give it again

@@ -8,21 +8,24 @@
 
 import math
 
-from workbench.expressions.instants import NUDGE, TOGETHER
+from workbench.expressions.instants import TOGETHER
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.kernels.calendars import factor_and_end, integral_to, time_of_integral
-from workbench.simulation.engine.kernels.hazards import BARELY_POSITIVE, age_at, cumulative_at, cumulative_at_firing
+from workbench.simulation.engine.kernels.hazards import (
+    abrupt_cumulative_at,
+    age_at,
+    cumulative_at,
+    cumulative_at_firing,
+    last_age,
+)
 from workbench.simulation.engine.kernels.programs import snapped
 from workbench.simulation.engine.kernels.randomness import exponential, uniform
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import RuleRecord
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import Actor
-from workbench.simulation.reference.clocks import last_age
 
 SEASONS_AT_ONCE = 16  # then the main loop has a turn, and with it `until` and Ctrl-C
-
-_last_age = small_kernel(last_age)
 
 
 @kernel
@@ -43,7 +46,7 @@ def next_due(
         return _due_through_seasons(machine, rule_index, holder, origin, factor, cumulative, lapses)
     if cumulative == math.inf:
         return math.inf if lapses else status.now
-    at_firing = cumulative_at_firing(machine, rule_index, origin, cumulative, factor, exponential(holder))
+    at_firing = _draw_cumulative(machine, rule_index, holder, origin, cumulative, factor)
     return max(status.now, _time_of_cumulative(machine, rule_index, origin, at_firing))
 
 
@@ -67,7 +70,7 @@ def _due_through_seasons(
         # A time drawn under the peak is a firing with the chance calendar(time) / peak.
         if turn > 0 and cumulative < math.inf:
             peak_factor = factor * calendar.peak
-            cumulative = cumulative_at_firing(machine, rule_index, origin, cumulative, peak_factor, exponential(holder))
+            cumulative = _draw_cumulative(machine, rule_index, holder, origin, cumulative, peak_factor)
             time = max(time, _time_of_cumulative(machine, rule_index, origin, cumulative))
             if time == math.inf:
                 return math.inf
@@ -80,7 +83,7 @@ def _due_through_seasons(
             if cumulative == math.inf:
                 return time
             full_factor = factor * season_factor
-            at_firing = cumulative_at_firing(machine, rule_index, origin, cumulative, full_factor, exponential(holder))
+            at_firing = _draw_cumulative(machine, rule_index, holder, origin, cumulative, full_factor)
             due = max(time, _time_of_cumulative(machine, rule_index, origin, at_firing))
             if due * TOGETHER < season_end:
                 return due
@@ -92,6 +95,14 @@ def _due_through_seasons(
 
     status.drew_provisional = True
     return time
+
+
+@small_kernel
+def _draw_cumulative(
+    machine: Machine, rule_index: int, holder: Actor, origin: float, cumulative: float, factor: float
+) -> float:
+    hazard = machine.hazards[rule_index]
+    return cumulative_at_firing(machine, rule_index, hazard, origin, cumulative, factor, exponential(holder))
 
 
 @small_kernel
@@ -127,26 +138,16 @@ def _abrupt_cumulative_by(
 ) -> float:
     """Just after `time`, unless a fixed time at that very moment still lies ahead.
 
-    One does before the first firing of an instant, if the clock has aged into it. A fixed time of 0 does for a clock
-    that is new.
+    One does before the first firing of an instant, if the clock has aged into it.
     """
     rule = machine.rules[rule_index]
-    hazard = machine.hazards[rule_index]
     age = paced(machine, rule, time) - origin
-    rounding = NUDGE * (abs(age) + abs(origin)) + BARELY_POSITIVE
-    if age + rounding >= _last_age(hazard.end, origin):
-        return math.inf
-
     aged_into_instant = (
         before_firings
         and rule.has_fixed_time
         and (rule.pace == NONE or factor_and_end(machine, machine.calendars[rule.pace], time / TOGETHER)[0] > 0)
     )
-    if aged_into_instant:
-        age -= rounding
-    elif not (is_new and age <= 0):
-        age += rounding
-    return cumulative_at(machine, hazard, age)
+    return abrupt_cumulative_at(machine, machine.hazards[rule_index], age, origin, is_new, aged_into_instant)
 
 
 @small_kernel
@@ -155,7 +156,7 @@ def _time_of_cumulative(machine: Machine, rule_index: int, origin: float, cumula
     hazard = machine.hazards[rule_index]
     age = age_at(machine, hazard, cumulative)
     if rule.is_abrupt:
-        age = min(age, _last_age(hazard.end, origin))
+        age = min(age, last_age(hazard.end, origin))
 
     time = origin + age
     if rule.pace != NONE:

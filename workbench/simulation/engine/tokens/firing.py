@@ -12,8 +12,9 @@ from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import EACH_EDGE, POOLED, SINGLE
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import IDLE, RUNNING, Clock
+from workbench.simulation.engine.terms.drawing import cumulative_by
 from workbench.simulation.engine.tokens.choices import choose_partner, choose_target
-from workbench.simulation.engine.tokens.clocks import clock_of, redraw, requeue, switch_off
+from workbench.simulation.engine.tokens.clocks import ageing_of, clock_of, redraw, requeue, switch_off
 from workbench.simulation.engine.tokens.contacts import can_receive, draw_edge, set_to_soonest_edge
 from workbench.simulation.engine.tokens.drawing import is_at_its_end
 from workbench.simulation.engine.tokens.marking import mark_changed, move, random_member, tokens_in
@@ -49,7 +50,7 @@ def try_to_fire(machine: Machine, actor: int) -> int:
     rejected = False
     if rule.thinned and not receiver_has_left:
         rejected = uniform(holder) * rule.bound >= rule.shared_size
-        if rejected and rule.shared_size > 0 and is_at_its_end(machine, rule_index, clock.origin):
+        if rejected and rule.shared_size > 0 and _is_at_its_end(machine, actor, clock):
             rejected = False
     if receiver_has_left or rejected or clock.provisional:
         _pass_over(machine, actor, clock, receiver_has_left)
@@ -67,6 +68,8 @@ def try_to_fire(machine: Machine, actor: int) -> int:
 
     if rule.kind == EACH_EDGE:  # the sender's other edges stand
         machine.edge_due[clock.edge] = math.inf
+        if rule.terms != NONE:
+            machine.edges[clock.edge].enabled = False  # so that it starts anew
         status.next_threshold = holder.next_threshold
         if clock.enabled:
             set_to_soonest_edge(machine, actor, clock)
@@ -77,6 +80,16 @@ def try_to_fire(machine: Machine, actor: int) -> int:
             mark_spent(machine, actor, rule_index, clock.origin)
         mark_changed(machine, actor)
     return rule_index
+
+
+@small_kernel
+def _is_at_its_end(machine: Machine, actor: int, clock: Clock) -> bool:
+    rule = machine.rules[clock.rule]
+    if rule.terms == NONE or not rule.is_abrupt:
+        return is_at_its_end(machine, clock.rule, clock.origin)
+    ageing = machine.edge_ageings[clock.edge] if rule.kind == EACH_EDGE else ageing_of(machine, actor, clock)
+    now = machine.status[0].now
+    return cumulative_by(machine, clock.rule, ageing, now, is_new=False, before_firings=False) == math.inf
 
 
 @kernel

@@ -28,6 +28,7 @@ from workbench.simulation.engine.tokens.drawing import paced
 from workbench.simulation.engine.tokens.marking import mark_changed
 from workbench.simulation.engine.tokens.spent import forget_spent, is_spent
 from workbench.simulation.engine.tokens.tallies import update_links
+from workbench.simulation.engine.tokens.with_terms import stop_ageing, update_clock_with_terms
 
 HEADROOM = 1.25  # of the bound over a shared factor: more means fewer redraws, and more rejections
 
@@ -153,6 +154,7 @@ def _update_actor(machine: Machine, actor: int) -> None:
         clock = clock_of(machine, actor, slot)
         if clock.rule != rule_index:
             if clock.rule != NONE and machine.rules[clock.rule].resumes:
+                stop_ageing(machine, actor, clock)
                 switch_off(machine, clock, keep_age=True)
             else:
                 reset_clock(clock, rule_index)
@@ -185,11 +187,13 @@ def _update_clock(machine: Machine, actor: int, clock: Clock) -> None:
     if rule.kind != EACH_EDGE:
         enabled = rule.gate_is_open and pool_size != 0 and evaluate(machine, rule.guard, actor, actor) != 0
         if not enabled:
+            stop_ageing(machine, actor, clock)
             switch_off(machine, clock, keep_age=rule.resumes)
             return
 
     # From when does it count?
     is_new = not clock.enabled
+    age = 0.0
     if rule.origin != NONE:
         stated_origin = evaluate(machine, rule.origin, actor, actor)
         if not math.isfinite(stated_origin):
@@ -208,6 +212,9 @@ def _update_clock(machine: Machine, actor: int, clock: Clock) -> None:
     # When is it due?
     if rule.kind == EACH_EDGE:
         draw_edges_from(machine, actor, clock, is_new)
+        return
+    if rule.terms != NONE:
+        update_clock_with_terms(machine, actor, clock, is_new, head_start=age)
         return
     factor = factor_for_drawing(machine, clock.rule, actor, actor) * pool_size
     factor_changed = factor != clock.factor
