@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.estimation.results.fit import Fit
-from workbench.model.fitted.draws import apply_draw
+from workbench.model.fitted.draws import UncertainNet
 from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.net import Net, checked_parameters
 from workbench.model.process import Process
@@ -29,34 +29,38 @@ class Scenario:
 
     model: Net | Process | Callable[..., Net | Process]
     parameters: dict[str, object]
-    uncertainty: Fit | None
+    uncertainty: tuple[Fit, ...]
     stop: StopCondition
     sampler: str
 
-    def prepared_with(self, drawn: Fit | None) -> Blueprint | Process:
-        """`drawn` is a draw from the uncertain fit."""
+    def prepared_with(self, drawn: Sequence[Fit]) -> Blueprint | Process:
+        """`drawn` has a draw from each uncertain fit."""
         return prepared(self._built(drawn), self.stop, self.sampler)
 
     @cached_property
-    def without_uncertainty(self) -> Blueprint | Process:
-        return self.prepared_with(None)
+    def as_fitted(self) -> Blueprint | Process:
+        return self.prepared_with(self.uncertainty if callable(self.model) else ())
+
+    @cached_property
+    def uncertain_parts(self) -> list[UncertainNet]:
+        """Of a net, for each uncertain fit."""
+        return [UncertainNet(self.model, fit) for fit in self.uncertainty] if isinstance(self.model, Net) else []
 
     def for_run(self, key: int) -> Blueprint | Process:
-        if self.uncertainty is None:
-            return self.without_uncertainty
-        return self.prepared_with(self.uncertainty.draw(stream(key, PARAMETERS)))
+        if not self.uncertainty:
+            return self.as_fitted
+        rng = stream(key, PARAMETERS)
+        return self.prepared_with([fit.draw(rng) for fit in self.uncertainty])
 
-    def _built(self, drawn: Fit | None) -> Net | Process:
+    def _built(self, drawn: Sequence[Fit]) -> Net | Process:
         if callable(self.model):
-            if drawn is None:
-                return self.model(**self.parameters)
-            return self.model(drawn, **self.parameters)
+            return self.model(*drawn, **self.parameters)
         if not isinstance(self.model, Net):
             return self.model
         net = self.model.copy()
         net.parameters |= checked_parameters(self.parameters)
-        if drawn is not None and self.uncertainty is not None:
-            apply_draw(net, self.uncertainty, drawn)
+        for part, draw in zip(self.uncertain_parts, drawn):
+            part.apply(net, draw)
         return net
 
 
@@ -85,9 +89,9 @@ class Batch:
         needs_no_log = scenario.sampler == AUTO and self.summary is None
 
         # Where every run starts alike, the engine makes them all in one call.
-        if needs_no_log and scenario.uncertainty is None:
-            plan = scenario.without_uncertainty
-            if isinstance(plan, Blueprint) and not plan.assigned:
+        if needs_no_log and not scenario.uncertainty:
+            plan = scenario.as_fitted
+            if isinstance(plan, Blueprint) and plan.starts_alike:
                 return BatchResult(list(plan.places), self._count_on_engine(plan, keys), [])
 
         tables = []

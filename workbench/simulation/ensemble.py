@@ -103,7 +103,7 @@ def ensemble(
     executor: Executor | DaskClient | None = None,
     *,
     summary: Callable[[Run], object] | None = None,
-    uncertainty: Fit | None = None,
+    uncertainty: Fit | Sequence[Fit] | None = None,
     sampler: str = "auto",
     stop: StopCondition = None,
     max_events: int | None = None,
@@ -112,13 +112,14 @@ def ensemble(
     """Run a model many times, and keep its counts at `times`. Without `times`, each runs until nothing more can fire.
 
     model: a net, a process, or a function that builds one. A function is given `parameters` by name, and with
-        `uncertainty` a drawn fit as its first argument.
+        `uncertainty` a draw from each fit as its first arguments.
     parameters: values in place of the net's own. Lists are swept, in every combination. Run `i` has the same random
         numbers in every scenario, and in every ensemble with this seed.
     workers: threads to use; by default one for each core.
     executor: a `concurrent.futures` executor or a Dask client, to run on instead.
     summary: a function of each `Run`. Otherwise no log of events is kept.
-    uncertainty: a fit. Each run draws its parameters, for the transitions that `Net.from_fit` made of it.
+    uncertainty: a fit, or a list of them. Each run draws all its coefficients together, for the transitions that
+        `Net.from_fit` made of it.
 
     A run that ends by `stop` or `max_events` keeps its last counts at later times.
     """
@@ -131,7 +132,7 @@ def ensemble(
     bounds = checked_limits(float(kept_times[-1]), max_events, max_tokens)
 
     sweep = _sweep(parameters)
-    scenarios = [Scenario(model, setting, uncertainty, stop, sampler) for setting in sweep.settings]
+    scenarios = [Scenario(model, setting, _uncertain_fits(uncertainty), stop, sampler) for setting in sweep.settings]
     _check_scenario(scenarios[0], rows=len(scenarios) * runs * len(kept_times), until=bounds.until)
 
     pool_size = threads if executor is None else max(threads, FEWEST_ON_AN_EXECUTOR)
@@ -162,22 +163,29 @@ def _sweep(parameters: object) -> Sweep:
     return Sweep(swept, [{**parameters, **dict(zip(swept, values))} for values in combinations])
 
 
+def _uncertain_fits(uncertainty: object) -> tuple[Fit, ...]:
+    if uncertainty is None:
+        return ()
+    fits = tuple(uncertainty) if isinstance(uncertainty, list | tuple) else (uncertainty,)
+    for fit in fits:
+        if not isinstance(fit, Fit):
+            raise InputError(f"uncertainty must be a fit, or a list of fits, not a {type(fit).__name__}.")
+    return fits
+
+
 def _check_scenario(scenario: Scenario, rows: int, until: float) -> None:
     """Report faults of the model once, here, and not from each worker."""
     model = scenario.model
-    fit = scenario.uncertainty
-    if not isinstance(fit, Fit | None):
-        raise InputError(f"uncertainty must be a fit, not a {type(fit).__name__}.")
-    if isinstance(model, Process) and (scenario.parameters or fit):
+    if isinstance(model, Process) and (scenario.parameters or scenario.uncertainty):
         raise InputError("A process has no parameters to vary. Pass a function that builds it from them.")
     if isinstance(model, Net):
         for name in scenario.parameters:
             if name not in model.parameters:
                 raise unknown("parameter", name, model.parameters)
-        if fit:
-            warn_of_what_is_not_drawn(model, fit)
+        if scenario.uncertainty:
+            warn_of_what_is_not_drawn(scenario.uncertain_parts)
 
-    plan = scenario.prepared_with(fit)
+    plan = scenario.as_fitted
     if not isinstance(plan, Blueprint):
         return
     cells = rows * len(plan.places)

@@ -147,8 +147,6 @@ def test_no_scenario_leaves_a_term_out(options):
     with quietly():
         fit = wb.fit(OBS, "weibull", **options)
     with pytest.raises(wb.InputError, match="plain columns, and this fit has"):
-        wb.Net.from_fit(fit)
-    with pytest.raises(wb.InputError, match="plain columns, and this fit has"):
         wb.roundtrip(OBS, fit)
 
 

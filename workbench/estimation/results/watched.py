@@ -5,6 +5,7 @@ import numpy as np
 from workbench.common.errors import warn
 from workbench.estimation.curves.risk_sets import gaps
 from workbench.observations.dataset import Dataset
+from workbench.observations.spells import Spells
 
 SLIGHT = 0.02  # of the oldest age: a gap this short is not kept
 FAR_IN = 0.1  # of the oldest age: a first entry after this leaves too much unknown
@@ -12,9 +13,12 @@ FAR_IN = 0.1  # of the oldest age: a first entry after this leaves too much unkn
 
 def unwatched_spans(dataset: Dataset, state: str) -> list[tuple[float, float]]:
     """In order. The last runs from the last exit to the end of the cycle, or for ever."""
-    spells = dataset.spells.in_state(dataset.labels.index(state))
+    return spans_not_covered(dataset.spells.in_state(dataset.labels.index(state)), dataset.period)
+
+
+def spans_not_covered(spells: Spells, period: float | None) -> list[tuple[float, float]]:
     oldest = float(spells.exit.max())
-    spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, dataset.period or np.inf)]
+    spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, period or np.inf)]
     return [(start, end) for start, end in spans if end - start > SLIGHT * oldest]
 
 

@@ -2,22 +2,18 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from workbench.expressions.syntax import ONE
 from workbench.hazards.base import Hazard
-from workbench.hazards.families.exponential import Exponential
-from workbench.hazards.transforms.modified import Transformed
 from workbench.model.checks.lost_ages import can_open_later
 from workbench.model.net.blueprint import NOWHERE, Blueprint, Step
-from workbench.model.net.rules import PROBED_AGES
+from workbench.model.terms.reshaping import reshaping_of
 from workbench.observations.time_scales import TimeScale
 
 REMEDY = "Add its place to the fitted transition's source instead, and use self.at(place) in the factor"
 
 
 def borrowed_hazards(plan: Blueprint) -> Iterator[str]:
-    fitted = {step.rule.hazard: step for step in plan.steps if step.rule.watched is not None}
+    fitted = {hazard: step for step in plan.steps if step.rule.watched is not None for hazard in step.rule.hazards}
     if not fitted:
         return
     added = [step for step in plan.steps if step.routes and not step.rule.is_fitted]
@@ -30,6 +26,8 @@ def borrowed_hazards(plan: Blueprint) -> Iterator[str]:
         borrows = f"{step.name!r} has the fitted hazard of {lender.name!r}"
         if lender.rule.risk != ONE and not step.own.has("self"):
             yield f"{borrows}, but not its covariates or frailty, so all have the baseline's risk. {REMEDY}."
+        elif lost := [term for term in lender.rule.terms_beside_risk() if term != "speed" or step.rule.speed == ONE]:
+            yield f"{borrows}, but not its fitted {' or '.join(lost)}. {REMEDY}."
         elif step.clock is None and step.rule.age_matters() and _loses_the_time(plan, step, lender):
             yield (
                 f"{borrows}, but its own clock starts from 0, so it reads that hazard at the wrong time. {REMEDY}; or "
@@ -39,21 +37,9 @@ def borrowed_hazards(plan: Blueprint) -> Iterator[str]:
 
 def _lender(hazard: Hazard, fitted: dict[Hazard, Step]) -> Step | None:
     for fitted_hazard, step in fitted.items():
-        if _is_made_from(hazard, fitted_hazard):
+        if reshaping_of(hazard, fitted_hazard):
             return step
     return None
-
-
-def _is_made_from(hazard: Hazard, fitted: Hazard) -> bool:
-    """It is the same, a multiple of it, or transformed from it. Any two constant hazards are multiples."""
-    if hazard == fitted or (isinstance(hazard, Transformed) and _is_made_from(hazard.base, fitted)):
-        return True
-    if type(hazard) is not type(fitted) or isinstance(hazard, Exponential):
-        return False
-    with np.errstate(all="ignore"):
-        ratios = hazard.cumulative_hazard(PROBED_AGES) / fitted.cumulative_hazard(PROBED_AGES)
-    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
-    return len(ratios) > 2 and bool(np.allclose(ratios, ratios[0], rtol=1e-9, atol=0))
 
 
 def _loses_the_time(plan: Blueprint, step: Step, lender: Step) -> bool:

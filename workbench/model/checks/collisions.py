@@ -52,6 +52,6 @@ def _required_values(step: Step) -> dict[Node, float]:
 def _starts_on_arrival(step: Step) -> bool:
     """Its clock starts when a token arrives in its one source, and runs with the run's time."""
     is_unconditional = step.gate == YES and step.guard == YES
-    has_its_own_time = step.clock is not None or step.rule.pace is not None or bool(step.by)
+    has_its_own_time = step.clock is not None or step.rule.pace is not None or step.rule.has_own_speed or bool(step.by)
     can_stay = any(source == target for source, target in step.moves())
     return len(step.routes) == 1 and is_unconditional and not has_its_own_time and not can_stay

@@ -39,20 +39,20 @@ def _births_limited_by_inheritance(plan: Blueprint, births: list[Step]) -> dict[
     limited = defaultdict(list)
     for step in births:
         inherited = {number for number, _ in _tests_of_one_property(step)} - can_change
-        if inherited and _offspring_can_breed(plan, step):
+        if inherited and offspring_can_breed(plan, step):
             for number in inherited:
                 limited[number].append(step.name)
     return limited
 
 
-def _offspring_can_breed(plan: Blueprint, step: Step) -> bool:
+def offspring_can_breed(plan: Blueprint, step: Step) -> bool:
     """Eggs that are only counted never do."""
     return not reachable(step.places_given, plan.moves).isdisjoint(step.routes)
 
 
 def _tests_of_one_property(step: Step) -> Iterator[tuple[int, Node]]:
-    """The parts of its condition and factor that read one property of the token and nothing else, with its number."""
-    for part in (*conjuncts(step.guard), *factors(step.own)):
+    """The parts of its condition, factor and speed that read only one property of the token, with its number."""
+    for part in (*conjuncts(step.guard), *factors(step.own), *factors(step.speed)):
         leaves = list(variables(part))
         if len(leaves) == 1 and leaves[0].op == "self" and not part.has(*TIMED):
             yield leaves[0].value, part

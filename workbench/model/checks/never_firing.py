@@ -61,6 +61,9 @@ def _why_it_never_fires(plan: Blueprint, step: Step, ever_filled: set[int], refi
     # A parameter in the condition or the factor may be meant as a switch.
     if NO in (step.gate, step.guard) and not step.rule.when.has("name"):
         return "its condition is never true"
-    if step.rule.hazard.outline.total == 0 or (step.shared == NO and not step.rule.factor.has("name")):
+    has_no_hazard = all(hazard.outline.total == 0 for hazard in step.rule.hazards)
+    if has_no_hazard or (step.shared == NO and not step.rule.factor.has("name")):
         return "its hazard is always 0"
+    if step.speed == NO and not step.rule.speed.has("name"):
+        return "its speed is always 0"
     return None

@@ -5,23 +5,25 @@ from collections.abc import Iterator
 
 from workbench.common.errors import listed
 from workbench.expressions.formulas import properties_read, values_of
-from workbench.expressions.syntax import Node, quoted
+from workbench.expressions.syntax import ZERO, Node, quoted
 from workbench.model.checks.spelling import misspelt
 from workbench.model.net.blueprint import Blueprint, Step, moves_of, reachable
-from workbench.model.net.traits import property_name
+from workbench.model.net.rules import Rule
+from workbench.model.net.traits import START_DATE, property_name
 
 
 def missing_properties(plan: Blueprint) -> Iterator[str]:
     """A property that a table or `assign` gives is lacking in the tokens from elsewhere."""
     assigned = {plan.property_names[value.column] for value in plan.assigned}
-    for name in sorted((plan.words.from_tables | assigned) - {"born"}):
+    for name in sorted((plan.words.from_tables | assigned) - plan.words.effects - {"born"}):
         number = plan.words.properties[name]
         lacking = _places_lacking(plan, number)
         if not lacking:
             continue
         for step in plan.steps:
             if places := plan.place_names(_places_where_read(plan, step, number) & lacking):
-                yield f"{step.name!r} reads property {name!r}, which some tokens in {listed(places)} will not have."
+                lacks = f"{step.name!r} reads property {name!r}, which some tokens in {listed(places)} will not have."
+                yield f"{lacks} To give all one date, give date= to Net.from_fit." if name == START_DATE else lacks
 
 
 def _places_lacking(plan: Blueprint, number: int) -> set[int]:
@@ -70,7 +72,7 @@ def misread_covariates(plan: Blueprint) -> Iterator[str]:
     """A fit's covariates, used in ways that would run and mean something else."""
     age_was_renamed = property_name("age") in plan.words.from_tables and "born" not in plan.words.from_tables
     for step in plan.steps:
-        for name, levels in _fitted_levels(step.rule.risk).items():
+        for name, levels in _fitted_levels(step.rule).items():
             if unseen := sorted(plan.words.levels[name] - levels):
                 yield (
                     f"The fit of {step.name!r} never saw {name} = {listed(unseen)}, and gives it no effect. It knows "
@@ -83,15 +85,45 @@ def misread_covariates(plan: Blueprint) -> Iterator[str]:
             )
 
 
-def _fitted_levels(risk: Node) -> dict[str, set[str]]:
-    """Of each factor, from the tests `self.name == 'level'`."""
-    levels = defaultdict(set)
-    for node in risk.walk():
-        if node.op == "==":
+def _fitted_levels(rule: Rule) -> dict[str, set[str]]:
+    """Of each factor, from the tests `self.name == 'level'`. A fit marks its factors by `0 *` such a test."""
+    tested = defaultdict(set)
+    factors = set()
+    for node in (node for effect in rule.fitted_effects for node in effect.walk()):
+        if _tests_a_level(node):
             covariate, level = node.args
-            if covariate.op == "self" and level.op == "text":
-                levels[covariate.value].add(level.value)
-    return levels
+            tested[covariate.value].add(level.value)
+        elif node.op == "*" and node.args[0] == ZERO and _tests_a_level(node.args[1]):
+            factors.add(node.args[1].args[0].value)
+    return {name: levels for name, levels in tested.items() if name in factors}
+
+
+def _tests_a_level(node: Node) -> bool:
+    return node.op == "==" and [side.op for side in node.args] == ["self", "text"]
+
+
+def unknown_keys(plan: Blueprint) -> Iterator[str]:
+    """A text for which a transition has no stratum, or no environment, would stop the run."""
+    steps_by_fault = defaultdict(list)
+    for step in plan.steps:
+        strata, series = step.rule.strata, step.rule.environment
+        known = [("stratum", strata.key, strata.levels)] if strata else []
+        if series:
+            known += [("environment", key, levels) for key, levels in zip(series.keys, zip(*series.levels))]
+        for what, name, levels in known:
+            if strange := sorted(_texts_in(plan, step, name).difference(levels)):
+                steps_by_fault[f"has no {what} for {name} = {listed(strange)}"].append(step.name)
+    for fault, names in steps_by_fault.items():
+        yield f"{listed(names, 4)} {fault}, so such a token would stop the run."
+
+
+def _texts_in(plan: Blueprint, step: Step, name: str) -> set[str]:
+    """Those of the starting tokens that can reach the step."""
+    if name not in plan.words.textual or plan.words.properties[name] in plan.properties_set:
+        return set()
+    origins = reachable(step.routes, [(target, source) for source, target in plan.moves])
+    in_tables = [plan.markings[place].table()[name] for place in origins if plan.markings[place].has(name)]
+    return {text for cells in in_tables for text in cells.dropna().unique()}
 
 
 def misnamed_properties(plan: Blueprint) -> Iterator[str]:
@@ -103,7 +135,7 @@ def misnamed_properties(plan: Blueprint) -> Iterator[str]:
     parameters = set(plan.words.parameters)
     parameters |= {piece for name in parameters for piece in name.split(".")}  # as they were called in a part
 
-    for name in sorted(writers.keys() - read - plan.words.from_tables - {"born"}):
+    for name in sorted(writers.keys() - read - plan.words.from_tables - plan.words.effects - {"born"}):
         slip = f"{writers[name]} gives a token the property {name!r}, which nothing reads."
         if name in parameters:
             yield (
@@ -129,6 +161,8 @@ def _names_read(plan: Blueprint) -> set[str]:
     """A property that only goes into its own next value does not count."""
     read = {value.by for value in plan.assigned if value.by is not None}
     writes = [(value.column, value.value) for value in plan.assigned]
+    for bound in plan.groupings:
+        read |= properties_read(bound.keys)
     for tally in plan.tallies:
         read |= properties_read(tally.expressions)
     for step in plan.steps:

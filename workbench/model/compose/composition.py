@@ -32,8 +32,8 @@ def compose(
 
     Fused places are one place, so the parts can give only one marking for it. Places of a single part pool their
     tokens, and the weights of outcomes that lead to them add. Fused transitions have one clock, whose hazard is the
-    one that is not `Exponential(1)`. Their factors multiply, and all their conditions and effects apply. If two have a
-    token of their own, the second's becomes the partner of the first's.
+    one that is not `Exponential(1)`. Their factors and speeds multiply, and all their conditions and effects apply. If
+    two have a token of their own, the second's becomes the partner of the first's.
     """
     prefixes, definitions = _checked_parts(parts)
     place_names = [prefix + name for prefix, own in zip(prefixes, definitions) for name in own.places]
@@ -41,6 +41,7 @@ def compose(
     fused_places = _checked_fusions("place", places, place_names)
     fused_transitions = _checked_fusions("transition", transitions, transition_names)
 
+    rival_properties.name_effects_apart(definitions)
     rival_properties.refuse_rival_properties(definitions)
     rival_properties.refuse_rival_frailties(definitions)
     rival_properties.warn_of_overwritten_properties(definitions)
@@ -88,10 +89,12 @@ def replicate(
     if clocks is not None:
         one_of("rule for clocks", clocks, ["restart", "keep"])
     graph = graph_of(nodes)
-    links = Definition() if link is None else definition_of(link)
+    links = Definition() if link is None else definition_of(link).copy()
     if links.transitions and graph is not nodes:
         warn("A number or a list of nodes has no edges, so the links are left out. Give nodes as a NetworkX graph.")
-    landscape = Landscape(definition_of(net), graph, links, checked_names(shared, "a shared place"))
+    patch = definition_of(net).copy()
+    rival_properties.name_effects_apart([patch, links])
+    landscape = Landscape(patch, graph, links, checked_names(shared, "a shared place"))
     return net_from(landscape.definition(clocks))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
@@ -12,11 +12,14 @@ from workbench.common.errors import InputError
 from workbench.common.text import Block, Readable, arrow, counted
 from workbench.conversion.storage import encode_hazard
 from workbench.estimation.results.fit import Fit, model_of
+from workbench.expressions.syntax import ONE
 from workbench.hazards.base import Hazard
-from workbench.model.fitted.risks import risk_of
+from workbench.model.fitted.environments import series_of_fit
+from workbench.model.fitted.terms import Translator
 from workbench.model.net.definition import Definition
 from workbench.model.net.net import Net, definition_of
 from workbench.model.net.rules import Rule
+from workbench.model.terms.strata import Baselines
 
 MOST_SHOWN = 200  # characters of one value
 
@@ -75,9 +78,13 @@ def diff(before: Net | Fit, after: Net | Fit) -> Difference:
 def _fit_catalogue(fit: Fit) -> Catalogue:
     model = model_of(fit)
     catalogue: Catalogue = {}
+    translator = Translator(fit)
     for transition, hazard in fit.hazards.items():
-        risk = str(risk_of(model, transition))
-        catalogue["transition", arrow(*transition)] = {"hazard": hazard, "risk": risk, "clock": model.dataset.clock}
+        terms = translator.terms(fit, transition)
+        rule = replace(terms.as_rule(), environment=series_of_fit(translator.columns, transition, terms))
+        fields = {"hazard": hazard, "risk": str(rule.risk), "clock": model.dataset.clock}
+        speed = None if rule.speed == ONE else str(rule.speed)
+        catalogue["transition", arrow(*transition)] = {**fields, "speed": speed, **rule.fitted_terms()}
     if model.frailty_column:
         catalogue["frailty", model.frailty_column] = {"variance": model.frailty_variance}
     return catalogue
@@ -100,7 +107,7 @@ def _net_catalogue(definition: Definition) -> Catalogue:
 
 def _rule_fields(rule: Rule) -> Fields:
     """With its sources in alphabetical order."""
-    fields = {"verb": rule.verb, **rule.options()}
+    fields = {"verb": rule.verb, **rule.options(), **rule.fitted_terms()}
     sources, targets = fields.get("source"), fields.get("target")
     if isinstance(sources, list):
         fields["source"] = sorted(sources)
@@ -125,6 +132,8 @@ def _same(one: object, other: object) -> bool:
     """Hazards that would be saved alike are the same."""
     if one == other:
         return True
+    if isinstance(one, Baselines) and isinstance(other, Baselines):
+        return (one.key, one.levels) == (other.key, other.levels) and all(map(_same, one.hazards, other.hazards))
     return isinstance(one, Hazard) and isinstance(other, Hazard) and encode_hazard(one) == encode_hazard(other)
 
 

@@ -13,6 +13,7 @@ from workbench.model.net.markings import Marking
 from workbench.model.net.routes import Pairing
 from workbench.model.net.rules import REACTION, TRANSITION, NamedExpressions, Rule
 from workbench.model.net.vocabulary import OF_OTHER, OF_SELF
+from workbench.model.terms.reshaping import substituted
 
 Entry = TypeVar("Entry")
 
@@ -58,11 +59,12 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
     options["factor"] = joined("*", [one.factor, other.factor])
     are_of_one_fit = one.risk == other.risk  # then its covariates count once
     options["risk"] = one.risk if are_of_one_fit else joined("*", [one.risk, other.risk])
+    options["speed"] = _joint_speed(one, other)
     options["when"] = joined("and", [one.when, other.when])
     options["restarts"] = [*one.restarts, *other.restarts]
 
     both = replace(
-        one,
+        _with_terms_of_both(name, one, other),
         takes=one.takes + other.takes,
         gives=one.gives + other.gives,
         watched=one.watched or other.watched,
@@ -71,6 +73,36 @@ def fused(name: str, one: Rule, other: Rule) -> Rule:
         time_zero=one.time_zero or other.time_zero,
     )
     return both.rewritten().changed(name, options)  # rewriting adds up what is taken, or given, in one place
+
+
+def _joint_speed(one: Rule, other: Rule) -> Node:
+    """Speeds multiply, but that of one fit counts once."""
+    if one.fitted_speed == other.fitted_speed != ONE:
+        return joined("*", [one.speed, substituted(other.speed, {other.fitted_speed: ONE})])
+    return joined("*", [one.speed, other.speed])
+
+
+def _with_terms_of_both(name: str, one: Rule, other: Rule) -> Rule:
+    """`one`, with what either has of a fit. Seasons multiply; of the other terms there can be only one."""
+    stated: dict[str, object] = {}
+    for rule in (one, other):
+        terms = {"strata": rule.strata, "never": rule.never and str(rule.never), "environment": rule.environment}
+        terms["date"] = str(rule.date) if rule.follows_the_date else None
+        for term, value in terms.items():
+            if value is not None:
+                merge(stated, term, value, f"settings for {name!r} of")
+
+    return replace(
+        one,
+        strata=one.strata or other.strata,
+        never=one.never or other.never,
+        environment=one.environment or other.environment,
+        date=one.date if one.follows_the_date else other.date,
+        seasons=tuple(dict.fromkeys([*one.seasons, *other.seasons])),
+        speed_seasons=tuple(dict.fromkeys([*one.speed_seasons, *other.speed_seasons])),
+        groupings=tuple(dict.fromkeys([*one.groupings, *other.groupings])),
+        fitted_speed=joined("*", dict.fromkeys([one.fitted_speed, other.fitted_speed])),
+    )
 
 
 def _stated_by_either(name: str, one: Rule, other: Rule) -> dict[str, object]:
@@ -103,6 +135,9 @@ def warn_of_repeats(name: str, one: Rule, other: Rule) -> None:
     if written := sorted(str(factor) for factor in common_factors if factor != ONE):
         warn(f"Two parts give {name!r} the factor {' * '.join(written)}, and it counts twice. {remedy}")
 
+    if not one.is_fitted and one.speed == other.speed != ONE:
+        warn(f"Two parts give {name!r} the speed {one.speed}, and it counts twice. {remedy}")
+
     taken = {place for place, count in one.takes if (place, count) in other.takes}
     given = {place for place, amount in one.gives if (place, amount) in other.gives}
     if places := sorted(taken | given):
@@ -116,7 +151,9 @@ def _move_alike(one: Rule, other: Rule) -> bool:
 def _as_partner(name: str, one: Rule, other: Rule) -> Rule:
     """`other`, with its own token as the partner of `one`'s."""
     are_single = all(rule.verb == TRANSITION and rule.partner is None for rule in (one, other))
-    rate_reads_token = any(rate.has(*OF_SELF) for rate in (other.factor, other.risk, other.clock or ONE))
+    rates = (other.factor, other.risk, other.speed, other.date, other.never or ONE, other.clock or ONE)
+    is_keyed = other.strata is not None or (other.environment is not None and bool(other.environment.keys))
+    rate_reads_token = is_keyed or any(rate.has(*OF_SELF) for rate in rates)
     if not are_single or rate_reads_token:
         raise InputError(
             f"The parts of {name!r} cannot be fused: a firing has one token and one partner, and only the first's "

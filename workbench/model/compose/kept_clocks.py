@@ -32,6 +32,7 @@ def one_clock(name: str, copies: Sequence[Rule], whole: Definition) -> Rule:
         route=_joined_routes([copy.route for copy in copies]),
         factor=_by_patch([copy.factor for copy in copies], patches, "self", tracked),
         risk=_by_patch([copy.risk for copy in copies], patches, "self", tracked),
+        speed=_by_patch([copy.speed for copy in copies], patches, "self", tracked),
         when=_by_patch([copy.when for copy in copies], patches, "self", tracked),
         sets=_values_by_patch([copy.sets for copy in copies], patches),
         offspring=_values_by_patch([copy.offspring for copy in copies], patches),

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.errors import listed, warn
-from workbench.expressions.syntax import ZERO, parse
+from workbench.expressions.syntax import ZERO, Node, own_property, parse
 from workbench.model.compose.parts import Subnet
 from workbench.model.fitted.clocks import FROM_BIRTH
 from workbench.model.net.definition import Definition
 from workbench.model.net.markings import Marking
 from workbench.model.net.rules import Rule, varies
+from workbench.model.net.traits import START_DATE
 from workbench.observations.time_scales import TimeScale
 
 
@@ -78,7 +79,7 @@ def _warn_of_started_stays(borrower: Definition, place: str, lent: Marking) -> N
 def _starts_late(rule: Rule, tokens: Marking) -> bool:
     if rule.clock is None:
         return tokens.has_elapsed and rule.age_matters()
-    return rule.clock == parse(FROM_BIRTH) and bool(np.any(tokens.ages())) and varies(rule.hazard)
+    return rule.clock == parse(FROM_BIRTH) and bool(np.any(tokens.ages())) and any(map(varies, rule.hazards))
 
 
 def lend_dates(parts: Sequence[Subnet]) -> None:
@@ -92,6 +93,22 @@ def lend_dates(parts: Sequence[Subnet]) -> None:
         if not has_tokens and not has_a_date:
             own_lenders = [lenders[name] for name in map(part.new_name, places) if name in lenders]
             _borrow_date(part.definition, dated, own_lenders)
+        _borrow_start_dates(part, lenders)
+
+
+def _borrow_start_dates(part: Subnet, lenders: dict[str, _Lender]) -> None:
+    """A fit with no tokens was left to read each token's own date. Those of another fit may all have one."""
+    for name, rule in part.definition.transitions.items():
+        if rule.date != own_property(START_DATE) or part.definition.token_count:
+            continue
+        their_dates = {
+            theirs.date
+            for lender in lenders.values()
+            for theirs in lender.definition.transitions.values()
+            if theirs.follows_the_date
+        }
+        if len(their_dates) == 1:
+            part.definition.transitions[name] = replace(rule, date=their_dates.pop())
 
 
 def _borrow_date(borrower: Definition, dated: dict[str, Rule], lenders: list[_Lender]) -> None:
@@ -99,7 +116,9 @@ def _borrow_date(borrower: Definition, dated: dict[str, Rule], lenders: list[_Le
     their_clocks = [rule.clock for rule in their_rules if rule.is_on_the_calendar]
     if their_clocks:
         for name, rule in dated.items():
-            borrower.transitions[name] = replace(rule, clock=their_clocks[0])
+            clock = their_clocks[0] or ZERO
+            date = Node("+", (rule.date, Node("neg", (clock,)))) if rule.follows_the_date else rule.date
+            borrower.transitions[name] = replace(rule, clock=their_clocks[0], date=date)
         return
 
     seasonal = [name for name, rule in dated.items() if varies(rule.hazard)]

@@ -14,7 +14,7 @@ from workbench.expressions.syntax import Node
 from workbench.hazards.families.exponential import Exponential
 from workbench.model.compose.fusion import merge, merge_place
 from workbench.model.compose.parts import Subnet, add_assignments, keep_contacts
-from workbench.model.compose.rival_properties import warn_of_overwritten_properties
+from workbench.model.compose.rival_properties import name_effects_apart, warn_of_overwritten_properties
 from workbench.model.edits.changes import change_place
 from workbench.model.edits.replaced_tokens import warn_of_lost_ages, warn_of_lost_time
 from workbench.model.names import checked_names
@@ -43,7 +43,9 @@ def product(
         raise InputError("product needs two nets.")
     if not isinstance(tokens, Mapping | None):
         raise InputError(f"Give tokens as a dictionary from pairs of places to their tokens, not {str(tokens)[:60]}.")
-    grid = _Grid(definition_of(first), definition_of(second), checked_names(shared, "a shared place"))
+    one, other = definition_of(first).copy(), definition_of(second).copy()
+    name_effects_apart([one, other])
+    grid = _Grid(one, other, checked_names(shared, "a shared place"))
     return net_from(grid.definition(tokens))
 
 
@@ -119,7 +121,7 @@ class _Grid:
             return
         for name, rule in self.second.transitions.items():
             counts_from_arrival = rule.clock is None and start in (rule.by or rule.route.sources)
-            if counts_from_arrival and not isinstance(rule.hazard, Exponential):
+            if counts_from_arrival and (rule.never is not None or not isinstance(rule.hazard, Exponential)):
                 raise InputError(
                     f"The first net's tokens start part-way through a stay, which would age the clock of {name!r} too. "
                     "Say what it counts from, as with clock='0' or clock='self.born'."

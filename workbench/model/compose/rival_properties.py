@@ -1,10 +1,16 @@
-"""Where one part's `assign`, which reaches every token of the whole, would overwrite what another part means."""
+"""Where one part's `assign` or random effect, which reaches every token, would overwrite what another part means."""
 
+import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from workbench.common.errors import InputError, listed, warn
+from workbench.expressions.syntax import Node
 from workbench.model.net.definition import Definition
+from workbench.model.net.rules import NamedExpressions
 from workbench.model.net.traits import FRAILTY, draws_at_birth
+from workbench.model.terms.groups import Grouping
+from workbench.model.terms.reshaping import substituted
 
 
 def _assigned_by_others(part: Definition, parts: Sequence[Definition]) -> set[str]:
@@ -27,6 +33,47 @@ def refuse_rival_frailties(parts: Sequence[Definition]) -> None:
             "The parts have the frailties of different fits, and a net can draw only one. Fit the parts together, as "
             "states of one sheet, or fit all but one of them without frailty."
         )
+
+
+def name_effects_apart(parts: Sequence[Definition]) -> None:
+    """Two fits may give their random effects one name, as two species' on "alive -> dead". The later is numbered."""
+    known: dict[str, Grouping] = {}
+    for part in parts:
+        for name, grouping in part.groupings.items():
+            names = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
+            renamed = next(new for new in (replace(grouping, name=one) for one in names) if _claims(known, new))
+            if renamed.name != name:
+                _rename_effect(part, name, renamed)
+
+
+def _claims(known: dict[str, Grouping], grouping: Grouping) -> bool:
+    return known.setdefault(grouping.name, grouping) == grouping
+
+
+def _rename_effect(part: Definition, old: str, grouping: Grouping) -> None:
+    def renamed(expression: Node) -> Node:
+        return substituted(
+            expression, {Node(role, (), old): Node(role, (), grouping.name) for role in ("self", "other")}
+        )
+
+    def with_new_keys(values: NamedExpressions) -> NamedExpressions:
+        keys = {old: grouping.name, f"other.{old}": f"other.{grouping.name}"}
+        return tuple(sorted((keys.get(key, key), value) for key, value in values))
+
+    for name, rule in part.transitions.items():
+        rule = rule.rewritten(expression=renamed)
+        groupings = tuple(grouping if own.name == old else own for own in rule.groupings)
+        part.transitions[name] = replace(
+            rule, groupings=groupings, sets=with_new_keys(rule.sets), offspring=with_new_keys(rule.offspring)
+        )
+    part.assignments = {
+        grouping.name if name == old else name: assignment._replace(value=renamed(assignment.value))
+        for name, assignment in part.assignments.items()
+    }
+    for name, marking in part.places.items():
+        if marking.has(old):
+            table = marking.table().rename(columns={old: grouping.name})
+            part.places[name] = replace(marking, properties=table.sort_index(axis=1))
 
 
 def warn_of_overwritten_properties(parts: Sequence[Definition]) -> None:

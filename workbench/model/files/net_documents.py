@@ -14,6 +14,7 @@ from workbench.common.sections import Section
 from workbench.conversion.storage import decode_hazard, encode_hazard
 from workbench.expressions.syntax import parse
 from workbench.model.calendar import Calendar
+from workbench.model.files.fitted_terms import SharedTerms, encode_terms, with_decoded_terms
 from workbench.model.net.definition import Definition, checked_parameters
 from workbench.model.net.graphs import Graph
 from workbench.model.net.markings import Marking
@@ -30,12 +31,14 @@ def save_net(definition: Definition, path: PathLike) -> None:
     parameters = checked_parameters(definition.parameters)
     places = {name: _encode_marking(marking) for name, marking in definition.places.items()}
     assignments = {name: {"value": str(value), "by": by} for name, (value, by) in definition.assignments.items()}
-    transitions = {name: _encode_rule(name, rule) for name, rule in definition.transitions.items()}
+    shared = SharedTerms.of(definition)
+    transitions = {name: _encode_rule(name, rule, shared) for name, rule in definition.transitions.items()}
     body = {
         "parameters": Heading(parameters),
         "places": Heading(places),
         "assign": Heading(assignments),
         "transitions": Heading(transitions),
+        **shared.encoded(),
     }
     write_document(path, "net", body)
 
@@ -58,10 +61,11 @@ def decode_net(document: Section) -> Definition:
             with assignments.inner(name) as section:
                 definition.assign(name, section.take("value"), section.take("by", None, str))
 
+    shared = SharedTerms.decoded(document)
     with document.inner("transitions", {}) as transitions:
         for name in transitions.rest():
             with transitions.inner(name) as section:
-                definition.add_transition(name, *_decode_rule(section))
+                definition.add_transition(name, *_decode_rule(section, shared))
     return definition
 
 
@@ -89,7 +93,7 @@ def _decode_tokens(section: Section) -> int | pd.DataFrame:
     return table
 
 
-def _encode_rule(name: str, rule: Rule) -> Heading:
+def _encode_rule(name: str, rule: Rule, shared: SharedTerms) -> Heading:
     table = Heading(verb=None if rule.verb == TRANSITION else rule.verb, **rule.options())
     table["hazard"] = encode_hazard(rule.hazard, name)
     if "target" in table:
@@ -103,6 +107,7 @@ def _encode_rule(name: str, rule: Rule) -> Heading:
     if rule.graph:
         table["graph"] = _encode_graph(rule.graph)
 
+    table |= encode_terms(name, rule, shared)
     table["watched"] = asdict(rule.watched) if rule.watched else None
     table["time_scale"] = rule.time_scale
     table["unit"] = rule.unit
@@ -110,7 +115,7 @@ def _encode_rule(name: str, rule: Rule) -> Heading:
     return table
 
 
-def _decode_rule(section: Section) -> tuple[Rule, dict[str, object]]:
+def _decode_rule(section: Section, shared: SharedTerms) -> tuple[Rule, dict[str, object]]:
     """A rule with its verb, its hazard and what it has from a fit; and its other options, as a user gives them."""
     verb = one_of("verb", section.take("verb", TRANSITION), REQUIRED_KEYS)
     options: dict[str, object] = {key: section.take(key) for key in REQUIRED_KEYS[verb]}
@@ -133,6 +138,7 @@ def _decode_rule(section: Section) -> tuple[Rule, dict[str, object]]:
         unit=section.take("unit", None, str),
         time_zero=section.take("time_zero", None, str),
     )
+    rule = with_decoded_terms(rule, section, shared)
     return rule, {**options, **section.rest()}
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,17 @@ from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.model import FittedModel
 from workbench.expressions.syntax import parse
 from workbench.model.fitted.clocks import Clocks
+from workbench.model.fitted.pasts import hazard_survived, start_dates
 from workbench.model.fitted.population import Sample
+from workbench.model.fitted.risks import Transition
 from workbench.model.net.definition import Assignment, Definition
+from workbench.model.net.rules import Rule
 from workbench.model.net.traits import FRAILTY, GROUP, GROUP_DRAW, SURVIVED, property_name
 from workbench.observations.dataset import require_filled
 from workbench.observations.time_scales import first_spells
 from workbench.observations.unwatched import recurring_events
+
+Rules: TypeAlias = Mapping[Transition, Rule]  # as the fit makes them
 
 SMALLEST_VARIANCE = 1e-12  # keeps the shape finite
 
@@ -39,8 +44,8 @@ TAKEN_FOR_ARRIVALS = (
 )
 
 
-def add_groups(tokens: pd.DataFrame, model: FittedModel, sample: Sample) -> None:
-    """Each copy of a group is a new one. Without the frailty's column, each token is a group."""
+def add_groups(tokens: pd.DataFrame, model: FittedModel, sample: Sample, read: list[str]) -> None:
+    """Each copy of a group is a new one. Without the frailty's column, each token is a group. Rules need `read`."""
     column = str(model.frailty_column)
     if column in sample.table:
         require_filled(sample.table[column])
@@ -51,13 +56,15 @@ def add_groups(tokens: pd.DataFrame, model: FittedModel, sample: Sample) -> None
     tokens[GROUP] = groups
 
     names_the_groups = column in tokens and not sample.copy_numbers.any()
-    if column not in model.covariates and not names_the_groups:
+    if column not in read and not names_the_groups:
         tokens[property_name(column)] = groups  # so that a run can be fitted with the same arguments
 
 
-def survived_at_start(fit: Fit, tokens: pd.DataFrame, states: Array, clocks: Clocks, start_as_watched: bool) -> Array:
+def survived_at_start(
+    fit: Fit, rules: Rules, tokens: pd.DataFrame, states: Array, clocks: Clocks, start_as_watched: bool
+) -> Array:
     """The H that bears on each token's frailty."""
-    own = _survived(fit, tokens, states, clocks.readings)
+    own = _survived(fit, rules, tokens, states, clocks.readings)
     if start_as_watched and model_of(fit).whole_groups_entered:  # the study's own groups, all of which lived to enter
         return _summed_within(tokens[GROUP].to_numpy(), own)
     if clocks.are_on_the_calendar:  # a later date is not a longer life
@@ -65,19 +72,23 @@ def survived_at_start(fit: Fit, tokens: pd.DataFrame, states: Array, clocks: Clo
     return own
 
 
-def _survived(fit: Fit, tokens: pd.DataFrame, states: Array, readings: Array) -> Array:
-    """H for each token, at a frailty of 1, from when its clock read 0. An event that recurs weeds nobody out."""
-    model = model_of(fit)
-    recurring = recurring_events(model.dataset.spells)
+def _survived(
+    fit: Fit, rules: Rules, tokens: pd.DataFrame, states: Array, readings: Array, earlier: Array | float = 0.0
+) -> Array:
+    """H for each token, at a frailty of 1, from when its clock read 0 until so much `earlier` than the start.
+
+    An event that recurs weeds nobody out.
+    """
+    dataset = model_of(fit).dataset
+    recurring = recurring_events(dataset.spells)
+    lived = readings - earlier
     total = np.zeros(len(tokens))
-    for pair, effects in model.effects.items():
-        if pair in recurring:
-            continue
-        state, outcome = model.dataset.transition_of(pair)
-        here = (states == state) & (readings > 0)
-        covariates = {name: tokens[property_name(name)][here] for name in effects.covariates}
-        risks = effects.relative_risks(covariates, here.sum())
-        total[here] += fit.hazards[state, outcome].cumulative_hazard(readings[here]) * risks
+    for transition, rule in rules.items():
+        state, _ = transition
+        here = (states == state) & (lived > 0)
+        if here.any() and dataset.pair_of(transition) not in recurring:
+            zeros = start_dates(rule, tokens[here]) - readings[here]
+            total[here] += hazard_survived(rule, tokens[here], zeros, lived[here])
     return total
 
 
@@ -99,11 +110,12 @@ def warn_of_unknown_pasts(fit: Fit, states: Array, survived: Array) -> None:
         )
 
 
-def warn_of_late_date(fit: Fit, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
+def warn_of_late_date(fit: Fit, rules: Rules, tokens: pd.DataFrame, states: Array, dates: Array) -> None:
     """On a calendar only the user knows whether those who start are new arrivals, or what is left of earlier ones."""
     model = model_of(fit)
     usual_entry = np.minimum(dates, np.median(first_spells(model.dataset).entry))
-    since_entry = _survived(fit, tokens, states, dates) - _survived(fit, tokens, states, usual_entry)
+    until_entry = _survived(fit, rules, tokens, states, dates, earlier=dates - usual_entry)
+    since_entry = _survived(fit, rules, tokens, states, dates) - until_entry
     in_doubt = model.frailty_variance * since_entry > NOTICEABLE_SELECTION
     if in_doubt.sum() > NOTICEABLE_SHARE * len(states):
         warn(TAKEN_FOR_ARRIVALS)
@@ -139,6 +151,8 @@ class Past(NamedTuple):
 
     state: str  # of the fit, for which the place stands
     readings: Array  # of their clocks
+    as_fitted: dict[Transition, Rule]  # the ways out, without the user's changes
+    as_drawn: dict[Transition, Rule]
 
 
 def redraw_frailty(definition: Definition, fit: Fit, draw: Fit, pasts: Mapping[str, Past]) -> None:
@@ -147,10 +161,10 @@ def redraw_frailty(definition: Definition, fit: Fit, draw: Fit, pasts: Mapping[s
         for name, as_fitted in assignments_of(model_of(fit)).items():
             if definition.assignments.get(name) == as_fitted:
                 definition.assignments[name] = assignments_of(model_of(draw))[name]
-    _rescale_survived(definition, fit, draw, pasts)
+    _rescale_survived(definition, fit, pasts)
 
 
-def _rescale_survived(definition: Definition, fit: Fit, draw: Fit, pasts: Mapping[str, Past]) -> None:
+def _rescale_survived(definition: Definition, fit: Fit, pasts: Mapping[str, Past]) -> None:
     """Multiply each token's H by H_draw / H_fit. Where a group has one frailty, both are sums over the group."""
     tables = {}
     for place in pasts:
@@ -162,15 +176,19 @@ def _rescale_survived(definition: Definition, fit: Fit, draw: Fit, pasts: Mappin
 
     tokens = pd.concat(tables)
     places = tokens.index.get_level_values(0)
-    states = places.map(lambda place: pasts[place].state).to_numpy()
-    readings = np.concatenate([pasts[place].readings for place in tables])
     if GROUP_DRAW in definition.assignments:
         groups = np.arange(len(tokens))
     else:
         groups, _ = pd.factorize(tokens[GROUP], use_na_sentinel=False)
 
-    under_fit = _summed_within(groups, _survived(fit, tokens, states, readings))
-    under_draw = _summed_within(groups, _survived(draw, tokens, states, readings))
+    of_fit, of_draw = [], []
+    for place, table in tables.items():
+        past = pasts[place]
+        states = np.full(len(table), past.state, dtype=object)
+        of_fit.append(_survived(fit, past.as_fitted, table, states, past.readings))
+        of_draw.append(_survived(fit, past.as_drawn, table, states, past.readings))
+    under_fit = _summed_within(groups, np.concatenate(of_fit))
+    under_draw = _summed_within(groups, np.concatenate(of_draw))
     scale = np.where(under_fit > 0, ratio(under_draw, under_fit), 1.0)
     for place, table in tables.items():
         properties = table.assign(**{SURVIVED: table[SURVIVED] * scale[places == place]})

@@ -45,10 +45,10 @@ class Sample(NamedTuple):
     copy_numbers: Array  # which copy of the whole population it belongs to
 
 
-def observed_population(model: FittedModel, dataset: Dataset, individuals: Array) -> Population:
-    """`individuals` gives each spell's. A covariate has the first value that was recorded."""
+def observed_population(model: FittedModel, dataset: Dataset, individuals: Array, keys: list[str]) -> Population:
+    """`individuals` gives each spell's. A covariate, or a key of the environment, has the first value recorded."""
     is_first = starts_of_runs(individuals)
-    names = list(model.covariates)
+    names = list(dict.fromkeys([*model.covariates, *keys]))
     if model.frailty_column:
         names.append(model.frailty_column)
     columns = pd.DataFrame({name: dataset.column(name).to_numpy() for name in names}, index=range(dataset.spells.size))
@@ -111,15 +111,16 @@ def _is_numeric(cells: pd.Series) -> bool:
     return cells.dtype.kind in "iuf"
 
 
-def given_population(model: FittedModel, individuals: pd.DataFrame) -> Population:
+def given_population(model: FittedModel, individuals: pd.DataFrame, needed: list[str]) -> Population:
     if not isinstance(individuals, pd.DataFrame) or not len(individuals):
         raise InputError(
             "individuals must be a DataFrame with a row for each individual and a column for each covariate."
         )
-    for name in model.covariates:
+    for name in needed:
         if name not in individuals:
-            raise unknown("column of individuals for the covariate", name, individuals.columns)
-    _warn_of_head_counts(individuals.drop(columns=list(model.covariates)))
+            what = "the covariate" if name in model.covariates else "the environment's key"
+            raise unknown(f"column of individuals for {what}", name, individuals.columns)
+    _warn_of_head_counts(individuals.drop(columns=[*model.covariates, *needed], errors="ignore"))
     size = len(individuals)
     return Population(individuals, np.ones(size), np.full(size, None), np.zeros(size), is_given=True)
 

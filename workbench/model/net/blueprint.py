@@ -12,8 +12,9 @@ import numpy as np
 
 from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
-from workbench.expressions.formulas import TALLIED, Value, as_function, values_of
+from workbench.expressions.formulas import TALLIED, Value, as_function, properties_read, values_of
 from workbench.expressions.syntax import Node
+from workbench.model.net.group_effects import BoundGrouping
 from workbench.model.net.markings import Marking
 from workbench.model.net.rules import TRANSITION, Rule
 from workbench.model.net.vocabulary import BORN, Tally, Vocabulary
@@ -160,6 +161,7 @@ class Blueprint:
     steps: tuple[Step, ...]
     assigned: tuple[StartingValue, ...]
     stop: Node
+    groupings: tuple[BoundGrouping, ...] = ()
 
     @cached_property
     def places(self) -> list[str]:
@@ -246,17 +248,42 @@ class Blueprint:
         return NetOutline(self.places, verbs, self.words.properties, self.words.texts, self.tracked.tolist())
 
     def with_rates_of(self, other: Blueprint) -> Blueprint:
-        return replace(other, markings=self.markings, assigned=self.assigned)
+        return replace(other, markings=self.markings, assigned=self.assigned, groupings=self.groupings)
+
+    @cached_property
+    def starts_alike(self) -> bool:
+        """Every run starts with the same tokens."""
+        if self.assigned or any(bound.named_groups for bound in self.groupings):
+            return False
+        return not any(np.isnan(self._with_kept_effects.properties[:, bound.column]).any() for bound in self.groupings)
 
     def tokens(self, key: int) -> Tokens:
         """The starting tokens of the run with this key."""
-        tokens = self._placed
-        if not self.assigned:
-            return tokens
-        tokens = tokens._replace(properties=tokens.properties.copy())
+        if self.starts_alike:
+            return self._with_kept_effects
+        tokens = self._placed._replace(properties=self._placed.properties.copy())
         scope = _StartingScope(self, tokens, np.random.default_rng([key, ASSIGNMENT_STREAM]))
+
+        # An assignment may give the tokens their groups, or read their effects.
+        waiting = list(self.groupings)
         for starting_value in self.assigned:
+            for bound in [bound for bound in waiting if bound.column in properties_read([starting_value.value])]:
+                scope.give_effects(bound)
+                waiting.remove(bound)
             tokens.properties[:, starting_value.column] = scope.values_of_tokens(starting_value)
+        for bound in waiting:
+            scope.give_effects(bound)
+        return tokens
+
+    @cached_property
+    def _with_kept_effects(self) -> Tokens:
+        """The starting tokens, of which only those in fitted groups have their random effects."""
+        if not self.groupings:
+            return self._placed
+        tokens = self._placed._replace(properties=self._placed.properties.copy())
+        scope = _StartingScope(self, tokens, np.random.default_rng(0))
+        for bound in self.groupings:
+            scope.give_kept_effects(bound)
         return tokens
 
     def no_tokens(self) -> Tokens:
@@ -310,6 +337,21 @@ class _StartingScope(NamedTuple):
         if leaf.op == "place":
             return float(self.plan.counts[leaf.value])
         return 0.0  # the time
+
+    def give_kept_effects(self, bound: BoundGrouping) -> None:
+        """An effect that the user gave a token stays."""
+        effects = self.tokens.properties[:, bound.column]
+        np.copyto(effects, bound.kept_effects(self._keys(bound)), where=np.isnan(effects))
+
+    def give_effects(self, bound: BoundGrouping) -> None:
+        self.give_kept_effects(bound)
+        bound.draw_new_groups(self._keys(bound), self.tokens.properties, self.random)
+
+    def _keys(self, bound: BoundGrouping) -> Array:
+        rows = np.arange(len(self.tokens.ids))
+        with np.errstate(all="ignore"):
+            keys = [np.broadcast_to(as_function(key)(self, rows, None), rows.shape) for key in bound.keys]
+        return np.column_stack(keys)
 
     def values_of_tokens(self, starting_value: StartingValue) -> Array:
         """It is worked out once for each group, from its first token. A token with no group gets NaN."""

@@ -11,6 +11,7 @@ from workbench.expressions.syntax import Node, parse
 from workbench.model.names import checked_name
 from workbench.model.net.markings import Marking
 from workbench.model.net.rules import Rule
+from workbench.model.terms.groups import Grouping
 
 
 class Assignment(NamedTuple):
@@ -89,6 +90,11 @@ class Definition:
     def table_properties(self) -> set[str]:
         """Those that the tables of starting tokens give."""
         return {name for marking in self.places.values() for name in marking.property_names}
+
+    @property
+    def groupings(self) -> dict[str, Grouping]:
+        """The random effects of its fitted transitions, by the property that holds each."""
+        return {grouping.name: grouping for rule in self.transitions.values() for grouping in rule.groupings}
 
     def transitions_from(self, place: str) -> dict[str, Rule]:
         return {name: rule for name, rule in self.transitions.items() if place in rule.route.sources}

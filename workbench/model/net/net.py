@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
     from workbench.conversion.kernel import Kernel
     from workbench.estimation.results.fit import Fit
+    from workbench.model.fitted.dates import Date
     from workbench.model.fitted.starting import Start
 
 State = TypeVar("State", bound=Hashable)
@@ -80,6 +81,8 @@ class Net(Readable):
         start: Start | None = None,
         individuals: pd.DataFrame | None = None,
         elapsed: ArrayLike | None = None,
+        date: Date | None = None,
+        environment: pd.DataFrame | PathLike | None = None,
     ) -> Net:
         """Individuals that follow a fit, by transitions named "state -> outcome".
 
@@ -89,11 +92,17 @@ class Net(Readable):
 
         The clocks run on `fit.time_scale`. `elapsed` is what they read at the start: a number, a column, or "entry"
         for where watching began. Without it they read 0, or on the scale of age each individual's `age`.
+
+        date: the calendar date of time 0, for seasons and the environment: one date, or a column. Without it each
+            copy lives on the dates that it has in the sheet.
+        environment: a frame or file that replaces the fitted one, which is otherwise replayed.
+
+        A group that was fitted keeps its random effect. Any other draws one in each run.
         """
         from workbench.model.fitted.building import add_fit
 
         net = cls()
-        add_fit(net._definition, fit, n, start, individuals, elapsed)
+        add_fit(net._definition, fit, n, start, individuals, elapsed, date=date, environment=environment)
         return net
 
     @classmethod

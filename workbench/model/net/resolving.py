@@ -24,9 +24,10 @@ from workbench.expressions.formulas import (
 from workbench.expressions.syntax import TALLIES, Node, number, own_property, parse
 from workbench.model.net.blueprint import NO_TALLY, NOWHERE, Blueprint, Routes, StartingValue, Step
 from workbench.model.net.definition import Assignment, Definition
+from workbench.model.net.group_effects import BoundGrouping
 from workbench.model.net.routes import Pairing, Route
 from workbench.model.net.rules import CONTACT, REACTION, TRANSITION, Rule
-from workbench.model.net.traits import draws_at_birth
+from workbench.model.net.traits import START_DATE, draws_at_birth
 from workbench.model.net.vocabulary import Roles, Vocabulary
 from workbench.model.terms.strata import Baselines
 
@@ -47,6 +48,7 @@ def blueprint_of(definition: Definition, stop: object = None) -> Blueprint:
     for name, rule in definition.transitions.items():
         with _within(f"{rule.verb} {name!r}"):
             _refuse_bad_contact(rule, token_count)
+            _refuse_missing_date(rule, words)
             steps.append(_step(name, rule, words.for_rule(rule), step_numbers))
 
     starting_values = []
@@ -58,7 +60,11 @@ def blueprint_of(definition: Definition, stop: object = None) -> Blueprint:
         stop_condition = _stop_condition(stop, words)
 
     plan = Blueprint(words, tuple(definition.places.values()), tuple(steps), tuple(starting_values), stop_condition)
-    return _with_default_offspring(plan, draws_at_birth(definition))
+    plan = _with_default_offspring(plan, draws_at_birth(definition))
+    for grouping in definition.groupings.values():
+        with _within(f"the {grouping.name}"):
+            plan = _with_group_effects(plan, BoundGrouping.of(grouping, words))
+    return plan
 
 
 @contextlib.contextmanager
@@ -101,6 +107,30 @@ def _with_default_offspring(plan: Blueprint, values: Mapping[str, Node]) -> Blue
         return step._replace(offspring=tuple(offspring.items()))
 
     return replace(plan, steps=tuple(map(with_defaults, plan.steps)))
+
+
+def _with_group_effects(plan: Blueprint, bound: BoundGrouping) -> Blueprint:
+    """Every firing that makes a token, or changes one's group, also writes its effect."""
+
+    def writing_the_effect(step: Step) -> Step:
+        sets = list(step.sets)
+        for is_other, role in ((False, "self"), (True, "other")):
+            written = {column: value for of_other, column, value in step.sets if of_other == is_other}
+            if effect := bound.after_setting(step.name, written, role):
+                sets.append((is_other, bound.column, effect))
+
+        offspring = dict(step.offspring)
+        are_told_apart = any(plan.tracked[place] for place in step.places_given)
+        if are_told_apart and (effect := bound.of_newborn(step.name, offspring, has_a_parent=bool(step.routes))):
+            offspring[bound.column] = effect
+        return step._replace(sets=tuple(sets), offspring=tuple(offspring.items()))
+
+    def reading_the_effect(step: Step) -> Step:
+        never = None if step.never is None else bound.in_a_rate(step.never)
+        return step._replace(own=bound.in_a_rate(step.own), speed=bound.in_a_rate(step.speed), never=never)
+
+    steps = [writing_the_effect(step) for step in plan.steps]
+    return replace(plan, steps=tuple(map(reading_the_effect, steps)), groupings=(*plan.groupings, bound))
 
 
 def _step(name: str, rule: Rule, words: Vocabulary, step_numbers: Mapping[str, int]) -> Step:
@@ -275,6 +305,14 @@ def _refuse_missing_tokens(rule: Rule, roles: Roles) -> None:
         role = "other" if key.startswith("other.") else "self"
         if role not in roles:
             raise InputError(f"There is no token whose {key!r} could be set.")
+
+
+def _refuse_missing_date(rule: Rule, words: Vocabulary) -> None:
+    if own_property(START_DATE) in rule.date.walk() and START_DATE not in words.properties:
+        raise InputError(
+            "Its seasons or environment follow each token's own date, and these tokens have none. Give date= to "
+            "Net.from_fit."
+        )
 
 
 def _refuse_bad_contact(rule: Rule, token_count: int) -> None:

@@ -27,13 +27,14 @@ from workbench.model.net.routes import (
     same_expression,
     same_name,
 )
+from workbench.model.terms.groups import Grouping
+from workbench.model.terms.reshaping import PROBED_AGES
 from workbench.model.terms.seasons import Cycle
 from workbench.model.terms.series import Series
 from workbench.model.terms.strata import Baselines
 from workbench.observations.time_scales import TimeScale
 
 TRANSITION, REACTION, CONTACT = "transition", "reaction", "contact"
-PROBED_AGES = 2.0 ** np.arange(-30, 40)  # at which hazards are compared; they span any unit of time
 
 NamedExpressions: TypeAlias = tuple[tuple[str, Node], ...]
 
@@ -113,6 +114,8 @@ class Rule:
     speed_seasons: tuple[Cycle, ...] = ()
     environment: Series | None = None
     date: Node = ZERO  # at which a token's seasons and environment stand when the run starts
+    groupings: tuple[Grouping, ...] = ()  # the random effects that its expressions read
+    fitted_speed: Node = ONE  # the fit's own part of `speed`
     watched: Calendar | None = None  # 1 at the ages at which anyone was watched, and otherwise 0
     time_scale: str | None = None  # until the user states its clock
     unit: str | None = None  # of its time, where the sheet had one
@@ -128,6 +131,20 @@ class Rule:
         return self.time_scale is not None and TimeScale(self.time_scale).is_shared
 
     @property
+    def follows_the_date(self) -> bool:
+        return bool(self.seasons or self.speed_seasons or self.environment)
+
+    @property
+    def has_own_speed(self) -> bool:
+        """Beside any pace, its clock does not simply read the time that has passed."""
+        return self.speed != ONE or bool(self.speed_seasons)
+
+    @property
+    def fitted_effects(self) -> tuple[Node, ...]:
+        """The expressions in which a fit's coefficients stand."""
+        return self.risk, self.fitted_speed, self.never or ONE
+
+    @property
     def hazards(self) -> tuple[Hazard, ...]:
         """One for each stratum."""
         return self.strata.hazards if self.strata else (self.hazard,)
@@ -136,6 +153,16 @@ class Rule:
     def routes(self) -> list[Route]:
         """Those of its own token and of its partner."""
         return [self.route, self.partner.route] if self.partner else [self.route]
+
+    def terms_beside_risk(self) -> list[str]:
+        """What else it has of a fit's effects, in words."""
+        terms = {
+            "speed": self.fitted_speed != ONE,
+            "seasons": bool(self.seasons or self.speed_seasons),
+            "share that never fires": self.never is not None,
+            "strata": self.strata is not None,
+        }
+        return [term for term, is_there in terms.items() if is_there]
 
     def expressions(self) -> Iterator[Node]:
         yield from (self.factor, self.risk, self.when, self.speed, self.date)
@@ -176,7 +203,7 @@ class Rule:
         """Whether starting its clock afresh would change what happens."""
         if self.clock is not None:  # its age is stated, so all that can be lost is that a fixed time was already used
             return self.hazard.outline.is_abrupt and self.route.can_repeat
-        return varies(self.hazard)
+        return self.never is not None or any(map(varies, self.hazards))
 
     def changed(self, name: str, options: Mapping[str, object]) -> Rule:
         """With options as a user gives them."""
@@ -202,6 +229,19 @@ class Rule:
                 found[field.name] = _as_given(value)
         return found
 
+    def fitted_terms(self) -> dict[str, object]:
+        """Those that it has of a fit, and that are no option."""
+        terms = {
+            "strata": self.strata,
+            "never": self.never and str(self.never),
+            "seasons": self.seasons,
+            "speed_seasons": self.speed_seasons,
+            "environment": self.environment,
+            "date": self.date != ZERO and str(self.date),
+            "random_effects": self.groupings,
+        }
+        return {name: term for name, term in terms.items() if term}
+
     def rewritten(
         self, place: Renaming = same_name, expression: Rewriting = same_expression, transition: Renaming = same_name
     ) -> Rule:
@@ -226,6 +266,7 @@ class Rule:
             risk=expression(self.risk),
             when=expression(self.when),
             speed=expression(self.speed),
+            fitted_speed=expression(self.fitted_speed),
             never=None if self.never is None else expression(self.never),
             date=expression(self.date),
             sets=tuple((key, expression(value)) for key, value in self.sets),

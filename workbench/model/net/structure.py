@@ -33,7 +33,7 @@ def places_table(definition: Definition) -> pd.DataFrame:
 def transitions_table(definition: Definition) -> pd.DataFrame:
     rows = []
     for rule in definition.transitions.values():
-        options = {option: str(value) for option, value in rule.options().items()}
+        options = {option: str(value) for option, value in (rule.options() | rule.fitted_terms()).items()}
         rows.append({"verb": rule.verb, **options})
     return pd.DataFrame(rows, pd.Index(list(definition.transitions), name="transition")).fillna("")
 
@@ -159,7 +159,7 @@ def bipartite_graph(definition: Definition) -> nx.DiGraph:
 def _names_in_rate(rule: Rule) -> Iterator[str]:
     """Of places and of parameters."""
     yield from rule.by
-    for expression in (rule.factor, rule.risk, rule.when):
+    for expression in (rule.factor, rule.risk, rule.when, rule.speed):
         for node in expression.walk():
             if node.op == "name":
                 yield node.value

@@ -8,11 +8,12 @@ GROUP = "frailty_group"  # the tokens of one group share a draw
 GROUP_DRAW = "frailty_draw"  # that draw, where each token scales it by its own past
 SURVIVED = "frailty_exposure"  # the cumulative hazard that the token had survived before the run
 CLOCK_ORIGIN = "clock_origin"  # the time at which its fitted clocks read 0
+START_DATE = "date_at_start"  # where its seasons and environment stand at time 0
 
 
 def property_name(covariate: str) -> str:
     """A covariate keeps its name, unless tokens use that for something else."""
-    return f"observed_{covariate}" if covariate in ("age", "born", FRAILTY, GROUP, SURVIVED) else covariate
+    return f"observed_{covariate}" if covariate in ("age", "born", FRAILTY, GROUP, SURVIVED, START_DATE) else covariate
 
 
 def draws_at_birth(definition: Definition) -> dict[str, Node]:

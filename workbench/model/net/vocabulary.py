@@ -11,6 +11,7 @@ from workbench.common.errors import InputError, finite, listed, unknown
 from workbench.expressions.formulas import (
     TALLIED,
     YES,
+    Lookup,
     applied,
     conjunction,
     conjuncts,
@@ -22,6 +23,7 @@ from workbench.expressions.formulas import (
 from workbench.expressions.syntax import DRAWS, ENVIRONMENT, ONE, TALLIES, Node, own_property
 from workbench.model.net.definition import Definition
 from workbench.model.net.rules import Rule
+from workbench.model.terms.series import Series
 
 BORN = 0  # the number of the property that every token has
 OF_SELF = ("self", "self.at")
@@ -64,7 +66,8 @@ class Vocabulary:
         written += definition.written_at_firings()
         self._find_textual_properties(definition, written)
 
-        names = (self.from_tables | {name for name, _ in written}) - {"born"}
+        self.effects = set(definition.groupings)  # the properties that hold random effects
+        names = (self.from_tables | self.effects | {name for name, _ in written}) - {"born"}
         if "age" in names:
             raise InputError("A token's age runs by itself and cannot be set. Set born, or use another name.")
         self.properties = _numbered(["born", *sorted(names)])
@@ -74,6 +77,7 @@ class Vocabulary:
             texts |= _fitted_texts(rule)
         self.texts = _numbered(["", *sorted(texts - {""})])
         self.rule: Rule | None = None  # whose environment expressions may read
+        self._lookups: dict[tuple[Series, str], Lookup] = {}
 
     def for_rule(self, rule: Rule) -> Vocabulary:
         """The same words, with that rule's environment. The two share their tallies."""
@@ -115,7 +119,13 @@ class Vocabulary:
 
     def default(self, name: str) -> float:
         """A property that tables give is missing for other tokens. One that only firings set starts at 0, or as ''."""
-        return math.nan if name in self.from_tables and name != "born" else 0.0
+        is_given = name in self.from_tables or name in self.effects
+        return math.nan if is_given and name != "born" else 0.0
+
+    def added_effect(self, name: str) -> int:
+        """The number of one more property that holds a random effect."""
+        self.effects.add(name)
+        return self.properties.setdefault(name, len(self.properties))
 
     def bind_rate(self, node: Node, roles: Roles) -> Node:
         """An expression that must hold still between events."""
@@ -173,7 +183,9 @@ class Vocabulary:
             raise InputError(f"environment({column}) can be read only by a transition that was fitted with one.")
         series = self.rule.environment
         keys = [self.bind_value(own_property(key), roles) for key in series.keys]
-        return Node(ENVIRONMENT, (self.bind_number(self.rule.date, roles), *keys), series.lookup(column, self.texts))
+        if (series, column) not in self._lookups:
+            self._lookups[series, column] = series.lookup(column, self.texts)
+        return Node(ENVIRONMENT, (self.bind_number(self.rule.date, roles), *keys), self._lookups[series, column])
 
     def _bind_text(self, text: str) -> Node:
         if text not in self.texts:
@@ -219,7 +231,7 @@ class Vocabulary:
 
 
 def _fitted_texts(rule: Rule) -> set[str]:
-    expressions = [rule.risk, rule.never or ONE, rule.speed if rule.is_fitted else ONE]
+    expressions = [*rule.fitted_effects, *(key for grouping in rule.groupings for key in grouping.keys)]
     texts = {node.value for expression in expressions for node in expression.walk() if node.op == "text"}
     if rule.strata:
         texts |= {level for level in rule.strata.levels if isinstance(level, str)}

@@ -1,4 +1,4 @@
-"""What a transition holds of a fit, beside its expressions: seasons, an environment, and a baseline for each stratum.
+"""What a transition holds of a fit, beside its expressions: seasons, an environment, strata and random effects.
 
-Other layers may use all three records.
+Other layers may use the records in `seasons`, `series`, `strata` and `groups`.
 """

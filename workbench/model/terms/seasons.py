@@ -15,6 +15,10 @@ class Cycle(NamedTuple):
     period: float
     start: float  # a date at which the phase is 0
     coefficients: tuple[float, ...]
+    unwatched: tuple[tuple[float, float], ...] = ()  # the spans of the cycle, from `start`, in which nobody was watched
+
+    def __repr__(self) -> str:
+        return f"season({self.period:g})"
 
     def log_factor(self, dates: Array) -> Array:
         phases = (np.ravel(dates) - self.start) / self.period

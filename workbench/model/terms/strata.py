@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from workbench.common.text import label
 from workbench.hazards.base import Hazard
 
 
@@ -11,3 +12,6 @@ class Baselines(NamedTuple):
     key: str
     levels: tuple[str | float, ...]
     hazards: tuple[Hazard, ...]
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{self.key}={label(level)}: {hazard}" for level, hazard in zip(self.levels, self.hazards))

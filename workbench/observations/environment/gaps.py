@@ -152,6 +152,13 @@ def _in_any_range(first: Array, last: Array, lines: int) -> Array:
     return np.cumsum(begun - ended)[:-1] > 0
 
 
+def ends_of_series(environment: Environment) -> Array:
+    """Of each series: a step after its last line if it is regular, and otherwise never."""
+    last_lines = np.append(environment.first_lines[1:], len(environment.times)) - 1
+    ends = environment.times + _usual_steps(environment, _steps(environment))
+    return np.nan_to_num(ends[last_lines], nan=np.inf)
+
+
 def _steps(environment: Environment) -> Array:
     """From each line to the next of its series, or NaN from the last."""
     continues = np.diff(environment.series) == 0

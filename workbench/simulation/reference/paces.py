@@ -122,7 +122,7 @@ def steps_around(calendar: Calendar | None, low: float, high: float) -> Array:
 def knots_around(cycles: Sequence[Cycle], low: float, high: float) -> Array:
     """Dates from before `low` to after `high`. Between two, each season's log is one cubic that changes by under 1."""
     knots = [np.zeros(0)]
-    for period, start, coefficients in cycles:
+    for period, start, coefficients, _ in cycles:
         steepest = np.abs(np.diff(coefficients, append=coefficients[0])).max()
         spacing = period / len(coefficients) / (math.floor(steepest) + 1)
         knots.append(start + spacing * np.arange((low - start) // spacing - 1, (high - start) // spacing + 3))
