@@ -119,12 +119,17 @@ def steps_around(calendar: Calendar | None, low: float, high: float) -> Array:
     return (cycle_starts[:, None] + starts).ravel()
 
 
+def largest_step(cycle: Cycle) -> float:
+    """From one coefficient to the next. The season's log changes by no more between two knots."""
+    return float(np.abs(np.diff(cycle.coefficients, append=cycle.coefficients[0])).max())
+
+
 def knots_around(cycles: Sequence[Cycle], low: float, high: float) -> Array:
     """Dates from before `low` to after `high`. Between two, each season's log is one cubic that changes by under 1."""
     knots = [np.zeros(0)]
-    for period, start, coefficients, _ in cycles:
-        steepest = np.abs(np.diff(coefficients, append=coefficients[0])).max()
-        spacing = period / len(coefficients) / (math.floor(steepest) + 1)
+    for cycle in cycles:
+        start = cycle.start
+        spacing = cycle.period / len(cycle.coefficients) / (math.floor(largest_step(cycle)) + 1)
         knots.append(start + spacing * np.arange((low - start) // spacing - 1, (high - start) // spacing + 3))
     return np.unique(np.concatenate(knots))
 

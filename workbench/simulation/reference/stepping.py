@@ -1,7 +1,7 @@
 """The loop that every plain sampler shares: calendars, seasons, thresholds, ties and limits.
 
-A hazard's seasons are sampled by thinning. The sampler is given the clock at their peak, and a firing that it proposes
-is kept with the chance `seasons / peak`.
+A hazard's seasons are sampled by thinning. The sampler is given the clock under a bound on them, and a firing that it
+proposes is kept with the chance `seasons / bound`.
 """
 
 from __future__ import annotations
@@ -9,20 +9,21 @@ from __future__ import annotations
 import collections
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from workbench.expressions.instants import TOGETHER
 from workbench.model.agenda import Agenda
-from workbench.model.calendar import factor_at, integral_to, never_together, season_at
+from workbench.model.calendar import integral_to, never_together, season_at
 from workbench.model.state import RunningState, State, Terms
-from workbench.model.terms.seasons import Cycle, seasonal_factor
+from workbench.model.terms.seasons import seasonal_factor
 from workbench.simulation import limits
 from workbench.simulation.limits import Limits, fault
 from workbench.simulation.reference.ages import Clocks, EnabledClock
 from workbench.simulation.reference.clocks import FOREVER, MOST_IDLE, RunningClock
-from workbench.simulation.reference.paces import SeasonalPace
+from workbench.simulation.reference.paces import SeasonalPace, largest_step
 from workbench.simulation.reference.risk_log import RiskLog
 from workbench.simulation.reference.samplers import Sampler
 
@@ -72,6 +73,14 @@ class Change(NamedTuple):
     is_started: bool = False
 
 
+class Thinned(NamedTuple):
+    """The sampler has this clock, whose factor takes in `bound` in place of the seasons of `terms`."""
+
+    clock: RunningClock[float]
+    terms: Terms
+    bound: float
+
+
 def idle_fault(time: float) -> limits.Fault:
     return limits.Fault(f"By time {time:g}, calendars had changed over {MOST_IDLE:,} times with no firing. Give until.")
 
@@ -86,7 +95,8 @@ class Stepper:
         self.bounds = bounds
         self.clocks = Clocks(sampler.rng)
         self._due = Agenda()  # by random rank, in place of a time
-        self._season_ends = Agenda()  # when each cause's calendar next changes, or its pace meets its horizon
+        self._season_ends = Agenda()  # when each cause's calendar next changes, or a horizon or a bound runs out
+        self._thinned: dict[Hashable, Thinned] = {}  # those with the sampler that have seasons
 
     def run(self, stop: Callable[[State], object]) -> str:
         """Step until something says to stop, and return what."""
@@ -149,7 +159,7 @@ class Stepper:
         in_new_season = list(self._season_ends.take_until(now * TOGETHER))
         if firing.time <= now * TOGETHER:
             for name in firing.causes:
-                if self._keeps_firing(self.clocks.enabled[name]):
+                if name not in self._thinned or self._survives_thinning(self._thinned[name]):
                     self._make_due(name)
                 else:
                     self._withdraw(name)
@@ -159,17 +169,16 @@ class Stepper:
         self._update_clocks(is_new_instant)
         return None
 
-    def _keeps_firing(self, enabled: EnabledClock) -> bool:
-        """Whether one that the sampler proposed for now survives thinning. At the end of a bounded time it must."""
-        clock, declared, _ = enabled
+    def _survives_thinning(self, thinned: Thinned) -> bool:
+        """Of a firing that the sampler proposed for now. At the end of a bounded time it must."""
+        clock, terms, bound = thinned
         now = self.state.now
-        if declared.terms is None or not declared.terms.seasons or clock.cumulative_hazard(now) == math.inf:
+        if clock.cumulative_hazard(now) == math.inf:
             return True
-        kept = _share_of_peak(declared.terms, now)
+        kept = _season(terms, now) / bound
 
         # A fixed time was proposed with the chance 1 - exp(-jump), and should fire with 1 - exp(-jump * kept).
-        calendar = factor_at(declared.calendar, now / TOGETHER) if declared.calendar else 1.0
-        jump = clock.factor * calendar * _peak(declared.terms.seasons) * clock.jump(now)
+        jump = clock.factor * clock.jump(now)
         if jump:
             kept = math.expm1(-jump * kept) / math.expm1(-jump)
         return self.sampler.rng.random() < kept
@@ -190,12 +199,12 @@ class Stepper:
         name, before, enabled, is_started = change
         now = self.state.now
         self._season_ends.cancel(name)
+        self._thinned.pop(name, None)
         if enabled is None or (enabled.draw and enabled.draw.never_fires):
             self._withdraw(name)
             return
-        clock, declared, _ = enabled
-        if declared.calendar or declared.terms:
-            clock = self._in_season(name, enabled)
+        declared = enabled.declared
+        clock, bound = self._in_season(name, enabled)
         if not clock.factor:
             self._withdraw(name)
             return
@@ -212,23 +221,30 @@ class Stepper:
         # At a fixed time it fires with the chance 1 - exp(-factor * jump).
         starts_at_age_zero = has_fixed_times and is_started and not declared.has_fired and clock.age(now) == 0
         may_jump = may_reach_fixed_time or starts_at_age_zero
-        factor = clock.factor * _share_of_peak(declared.terms, now) if may_jump and declared.terms else clock.factor
-        if may_jump and self.sampler.rng.standard_exponential() < factor * clock.jump(now):
+        jump = clock.factor * _season(declared.terms, now) * clock.jump(now) if may_jump else 0.0
+        if may_jump and self.sampler.rng.standard_exponential() < jump:
             self._make_due(name)
         elif clock.is_constant or clock.cumulative_hazard(now) < math.inf:
-            self.sampler.change(name, clock if clock.speed else None, now)
+            self._hand_to_sampler(name, clock, declared.terms, bound)
         elif declared.lapses:
             self._withdraw(name)
         else:  # it is overdue
             self._make_due(name)
 
-    def _in_season(self, name: Hashable, enabled: EnabledClock) -> RunningClock[float]:
-        """The clock as the sampler is to have it. It is looked at again when that no longer holds."""
+    def _in_season(self, name: Hashable, enabled: EnabledClock) -> tuple[RunningClock[float], float]:
+        """The clock under its calendar's present factor, and a bound on its smooth seasons.
+
+        It is looked at again when either no longer holds, or when its pace meets its horizon.
+        """
         clock, declared, _ = enabled
+        if not (declared.calendar or declared.terms):
+            return clock, 1.0
         just_after = self.state.now * TOGETHER
         factor, end = season_at(declared.calendar, just_after) if declared.calendar else (1.0, math.inf)
-        if declared.terms:
-            factor *= _peak(declared.terms.seasons)
+        bound = 1.0
+        if declared.terms and declared.terms.seasons and factor:
+            bound, end_of_bound = _bound_on_seasons(declared.terms, just_after)
+            end = min(end, end_of_bound)
         pace = clock.pace
         if isinstance(pace, SeasonalPace):
             pace = pace._replace(horizon=pace.reach_beyond(just_after))
@@ -236,7 +252,13 @@ class Stepper:
 
         if end < math.inf and self._can_still_fire(enabled):
             self._season_ends.enter(name, end)
-        return RunningClock(clock.hazard, pace, clock.origin, clock.factor * factor, clock.speed)
+        return RunningClock(clock.hazard, pace, clock.origin, clock.factor * factor, clock.speed), bound
+
+    def _hand_to_sampler(self, name: Hashable, clock: RunningClock[float], terms: Terms | None, bound: float) -> None:
+        if terms and terms.seasons:
+            clock = replace(clock, factor=clock.factor * bound)
+            self._thinned[name] = Thinned(clock, terms, bound)
+        self.sampler.change(name, clock if clock.speed else None, self.state.now)
 
     def _can_still_fire(self, enabled: EnabledClock) -> bool:
         """If it cannot, following its seasons would keep a run from ever ending."""
@@ -262,13 +284,22 @@ class Stepper:
         self.sampler.change(name, None, self.state.now)
 
 
-def _peak(seasons: Sequence[Cycle]) -> float:
-    """A bound on their product. A B-spline is never above its largest coefficient."""
-    return math.exp(sum(max(cycle.coefficients) for cycle in seasons))
+def _season(terms: Terms | None, now: float) -> float:
+    return float(seasonal_factor(terms.seasons, np.asarray(terms.date + now))) if terms else 1.0
 
 
-def _share_of_peak(terms: Terms, now: float) -> float:
-    return float(seasonal_factor(terms.seasons, np.asarray(terms.date + now))) / _peak(terms.seasons)
+def _bound_on_seasons(terms: Terms, now: float) -> tuple[float, float]:
+    """A bound on their product from now on, and until when it holds.
+
+    A B-spline is never above its largest coefficient, nor steeper than the line between two neighbours. So within
+    1 / slope the seasons rise by a factor of e at most.
+    """
+    peak = math.exp(sum(max(cycle.coefficients) for cycle in terms.seasons))
+    nearby = math.e * _season(terms, now)
+    if peak <= nearby:
+        return peak, math.inf
+    slope = sum(largest_step(cycle) * len(cycle.coefficients) / cycle.period for cycle in terms.seasons)
+    return nearby, now + 1 / slope
 
 
 def _cumulative_hazard_in_the_end(clock: RunningClock[float], now: float) -> float:
