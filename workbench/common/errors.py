@@ -26,7 +26,7 @@ def warn(message: str) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame = inspect.currentframe()
     depth = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("workbench."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(("workbench.", "contextlib")):
         frame = frame.f_back
         depth += 1
     warnings.warn(message, DataWarning, stacklevel=depth)
@@ -38,6 +38,21 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         yield
+
+
+@contextlib.contextmanager
+def each_warning_once() -> Iterator[list[str]]:
+    """For work whose parts may raise the same doubt. Afterwards the list holds the messages."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        yield messages
+    for one in caught:
+        if one.category is not DataWarning:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        elif str(one.message) not in messages:
+            messages.append(str(one.message))
+            warn(messages[-1])
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

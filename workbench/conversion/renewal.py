@@ -132,28 +132,28 @@ def _settled(solve: Callable[[Array, int], Array], times: Array, states: int) ->
 
 
 def later_moves(first_moves: Array, average_incidence: Array) -> Array:
-    """Solve the renewal equation on an even grid. Arrays are by time, source and target.
+    """Solve the renewal equation on an even grid. Arrays are by time, any other axes, source and target.
 
     `first_moves` is the cumulative flow of the stays that are given, at each edge. The result is that of all the
     stays that follow. Arrivals are spread evenly over their cell, so only each cell's average incidence matters
     and the scheme is stable however short a stay is. The convolution is inverted by damped Fourier transform.
     """
-    cells, states, _ = average_incidence.shape
-    damping = (DAMPING ** (np.arange(cells) / cells))[:, None, None]
+    cells, *_, states = average_incidence.shape
+    damping = (DAMPING ** (np.arange(cells) / cells)).reshape(-1, *[1] * (average_incidence.ndim - 1))
 
     def transform(values: Array) -> Array:
         return np.fft.rfft(values * damping, 3 * cells, axis=0)
 
     # arrivals = given + arrivals * kernel, where the convolution * has become a product
     kernel = transform(np.diff(average_incidence, axis=0, prepend=0.0))
-    given = transform(np.diff(first_moves, axis=0)).sum(axis=1)
-    arrivals = np.linalg.solve(np.eye(states) - kernel.swapaxes(1, 2), given[..., None])
+    given = transform(np.diff(first_moves, axis=0)).sum(axis=-2)
+    arrivals = np.linalg.solve(np.eye(states) - kernel.swapaxes(-1, -2), given[..., None])
     moves = np.fft.irfft(arrivals * kernel, 3 * cells, axis=0)[:cells] / damping
-    return np.concatenate([np.zeros((1, states, states)), np.cumsum(moves, axis=0)])
+    return np.concatenate([np.zeros_like(moves[:1]), np.cumsum(moves, axis=0)])
 
 
 def net_gain(moves: Array) -> Array:
-    return moves.sum(axis=1) - moves.sum(axis=2)
+    return moves.sum(axis=-2) - moves.sum(axis=-1)
 
 
 class FixedMove(NamedTuple):

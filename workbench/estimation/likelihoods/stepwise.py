@@ -46,7 +46,7 @@ class StepwiseLikelihood(Likelihood):
     def centred_hazard(
         self, transition: TransitionModel, parameters: Parameters, sample: Sample, tail: str, stratum: int, speed: float
     ) -> Hazard:
-        spells = self._spells_in(sample, stratum)
+        spells = self.spells_in(sample, stratum)
         if not (spells.outcome == transition.outcome).any():  # as in some replicates
             return Exponential(0)
         return self._baseline(parameters, sample, spells, tail)
@@ -56,11 +56,18 @@ class StepwiseLikelihood(Likelihood):
     ) -> None:
         return None
 
-    def _spells_in(self, sample: Sample, stratum: int) -> Spells:
+    def spells_in(self, sample: Sample, stratum: int) -> Spells:
         spells = sample.spells.in_state(self.transition.state)
         if self.transition.strata is None:
             return spells
         return spells.take(sample.strata(self.transition.state, self.transition.strata)[spells.row] == stratum)
+
+    def risk_sets(self, sample: Sample, stratum: int) -> RiskSets:
+        return risk_sets_of(self.transition, sample, self.spells_in(sample, stratum))
+
+    def shares_that_stay(self, sets: RiskSets) -> Array:
+        """Of those at risk at each event time, as the baseline counts them. Breslow's lets none leave."""
+        return np.ones(len(sets.times))
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
         raise NotImplementedError
@@ -75,7 +82,7 @@ class CoxLikelihood(StepwiseLikelihood):
 
     def losses_to_ties(self, parameters: Parameters, sample: Sample) -> dict[Pair, float]:
         """In the first stratum, whose baseline the fit shows."""
-        sets = risk_sets_of(self.transition, sample, self._spells_in(sample, 0))
+        sets = self.risk_sets(sample, 0)
         return {self.transition.pair: sets.loss_to_ties(parameters.of(self.blocks).vector)} if len(sets.times) else {}
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
@@ -88,6 +95,12 @@ class EmpiricalLikelihood(StepwiseLikelihood):
     def by_unit(self, sample: Sample) -> LogLikelihood:
         """It has no parameters, and so no terms."""
         return SumOfTerms(sample.spells.weight, sample.spells.row, lambda variables: (), lambda parameters: None)
+
+    def shares_that_stay(self, sets: RiskSets) -> Array:
+        spells = sets.spells
+        leaves_then = spells.ended & np.isin(spells.exit, sets.times)
+        leaving = np.bincount(sets.stop[leaves_then] - 1, spells.weight[leaves_then], len(sets.times))
+        return np.round(1 - leaving / sets.at_risk(np.ones((spells.size, 1)))[:, 0], 12)
 
     def _baseline(self, parameters: Parameters, sample: Sample, spells: Spells, tail: str) -> Hazard:
         outcomes = sample.dataset.outcomes[self.transition.state]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -70,6 +71,11 @@ class Predictor(ABC):
     @property
     def follows_the_calendar(self) -> bool:
         return self.environment is not None or self.cycle is not None
+
+    def changes_despite(self, held: Container[str]) -> bool:
+        """It follows the calendar, even with these columns held."""
+        of_environment = self.environment.names if self.environment else []
+        return self.cycle is not None or any(name in of_environment and name not in held for name in self.names)
 
     def table_at_exits(self, dataset: Dataset, spells: Spells) -> Table:
         """What it reads, as each spell ends."""

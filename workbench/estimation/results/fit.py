@@ -17,6 +17,10 @@ from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable, arrow, label
 from workbench.conversion.kernel import Kernel
+from workbench.estimation.results.answers.conditions import checked_conditions
+from workbench.estimation.results.answers.predict import predict
+from workbench.estimation.results.answers.prediction import Prediction
+from workbench.estimation.results.answers.question import checked_question
 from workbench.estimation.results.figures import effects, fitted
 from workbench.estimation.results.files.saving import FitContents, save_fit
 from workbench.estimation.results.model import FittedModel
@@ -72,6 +76,36 @@ class Fit(Readable):
         It is for one more of a number's own units, or for a level against the reference.
         """
         return ratios_table(self._model)
+
+    def predict(
+        self,
+        what: str,
+        times: ArrayLike | None = None,
+        *,
+        at: Mapping[str, object] | pd.DataFrame | None = None,
+        step: float | None = None,
+        start: float | str | Mapping[str, float] = 0,
+        factors: Mapping[Transition, float] | None = None,
+        state: object = None,
+    ) -> Prediction:
+        """An answer with its 95% interval, and no simulation.
+
+        what: "survival", "incidence", "hazard", "cumulative_hazard", "median" or "mean" of a stay; or "occupancy".
+        times: by default, the range that was watched. A mean is restricted to them, if they are given.
+        at: covariates, as lists that are crossed or as a frame. What it leaves out is averaged over the study's
+            individuals. A group of None is a new one, and "origin" is the date on which the clock reads 0.
+        step: asks about the next step after each time, given survival until then. `step=1` gives daily survival.
+        start: the time until which all have survived. The mean is then the time that is left.
+        factors: multiply hazards, as in `{("nest", "eaten"): 0.5}`.
+        state: that of the stay; by default, each in turn. For occupancy it is where all start, or shares by state.
+
+        >>> import workbench as wb
+        >>> fit = wb.fit(wb.examples.fruit_flies(), "weibull")
+        >>> fit.predict("median").table.columns.tolist()
+        ['state', 'outcome', 'time', 'estimate', 'se', 'lower', 'upper']
+        """
+        question = checked_question(self._model.dataset, what, times, step, start, state, factors)
+        return predict(self._model, question, checked_conditions(self._model, at))
 
     def kernel(self, state: object = None, at: Mapping[str, object] | None = None) -> Kernel:
         """The outcomes and lengths of stays in `state`, by default the first, at covariates `at` and a frailty of 1.

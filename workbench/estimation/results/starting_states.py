@@ -24,8 +24,8 @@ def starters(dataset: Dataset, time: float = 0.0) -> Spells:
     first = first_spells(dataset)
     if dataset.period:
         first_cycles = dataset.spells.take(np.isin(dataset.spells.individual, first.individual))
-        as_caught = _watched_at(first_cycles, time % dataset.period)
-        in_any_cycle = _watched_at(dataset.spells, time % dataset.period)
+        as_caught = watched_at(first_cycles, time % dataset.period)
+        in_any_cycle = watched_at(dataset.spells, time % dataset.period)
         if as_caught.weight.sum() >= 0.9 * first.weight.sum():
             return as_caught
         if in_any_cycle.size:
@@ -78,7 +78,7 @@ def warn_if_unseen(dataset: Dataset, states: Array, readings: Array) -> None:
     unseen: list[str] = []
     sample = np.argsort(readings, kind="stable")[np.linspace(0, len(states) - 1, 50).astype(int)]
     for time in np.unique(readings[sample]):
-        watched = _watched_at(dataset.spells, time % (dataset.period or np.inf))
+        watched = watched_at(dataset.spells, time % (dataset.period or np.inf))
         if watched.weight.sum() >= ENOUGH:
             shares = shares_among(dataset, watched)
             unseen += [state for state in states[sample][readings[sample] == time] if shares.get(state, 0) < 0.02]
@@ -94,7 +94,7 @@ def warn_if_unseen(dataset: Dataset, states: Array, readings: Array) -> None:
 def _warn_if_other_shares(dataset: Dataset, states: Array, times: Array) -> None:
     """The sheet's shares are averaged over the `times` at which the tokens start."""
     distinct, tokens = np.unique(times, return_counts=True)
-    watched = [_watched_at(dataset.spells, time) for time in distinct]
+    watched = [watched_at(dataset.spells, time) for time in distinct]
     counts = np.array([spells.weight.sum() for spells in watched])
     known = np.flatnonzero(counts >= ENOUGH)
     if tokens[known].sum() <= len(times) / 2:
@@ -120,7 +120,7 @@ def warn_if_states_unused(dataset: Dataset, table: pd.DataFrame, states: Array) 
             return
 
 
-def _watched_at(spells: Spells, time: float) -> Spells:
+def watched_at(spells: Spells, time: float) -> Spells:
     return spells.take((spells.entry <= time) & (time < spells.exit))
 
 

@@ -36,7 +36,7 @@ def summary_table(model: FittedModel) -> pd.DataFrame:
         errors = np.sqrt(np.abs(np.diag(jacobian @ model.covariance_of(likelihood) @ jacobian.T)))
         quantiles = np.full(len(errors), Z95)
         if model.influence is not None:
-            quantiles = _robust_quantiles(jacobian @ model.influence[model.parameters.positions(likelihood.blocks)])
+            quantiles = robust_quantiles(jacobian @ model.influence[model.parameters.positions(likelihood.blocks)])
 
         for row, error, quantile in zip(own_rows, errors, quantiles):
             names = row.state, row.outcome, row.family, ACTS_ON[row.parameter.role], row.parameter.name
@@ -74,7 +74,7 @@ def _numbers(parameter: Reported, error: float, quantile: float) -> tuple[float,
         return float(link.back(linked)), se or np.nan, lower, upper
 
 
-def _robust_quantiles(influence: Array) -> Array:
+def robust_quantiles(influence: Array) -> Array:
     """A variance from few clusters is itself uncertain, so: Student's t, on Satterthwaite's degrees of freedom.
 
     degrees = 2 variance**2 / var(variance),   where the variance is the sum of the clusters' squared influences

@@ -1,0 +1,1 @@
+"""The formula of each kind of answer. `base` has the contract, and `averages` the mean over individuals."""
