@@ -42,19 +42,32 @@ def names_read(model: FittedModel) -> list[str]:
     return list(dict.fromkeys([*model.covariates, *of_environment, *_names_of_origin(model)]))
 
 
-def checked_conditions(model: FittedModel, at: object) -> Conditions:
-    known = names_read(model)
+def categories_read(model: FittedModel) -> tuple[str, ...]:
+    """The columns whose values only name a level or a group, even if they are numbers."""
+    variables = [variable for predictor in model.predictors for variable in predictor.variables]
+    levels = [
+        name for variable in variables if variable.as_category and variable.is_column for name in variable.columns
+    ]
+    strata = [transition.strata.column for transition in model.transitions.values() if transition.strata]
+    return *levels, *strata, *_only_groups(model)
+
+
+def frame_of(at: object) -> pd.DataFrame:
     if isinstance(at, pd.Series):  # one row of a table
         at = at.to_frame().T.infer_objects()
     if isinstance(at, pd.DataFrame):
-        shown = _checked_frame(at)
-    elif at is None or isinstance(at, Mapping):
-        for name in at or {}:
-            if name not in known:
-                raise _not_read(model, name, known)
-        shown = _crossed(at or {})
-    else:
-        raise InputError(f"at must be a dictionary, as {{'sex': ['f', 'm']}}, or a DataFrame, not {str(at)[:60]}.")
+        return _checked_frame(at)
+    if at is None or isinstance(at, Mapping):
+        return _crossed(at or {})
+    raise InputError(f"at must be a dictionary, as {{'sex': ['f', 'm']}}, or a DataFrame, not {str(at)[:60]}.")
+
+
+def checked_conditions(model: FittedModel, at: object) -> Conditions:
+    known = names_read(model)
+    for name in at if isinstance(at, Mapping) else []:
+        if name not in known:
+            raise _not_read(model, name, known)
+    shown = frame_of(at)
 
     for name in _only_groups(model):
         if name in shown and shown[name].isna().any():

@@ -14,7 +14,7 @@ from workbench.common.frozen import Frozen
 from workbench.common.text import figure, label
 from workbench.estimation.results.answers import remarks, spans, unwatched
 from workbench.estimation.results.answers.cohort import cohort_in_state, cohort_of_histories
-from workbench.estimation.results.answers.conditions import Conditions
+from workbench.estimation.results.answers.conditions import Conditions, categories_read
 from workbench.estimation.results.answers.medians import median_by_band
 from workbench.estimation.results.answers.prediction import NUMBERS, Asked, Prediction
 from workbench.estimation.results.answers.quantities import lengths, stays
@@ -55,6 +55,7 @@ def predict(model: FittedModel, question: Question, at: Conditions) -> Predictio
     factors = Frozen({dataset.transition_of(pair): factor for pair, factor in question.factors.items()})
     time_scale = time_scale_of(dataset).value
     asked = Asked(question.what, tuple(at.shown), question.start, question.step, factors, dataset.unit, time_scale)
+    asked = asked._replace(categories=categories_read(model))
     return Prediction(table, (*dict.fromkeys(note for part in parts for note in part.notes), *warned), asked)
 
 

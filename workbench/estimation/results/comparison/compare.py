@@ -7,15 +7,19 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from workbench.common.errors import InputError, listed, warn
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.estimation.families.family import COX, EMPIRICAL
+from workbench.estimation.results.answers.prediction import Prediction
+from workbench.estimation.results.comparison.averaging import averaged
 from workbench.estimation.results.comparison.comparable import on_one_clock, require_comparable
 from workbench.estimation.results.comparison.ranking import aicc_table
 from workbench.estimation.results.comparison.sample_sizes import sample_size_of
 from workbench.estimation.results.fit import DRAWN, Fit, model_of
+from workbench.observations.dataset import Transition
 
 SAME_LIKELIHOOD = 1e-6
 
@@ -34,6 +38,28 @@ class Comparison(Readable):
     fits: Mapping[str, Fit]
     sample_size: float
     notes: tuple[str, ...]
+
+    def predict(
+        self,
+        what: str,
+        times: ArrayLike | None = None,
+        *,
+        at: Mapping[str, object] | pd.DataFrame | None = None,
+        step: float | None = None,
+        start: float | str | Mapping[str, float] = 0,
+        factors: Mapping[Transition, float] | None = None,
+        state: object = None,
+    ) -> Prediction:
+        """As `Fit.predict`, averaged by weight. The interval allows for how much the models differ.
+
+        `at` may name covariates that only some of them read.
+        """
+
+        def ask(fit: Fit, rows: pd.DataFrame) -> Prediction:
+            return fit.predict(what, times, at=rows, step=step, start=start, factors=factors, state=state)
+
+        weights = dict(zip(self.table.model, self.table.weight))
+        return averaged(self.fits, weights, at, ask)
 
     def _blocks(self) -> list[Block]:
         # Differences of a few hundredths matter here, however large the values.
