@@ -12,7 +12,6 @@ from scipy import stats
 from support import epidemic
 
 import workbench as wb
-from workbench.cli import main
 from workbench.cli.sheet_flags import READER_FLAGS
 
 ICU = [
@@ -28,19 +27,6 @@ ICU = [
     "--censored",
     "censored",
 ]
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["workbench", *map(str, arguments)])
-        with pytest.raises(SystemExit) as caught:
-            main()
-        return caught.value.code, *capsys.readouterr()
-
-    return call
 
 
 @pytest.mark.filterwarnings("always::workbench.common.errors.DataWarning")

@@ -6,6 +6,7 @@ import warnings
 
 import typer
 
+from workbench.cli.answers import predict
 from workbench.cli.models import check, diff, draw, simulate
 from workbench.cli.sheets import demo, fit, roundtrip
 from workbench.common.errors import InputError
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (roundtrip, fit, demo, simulate, check, draw, diff):
+for command in (roundtrip, fit, predict, demo, simulate, check, draw, diff):
     app.command()(command)
 
 

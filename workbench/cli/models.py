@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import workbench as wb
-from workbench.cli.flags import AsJson, Seed, parse_numbers, parse_pairs
+from workbench.cli.flags import AsJson, Seed, parse_numbers, parse_pairs, parse_range
 from workbench.cli.output import check_as_json, exit_with_verdict, say_written, show, table_as_json
 from workbench.common.errors import InputError, one_of
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 ModelFile = Annotated[Path, typer.Argument(help="A net or a fit as TOML, or an SBML file.")]
 
 TIMES_UP_TO_UNTIL = 101
-MOST_TIMES = 10**7
 DRAWING_FORMATS = ("png", "pdf", "svg", "dot")
 
 
@@ -83,18 +82,7 @@ def _times(until: float | None, times: str | None) -> "Array | list[float]":
         return np.linspace(0, until, TIMES_UP_TO_UNTIL)
     if times is None or until is not None:
         raise InputError("Say how long to run, with either a positive --until or --times.")
-
-    values = parse_numbers("--times", times)
-    if ":" not in times:
-        return values
-    if len(values) == 3:
-        start, stop, step = values
-        if step > 0 and 0 <= (stop - start) / step < MOST_TIMES:
-            steps = int((stop - start) / step + 1e-9)  # rounding must not lose STOP itself
-            return start + step * np.arange(steps + 1)
-    raise InputError(
-        f"Give --times as START:STOP:STEP with a positive step, and under ten million of them, not {times!r}."
-    )
+    return parse_range("--times", times)
 
 
 def _events_of(run: "wb.Run") -> "dict[str, pd.DataFrame]":

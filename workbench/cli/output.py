@@ -26,7 +26,7 @@ def show(readable: object, as_json: bool, summary: Mapping[str, object]) -> None
 
 def table_as_json(table: pd.DataFrame) -> list[dict[str, object]]:
     """An object for each row, with null for NaN, which JSON lacks."""
-    return json.loads(table.to_json(orient="records", double_precision=15, default_handler=str))
+    return json.loads(table.to_json(orient="records", date_format="iso", double_precision=15, default_handler=str))
 
 
 def check_as_json(check: Check) -> dict[str, object]:
