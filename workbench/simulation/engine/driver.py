@@ -14,14 +14,17 @@ from workbench.simulation.engine.counted_trace import CountedTrace
 from workbench.simulation.engine.counts_loop import advance_counts
 from workbench.simulation.engine.layout import state
 from workbench.simulation.engine.layout.machine import Machine, status_of
+from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.packing.memory import new_machine, with_room
 from workbench.simulation.engine.packing.tables import Tables, pack
 from workbench.simulation.engine.paths import COUNTS, INDEPENDENT, choose_path, only_races
+from workbench.simulation.engine.races_loop import advance_races
 from workbench.simulation.engine.sorting import in_order_of_time
 from workbench.simulation.engine.stays_loop import advance_stays
 from workbench.simulation.engine.tokens_loop import advance_tokens
 from workbench.simulation.limits import Fault, Limits, fault
 from workbench.simulation.reference.stepping import idle_fault
+from workbench.simulation.reference.terms import has_terms
 from workbench.simulation.results.trace import Trace
 
 MOST_WIDENED_SINGLY = 3  # hazards are given wide tables as a run needs them; after so many, all the others are
@@ -45,11 +48,13 @@ def run_compiled(plan: Blueprint, bounds: Limits, key: int) -> tuple[Trace, str,
     effects = np.asarray(machine.effects)[: status.effect_count]
     if path == INDEPENDENT:
         firings, effects = in_order_of_time(firings, effects)
-    trace_class = CountedTrace if path == COUNTS else Trace
+    trace = (CountedTrace if path == COUNTS else Trace)(plan, key, firings, effects)
+    if _main_loop(plan, path) is advance_races and np.isfinite(machine.oldest_ages).all():
+        trace.oldest_ages = _oldest_ages(plan, machine)
 
     error = _fault(plan, status)
     stop_reason = limits.FAULT if error else STOP_REASONS[status.stop_reason]
-    return trace_class(plan, key, firings, effects), path, stop_reason, float(status.now), error
+    return trace, path, stop_reason, float(status.now), error
 
 
 def count_compiled(plan: Blueprint, bounds: Limits, keys: Array, times: Array) -> Array:
@@ -98,7 +103,7 @@ def _main_loop(plan: Blueprint, path: str) -> Callable[[Machine], None]:
     if path == COUNTS:
         return advance_counts
     if path == INDEPENDENT and only_races(plan):
-        return advance_stays
+        return advance_races if any(map(has_terms, plan.steps)) else advance_stays
     return advance_tokens
 
 
@@ -110,6 +115,15 @@ def _run_to_end(advance: Callable[[Machine], None], machine: Machine) -> Machine
             machine = with_room(machine)
         advance(machine)
     return machine
+
+
+def _oldest_ages(plan: Blueprint, machine: Machine) -> dict[str, Array]:
+    first_hazards = np.asarray(machine.terms)["first_hazard"]
+    oldest = {}
+    for index, (step, terms) in enumerate(zip(plan.steps, np.asarray(machine.rules)["terms"])):
+        first = index if terms == NONE else first_hazards[terms]
+        oldest[step.name] = machine.oldest_ages[first : first + len(step.rule.hazards)]
+    return oldest
 
 
 def _fault(plan: Blueprint, status: state.Status) -> Fault | None:

@@ -63,6 +63,7 @@ class Trace:
         self.times = firings["time"]
         self.rules = firings["rule"]
         self._effects = effects
+        self.oldest_ages: dict[str, Array] = {}  # that each transition's clocks reached, by stratum, if they were noted
 
     @property
     def firings(self) -> Array:

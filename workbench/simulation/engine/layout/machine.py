@@ -65,6 +65,7 @@ class Machine(NamedTuple):
     samples: Int64s  # by run, time and place: counts, or in the loops over tokens their changes since the time before
     firings: Rows[state.Firing]
     effects: Rows[state.Effect]
+    oldest_ages: Floats  # by hazard, that any clock has reached. Only `races_loop` notes them
 
     # The marking.
     counts: Floats  # by place, with a last entry of 1
@@ -86,6 +87,7 @@ class Machine(NamedTuple):
     edges: Rows[state.Edge]
     edge_ageings: Rows[state.Ageing]  # one for each edge, if any contact has terms
     spent: Rows[state.Spent]
+    rivals: Rows[state.Rival]  # by rule, if any has terms
     rate_sums: Floats  # on counts: running sums of the rules' rates, or a tree of their sums
 
     # The tallies.

@@ -139,6 +139,30 @@ class Ageing:
     never_fires: bool
 
 
+class Rival:
+    """A rule's clock in `races_loop`."""
+
+    # What holds throughout a life.
+    life: int  # for which it was worked out
+    factor: float
+    speed: float
+    date: float
+    peak: float  # of its seasons
+    log_peak: float
+    hazard: Int32  # in `hazards`
+    has_seasons: bool
+    may_never_fire: bool
+
+    # The stay in hand.
+    origin: float
+    due: float  # as proposed
+    cumulative: float  # H(its age then)
+    leap: float  # to then, from the proposal before
+    bound: float  # on its seasons
+    log_bound: float
+    window_end: float  # until which that bound holds
+
+
 class Edge:
     enabled: bool  # kept only for a rule with a fixed time or terms
     provisional: bool  # kept only for a rule with a calendar or terms

@@ -22,7 +22,8 @@ class TermsRecord(NamedTuple):
     pace: Int32  # a calendar
 
     seasons: Span  # of `cycles`
-    log_peak: float  # their product is never above it
+    peak: float  # their product is never above it
+    log_peak: float
     window: float
 
     speed_seasons: Span  # of `cycles`
@@ -36,7 +37,7 @@ class CycleRecord(NamedTuple):
 
     pieces: Span  # of `pieces`
     start: float  # a date at which the first begins
-    period: float
+    frequency: float  # 1 / its period
     pieces_per_time: float
 
 

@@ -53,6 +53,7 @@ class Terms:
     def _record(self, step: Step) -> TermsRecord:
         rule = step.rule
         steepest = sum(_cubics(cycle).steepest for cycle in rule.seasons)
+        log_peak = sum(_cubics(cycle).log_peak for cycle in rule.seasons)
         periods = {cycle.period for cycle in rule.speed_seasons}
         recurs = len(periods) == 1 and rule.pace is None
         return TermsRecord(
@@ -63,7 +64,8 @@ class Terms:
             first_hazard=append_span(self.hazards, rule.hazards).start,
             pace=self._calendars.index(rule.pace),
             seasons=self._span(rule.seasons),
-            log_peak=sum(_cubics(cycle).log_peak for cycle in rule.seasons),
+            peak=math.exp(log_peak),
+            log_peak=log_peak,
             window=RISE_IN_A_WINDOW / steepest if steepest else math.inf,
             speed_seasons=self._span(rule.speed_seasons),
             period=min(periods) if recurs else 0.0,
@@ -81,7 +83,8 @@ class Terms:
 
     def _cycle_record(self, cycle: Cycle) -> CycleRecord:
         pieces = _cubics(cycle).pieces
-        return CycleRecord(append_span(self._pieces, pieces), cycle.start, cycle.period, len(pieces) / cycle.period)
+        span = append_span(self._pieces, pieces)
+        return CycleRecord(span, cycle.start, 1 / cycle.period, len(pieces) / cycle.period)
 
 
 class _Cubics(NamedTuple):

@@ -1,7 +1,8 @@
 """When a clock with terms is next due. Its calendar and its seasons are sampled by thinning.
 
 A time is proposed under a bound on `calendar * seasons`, and is a firing with the chance `calendar * seasons / bound`.
-The bound is their peak. But where a proposal finds them far below that, a close bound serves for a short window.
+The bound is their peak. But where that is loose, a close bound serves for a window: the rest of the calendar's season,
+or as long as smooth seasons cannot rise far.
 
 `cumulative` is always the integral of h alone, up to some age.
 """
@@ -89,11 +90,13 @@ def _through_one_window(
     rule = machine.rules[rule_index]
     terms = terms_of(machine, rule_index)
     hazard = machine.hazards[ageing.hazard]
-    peak = math.exp(terms.log_peak) * (1.0 if rule.calendar == NONE else machine.calendars[rule.calendar].peak)
+    calendar_peak = 1.0 if rule.calendar == NONE else machine.calendars[rule.calendar].peak
+    peak = terms.peak * calendar_peak
 
     bound = peak
     while bound > 0:
         machine.status[0].work += 1
+        before = time
         if cumulative < math.inf:  # otherwise it is overdue
             unit = exponential(holder)
             cumulative = cumulative_at_firing(machine, rule_index, hazard, ANY_ORIGIN, cumulative, factor * bound, unit)
@@ -104,13 +107,16 @@ def _through_one_window(
         if time * TOGETHER >= end:
             break
 
-        season, season_end = 1.0, math.inf
+        of_calendar, season_end = 1.0, math.inf
         if rule.calendar != NONE:
-            season, season_end = factor_and_end(machine, machine.calendars[rule.calendar], time * TOGETHER)
-        season *= math.exp(log_season(machine, terms.seasons, ageing.date, time))
+            of_calendar, season_end = factor_and_end(machine, machine.calendars[rule.calendar], time * TOGETHER)
+        season = of_calendar * math.exp(log_season(machine, terms.seasons, ageing.date, time))
         if uniform(holder) * bound < season:
             return time, True
-        if season * LOOSE_BOUND < bound:
+
+        # A window does not pay where it is shorter than the leaps under the peak, unless the calendar is to blame.
+        pays = time - before < terms.window or of_calendar * LOOSE_BOUND < calendar_peak
+        if pays and season * LOOSE_BOUND < bound:
             bound = season * math.exp(RISE_IN_A_WINDOW)
             end = min(end, season_end, time + terms.window if season > 0 else math.inf)
     return end, False

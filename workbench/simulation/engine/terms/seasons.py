@@ -9,8 +9,7 @@ from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import Span
 from workbench.simulation.engine.layout.terms import CycleRecord
 
-# Thinning goes on under one bound until a proposal finds the hazard so many times below it.
-LOOSE_BOUND = 4.0
+LOOSE_BOUND = 4.0  # times what it bounds; thinning under it wastes most proposals
 PAST_A_KNOT = 1e-9  # of a piece; rounding cannot then give a knot that has been reached
 
 
@@ -19,10 +18,10 @@ def log_season(machine: Machine, cycles: Span, date: float, time: float) -> floa
     """Of the product of the cycles."""
     total = 0.0
     for index in range(cycles.start, cycles.end):
-        cycle = machine.cycles[index]
+        cycle = machine.cycles[np.uint64(index)]
         position = _position(cycle, date, time)
-        whole_pieces = int(position)
-        piece = machine.pieces[min(cycle.pieces.start + whole_pieces, cycle.pieces.end - 1)]
+        whole_pieces = min(int(position), cycle.pieces.end - cycle.pieces.start - 1)
+        piece = machine.pieces[np.uint64(cycle.pieces.start + whole_pieces)]
         x = position - whole_pieces
         total += piece.constant + x * (piece.linear + x * (piece.square + x * piece.cube))
     return total
@@ -42,11 +41,10 @@ def time_to_next_knot(machine: Machine, cycles: Span, date: float, time: float) 
 @small_kernel
 def _position(cycle: CycleRecord, date: float, time: float) -> float:
     """In pieces, from the start of the cycle. A late date is cut down first, so that the time keeps its digits."""
-    at_start = _within_period(cycle, date - cycle.start)
-    return _within_period(cycle, at_start + time) * cycle.pieces_per_time
+    phase = _fraction(_fraction((date - cycle.start) * cycle.frequency) + time * cycle.frequency)
+    return phase * (cycle.pieces.end - cycle.pieces.start)
 
 
 @small_kernel
-def _within_period(cycle: CycleRecord, time: float) -> float:
-    rest = time - np.floor(time / cycle.period) * cycle.period
-    return rest if 0 <= rest <= cycle.period else 0.0
+def _fraction(cycles: float) -> float:
+    return cycles - np.floor(cycles) if abs(cycles) < math.inf else 0.0
