@@ -18,6 +18,8 @@ from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import recording_unit
 from workbench.observations.spells import Spells
 
+NO_STRATUM = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -25,6 +27,7 @@ class Sample:
 
     dataset: Dataset
     spells: Spells
+    groups_in_any_state: bool = False  # as in a replicate, where an individual keeps its first row from state to state
     _matrices: dict[tuple[int, Predictor], Matrix] = field(default_factory=dict)
     _strata: dict[tuple[int, Strata | None], Array] = field(default_factory=dict)
     _groups: dict[str, Array] = field(default_factory=dict)
@@ -62,13 +65,15 @@ class Sample:
     def matrix(self, state: int, predictor: Predictor) -> Matrix:
         """The predictor's columns, by row. They are NaN in other states' rows, if some of those lack the values.
 
-        A random effect's are sparse, and empty in other states' rows.
+        A random effect's are sparse, and empty in other states' rows unless `groups_in_any_state`.
         """
         key = state, predictor
         if key not in self._matrices:
             in_state = self.dataset.spells.state == state
             try:
-                self._matrices[key] = self._by_row(predictor, in_state | (not predictor.is_random))
+                self._matrices[key] = self._by_row(
+                    predictor, in_state | (self.groups_in_any_state or not predictor.is_random)
+                )
             except InputError:
                 self._matrices[key] = self._by_row(predictor, in_state)
         return self._matrices[key]
@@ -92,15 +97,21 @@ class Sample:
         return bool(abs(matrix[spells.row[later]] - matrix[spells.row[later - 1]]).sum() > 0)
 
     def strata(self, state: int, strata: Strata | None) -> Array:
-        """The stratum of each of this state's rows, as a position among the levels."""
+        """Each row's stratum, as a position among the levels. Other states' rows have none, if some of them lack it."""
         key = state, strata
         if key not in self._strata:
-            self._strata[key] = np.zeros(len(self.dataset.covariates), dtype=int)
-            if strata:
-                in_state = self.dataset.spells.state == state
-                table = Table.of_spells(self.dataset, [strata.column], in_state)
-                self._strata[key][self.dataset.spells.row[in_state]] = strata.positions(table)
+            try:
+                self._strata[key] = self._strata_by_row(strata, np.ones(len(self.dataset), bool))
+            except InputError:
+                self._strata[key] = self._strata_by_row(strata, self.dataset.spells.state == state)
         return self._strata[key]
+
+    def _strata_by_row(self, strata: Strata | None, used: Array) -> Array:
+        if strata is None:
+            return np.zeros(len(self.dataset.covariates), dtype=int)
+        by_row = np.full(len(self.dataset.covariates), NO_STRATUM)
+        by_row[self.dataset.spells.row[used]] = strata.positions(Table.of_spells(self.dataset, [strata.column], used))
+        return by_row
 
     def groups(self, column: str) -> Array:
         """Each row's group under a column, as a number from 0."""

@@ -161,8 +161,13 @@ class Dataset:
         return spells
 
     def zeros_on_time_line(self, spells: Spells) -> Array:
-        """When each spell's clock reads 0, on the line that all individuals share."""
-        return spells.zero if self.origins is None else self.origins[spells.individual] + spells.zero
+        """When each spell's clock reads 0, on the line that all individuals share.
+
+        A replicate numbers its individuals on past the last, so that the remainder is the one that each copies.
+        """
+        if self.origins is None:
+            return spells.zero
+        return self.origins[spells.individual % len(self.origins)] + spells.zero
 
     def levels(self, name: str) -> tuple[Array, list[Hashable]]:
         """Each spell's group, as a position in the sorted list of the column's values; and that list."""

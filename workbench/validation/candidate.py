@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from workbench.common.errors import InputError, listed, unknown, warn
+from workbench.common.errors import InputError, listed, unknown
 from workbench.estimation.designs.design import Design
 from workbench.estimation.fitting.plan import likelihood_kind
 from workbench.estimation.individual_hazards import IndividualHazards
@@ -23,7 +23,8 @@ from workbench.model.net.net import Net, definition_of
 from workbench.model.net.traits import FRAILTY, property_name
 from workbench.observations.dataset import Dataset, Pair, Transition, transition_key
 from workbench.observations.spells import Spells
-from workbench.observations.time_scales import has_later_stays, time_scale_of
+from workbench.validation.matching import matched
+from workbench.validation.replicates.extending import extended
 
 PlainHazards: TypeAlias = Mapping[Transition, Hazard] | Mapping[str, Hazard]
 
@@ -40,10 +41,8 @@ class Candidate:
     @classmethod
     def of(cls, dataset: Dataset, model: object) -> Candidate:
         if isinstance(model, Fit):
-            fitted = model_of(model).dataset
-            _require_alike(dataset, fitted)
-            is_own_fit = fitted.fingerprint == dataset.fingerprint
-            return cls(dataset.with_labels_first(fitted.labels), model.hazards, model, is_own_fit)
+            dataset, is_own_fit = matched(dataset, model_of(model))
+            return cls(dataset.with_labels_first(model_of(model).dataset.labels), model.hazards, model, is_own_fit)
 
         if not isinstance(model, Mapping) or not model:
             raise InputError(
@@ -56,9 +55,10 @@ class Candidate:
         labels = [*dataset.labels, *(name for transition in given for name in transition)]
         return cls(dataset.with_labels_first(labels), given, None)
 
-    @property
+    @cached_property
     def model(self) -> FittedModel | None:
-        return None if self.fit is None else model_of(self.fit)
+        """The fit's, with a hazard for every history that a replicate may have."""
+        return None if self.fit is None else extended(model_of(self.fit), self.dataset)
 
     @property
     def own_model(self) -> FittedModel | None:
@@ -78,16 +78,22 @@ class Candidate:
 
     @cached_property
     def sample(self) -> Sample:
-        return Sample.of(self.dataset)
+        return Sample(self.dataset, self.dataset.spells, groups_in_any_state=True)
 
     @property
     def covariates(self) -> list[str]:
-        return self.model.covariates if self.model else []
+        """The columns of the sheet that it reads, but for those that only name the groups of a random effect."""
+        if self.model is None:
+            return []
+        fixed = {name for predictor in self.model.predictors if not predictor.is_random for name in predictor.names}
+        fixed |= {one.strata.column for one in self.model.transitions.values() if one.strata}
+        return [name for name in self.model.covariates if name in fixed]
 
     @cached_property
     def hazards(self) -> IndividualHazards:
+        """In other data than the fit's own, the groups of a random effect are taken to be new."""
         if self.model:
-            return self.model.individual_hazards(self.sample)
+            return self.model.individual_hazards(self.sample, at_median=not self.is_own_fit)
         by_pair = {self.dataset.pair_of(transition): hazard for transition, hazard in self.baselines.items()}
         return IndividualHazards({pair: by_pair[pair] for pair in sorted(by_pair)})
 
@@ -113,7 +119,11 @@ class Candidate:
 
     def possible_truth(self, rng: np.random.Generator) -> IndividualHazards:
         """A fit to other data is not the truth, only near it."""
-        return self.hazards if self.fit is None else model_of(self.fit.draw(rng)).individual_hazards(self.sample)
+        if self.fit is None or self.model is None:
+            return self.hazards
+        drawn = model_of(self.fit.draw(rng))
+        at_drawn = replace(self.model, parameters=drawn.parameters, sample=drawn.sample)
+        return at_drawn.individual_hazards(self.sample, at_median=True)
 
     def as_net(self, size: int) -> Net:
         """So many individuals, who start as the observed ones did when watching began."""
@@ -139,27 +149,3 @@ class Candidate:
         if self.model.frailty:
             risks = {pair: risks.get(pair, 1.0) * properties[FRAILTY].to_numpy() for pair in baselines}
         return dataset, IndividualHazards(baselines, risks)
-
-
-def _require_alike(dataset: Dataset, fitted: Dataset) -> None:
-    """A fit's hazards mean something only on its own time scale."""
-    clocks_differ = (dataset.clock == "forward") != (fitted.clock == "forward")
-    clock_matters = has_later_stays(fitted) or has_later_stays(dataset)
-    units_differ = dataset.unit and fitted.unit and dataset.unit != fitted.unit
-    if units_differ or (clocks_differ and clock_matters):
-        raise InputError("The fit and the observations differ in their clock or their unit. Read both alike.")
-
-    both_are_sheets = dataset.reader_arguments and fitted.reader_arguments  # a run has no time zero of its own
-    here, there = _time_zero(dataset), _time_zero(fitted)
-    if both_are_sheets and here != there:
-        warn(
-            f"The fit's time counts from {there}, and that of these observations from {here}. They were compared as if "
-            "the two were one. If they are not, read both with the same origin, period or year_starts."
-        )
-
-
-def _time_zero(dataset: Dataset) -> str:
-    scale = time_scale_of(dataset)
-    if scale.is_shared:
-        return dataset.time_zero
-    return "each individual's origin"

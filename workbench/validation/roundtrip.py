@@ -135,10 +135,8 @@ def roundtrip(
         field = model_of(checked).dataset
     candidate = Candidate.of(field, checked)
     candidate.require_complete()
-    if candidate.model:
-        candidate.model.require_plain_covariates("The round trip")
     if model is not None:
-        arguments = candidate.model.fit_arguments() if candidate.model else {}
+        arguments = model_of(candidate.fit).fit_arguments() if candidate.fit else {}
 
     comparison = compare_with_replicates(candidate, by, checks.tolerance, checks.replicates, for_study)
     data_check = data_verdict(comparison, checks.tolerance)

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.common.arrays import Array
 from workbench.estimation.individual_hazards import IndividualHazards
+from workbench.hazards.base import Hazard
 from workbench.observations.spells import CENSORED, Spells
 
 
@@ -14,24 +15,30 @@ class Fates(NamedTuple):
     outcome: Array
 
 
-def draw_fates(spells: Spells, hazards: IndividualHazards, frailties: Array, rng: np.random.Generator) -> Fates:
+def draw_fates(
+    spells: Spells, hazards: IndividualHazards, frailties: Array, limit: Array, rng: np.random.Generator
+) -> Fates:
     """When each stay truly ends after its entry, and how. Each outcome is due at the time T at which
 
-        frailty  relative risk  [H(T) - H(entry)]  =  a unit exponential
+        frailty  [H(T) - H(entry)]  =  a unit exponential,   where H is the individual's own cumulative hazard
 
-    The first to be due happens. A tie, as between fixed times, is settled at random.
+    The first to be due happens. A tie, as between fixed times, is settled at random. What would come after `limit`
+    cannot be seen, and may be given as never.
     """
     time = np.full(spells.size, np.inf)
     outcome = np.full(spells.size, CENSORED)
     winning_lot = np.ones(spells.size)
-    for (state, own_outcome), baseline in hazards.baselines.items():
+    for pair in hazards.baselines:
+        state, own_outcome = pair
         here = np.flatnonzero(spells.state == state)
-        entry = spells.entry[here]
-        factor = hazards.relative_risk((state, own_outcome), spells.row[here]) * frailties[here]
-        at_entry = np.where(entry > 0, baseline.cumulative_hazard(entry), 0.0)
-        with np.errstate(divide="ignore", over="ignore"):
-            at_firing = at_entry + rng.standard_exponential(len(here)) / factor
-        due = np.maximum(baseline.inverse_cumulative_hazard(at_firing), entry)
+        draws = rng.standard_exponential(len(here))
+        if pair in hazards.nonproportional:
+            with np.errstate(divide="ignore", over="ignore"):
+                exposures = draws / frailties[here]
+            due = hazards.nonproportional[pair].due(spells.take(here), exposures, np.minimum(limit, time)[here])
+        else:
+            factor = hazards.relative_risk(pair, spells.row[here]) * frailties[here]
+            due = _due_in_proportion(hazards.baselines[pair], spells.entry[here], draws, factor)
 
         lot = rng.random(len(here))
         wins = (due < time[here]) | ((due == time[here]) & (lot < winning_lot[here]))
@@ -39,3 +46,10 @@ def draw_fates(spells: Spells, hazards: IndividualHazards, frailties: Array, rng
         outcome[here[wins]] = own_outcome
         winning_lot[here[wins]] = lot[wins]
     return Fates(time, outcome)
+
+
+def _due_in_proportion(baseline: Hazard, entry: Array, draws: Array, factor: Array) -> Array:
+    at_entry = np.where(entry > 0, baseline.cumulative_hazard(entry), 0.0)
+    with np.errstate(divide="ignore", over="ignore"):
+        at_firing = at_entry + draws / factor
+    return np.maximum(baseline.inverse_cumulative_hazard(at_firing), entry)

@@ -34,7 +34,12 @@ class Design(ABC):
         return dataset
 
     @abstractmethod
-    def replicates(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]: ...
+    def replicates(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+        """Each has random effects of its own."""
+
+    def for_refitting(self, spells: Spells) -> Spells:
+        """A replicate, with whatever else its likelihood must read."""
+        return spells
 
 
 def one_each(spells: Spells) -> Spells:

@@ -12,6 +12,7 @@ from workbench.common.arrays import Array, carry_forward
 from workbench.estimation.designs.competing_risks import Fates, draw_fates
 from workbench.estimation.designs.design import Design, one_each
 from workbench.estimation.designs.notebooks import Notebook, ProtocolNotebook
+from workbench.estimation.designs.placing import Placing
 from workbench.estimation.designs.protocols import protocol_of
 from workbench.estimation.designs.watching import UP, Dropout, Rounding, Visits
 from workbench.estimation.individual_hazards import IndividualHazards
@@ -33,6 +34,14 @@ class Entrants(NamedTuple):
     frailties: Array
 
 
+class Batch(NamedTuple):
+    """The individuals of several replicates. Each array has a value for every one."""
+
+    start: Array  # of a watch in the field, which it repeats
+    frailties: Array
+    notebook: Notebook
+
+
 class StayDesign(Design):
     """Each unbroken watch of an individual starts again as it did in the field, and then follows the model.
 
@@ -52,10 +61,12 @@ class StayDesign(Design):
         self.starts = one_each(spells.take(self.starts_a_watch))
         self.size = max(spells.size, self.starts.size)
         self.horizon = HORIZON * float((spells.zero + spells.exit).max())
+        self.placing = Placing(dataset, hazards, spells, self.starts_a_watch)
+        longest_interval = float((spells.exit - spells.last_seen).max())
 
         # What the user said of rounding or inspections is followed. The rest is estimated from the spells.
         self.protocol = protocol_of(dataset, spells, self.starts_a_watch)
-        lost = np.append(self.starts_a_watch[1:], True) & ~spells.ended
+        lost = np.append(self.starts_a_watch[1:], True) & ~spells.ended & ~self.placing.watched_to_the_end
         if self.protocol is None:
             self.rounding = Rounding.estimate(spells, hazards, fitted)
         else:
@@ -64,6 +75,7 @@ class StayDesign(Design):
             lost &= ~self.protocol.watched_to_the_end
         self.dropout = self._estimate_dropout(spells, lost, turn_of_cycle(dataset))
         self.recording_unit = self.rounding.unit
+        self.leeway = max(self.rounding.unit, longest_interval)  # an event so long after a watch ends may be recorded
 
         self.visits = Visits.estimate(spells, len(dataset.labels)) if spells.between_visits.any() else None
         only_at_entry = (spells.last_seen == spells.entry)[spells.ended].all()
@@ -87,9 +99,16 @@ class StayDesign(Design):
         return Entrants(np.ones(shape, int), np.ones(shape))
 
     def replicates(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]:
+        if hazards.random_terms:
+            for _ in range(count):
+                yield from self._batch(hazards.with_new_groups(rng), 1, rng)
+            return
         at_once = max(1, BATCH_SPELLS // self.size)
         for done in range(0, count, at_once):
             yield from self._batch(hazards, min(at_once, count - done), rng)
+
+    def for_refitting(self, spells: Spells) -> Spells:
+        return self.placing.with_pasts(spells)
 
     def _batch(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]:
         """Several replicates are drawn as one large study, and then cut apart."""
@@ -98,28 +117,25 @@ class StayDesign(Design):
         starts = self.starts.take(start)._replace(individual=np.arange(len(start)))
         notebook = Notebook() if self.protocol is None else ProtocolNotebook(self.protocol, start, rng)
         most_spells = MOST_GROWTH * self.size * count
-        spells = self._histories(starts, hazards, frailties[replicate, start], notebook, most_spells, rng)
+        batch = Batch(start, frailties[replicate, start], notebook)
+        spells = self._histories(starts, hazards, batch, most_spells, rng)
 
         bounds = np.searchsorted(replicate[spells.individual], np.arange(count + 1))
         for low, high in itertools.pairwise(bounds):
-            yield spells.take(slice(low, high))
+            yield self.placing.placed(spells.take(slice(low, high)), start)
 
     def _histories(
-        self,
-        stays: Spells,
-        hazards: IndividualHazards,
-        frailties: Array,
-        notebook: Notebook,
-        most_spells: int,
-        rng: np.random.Generator,
+        self, stays: Spells, hazards: IndividualHazards, batch: Batch, most_spells: int, rng: np.random.Generator
     ) -> Spells:
         """Everyone's first stay, then the second of those who moved to a watched state, and so on."""
         watched_states = [state for state, _ in self.dropout] if self.whole_histories else []
         rounds: list[Spells] = []
         while stays.size and most_spells > 0 and len(rounds) < MOST_STAYS:
-            fates = draw_fates(notebook.at_risk(stays), hazards, frailties[stays.individual], rng)
-            recorded = self._recorded(stays, fates, notebook, rng)
-            rounds.append(notebook.written_down(recorded))
+            at_risk = self.placing.placed(batch.notebook.at_risk(stays), batch.start)
+            longest_watch = self.placing.watched_until(self.horizon, batch.start[stays.individual]) - stays.zero
+            fates = draw_fates(at_risk, hazards, batch.frailties[stays.individual], longest_watch + self.leeway, rng)
+            recorded = self._recorded(stays, fates, batch, rng)
+            rounds.append(batch.notebook.written_down(recorded))
             most_spells -= stays.size
             stays = self._next_stays(recorded.take(np.isin(recorded.outcome, watched_states)))
 
@@ -132,14 +148,14 @@ class StayDesign(Design):
             return moved._replace(state=moved.outcome, zero=moved.zero + moved.exit, entry=np.zeros(moved.size))
         return moved._replace(state=moved.outcome, entry=moved.exit)
 
-    def _recorded(self, stays: Spells, fates: Fates, notebook: Notebook, rng: np.random.Generator) -> Spells:
+    def _recorded(self, stays: Spells, fates: Fates, batch: Batch, rng: np.random.Generator) -> Spells:
         """What the field would have seen, by the dropout, rounding and visits that were estimated."""
         if self.inspected_once:  # so each one's only visit is known, whatever its fate
             seen = fates.time <= stays.exit
             last_seen = np.where(seen, stays.entry, stays.exit)
             return stays._replace(last_seen=last_seen, outcome=np.where(seen, fates.outcome, CENSORED))
 
-        lost_at = notebook.watched_until(stays, self._draw_dropout(stays, rng))
+        lost_at = batch.notebook.watched_until(stays, self._draw_dropout(stays, batch.start, rng))
         at_a_visit = np.zeros(stays.size, bool)
         if self.visits is not None:
             at_a_visit = rng.random(stays.size) < self.visits.shares[fates.outcome]
@@ -158,20 +174,20 @@ class StayDesign(Design):
         outcome = np.where(seen, fates.outcome, CENSORED)
         return stays._replace(entry=entry, last_seen=last_seen, exit=exit, outcome=outcome)
 
-    def _draw_dropout(self, stays: Spells, rng: np.random.Generator) -> Array:
+    def _draw_dropout(self, stays: Spells, start: Array, rng: np.random.Generator) -> Array:
         """When watching would end, on each stay's own clock."""
         since_origin = np.full(stays.size, self.horizon)
         watched_from = stays.zero + stays.entry
         for (state, stratum), dropout in self.dropout.items():
             here = np.flatnonzero((stays.state == state) & (self.strata[stays.row] == stratum))
             since_origin[here] = np.minimum(dropout.draw(watched_from[here], rng), self.horizon)
-        return since_origin - stays.zero
+        return self.placing.watched_until(since_origin, start[stays.individual]) - stays.zero
 
 
 def _keeps_its_covariates(spells: Spells, hazards: IndividualHazards, strata: Array) -> bool:
     """Through each unbroken watch."""
+    if hazards.remember_earlier_rows:
+        return False
     rows_at_start = carry_forward(spells.row, ~spells.follows)
-    columns = [*hazards.relative_risks.values(), strata]
-    if hazards.groups is not None:
-        columns.append(hazards.groups)
+    columns = [*hazards.by_row(), strata]
     return all(np.array_equal(column[spells.row], column[rows_at_start]) for column in columns)

@@ -77,7 +77,7 @@ class Rounding(NamedTuple):
             here = spells.state == pair[0]
             has_event = spells.outcome[here] == pair[1]
             log_hazards = np.where(has_event, np.clip(baseline.log_hazard(end[here]), -50, 50), 0.0)
-            exposures = hazards.exposure(pair, spells.entry[here], end[here], spells.row[here])
+            exposures = hazards.exposure(pair, spells._replace(exit=end).take(here))
             total += spells.weight[here] @ (log_hazards - exposures)
         return total
 

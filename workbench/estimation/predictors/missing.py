@@ -38,7 +38,7 @@ def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tup
         raise InputError(
             f"Every event of {listed(lost)} is in a row where {reason}. Fill those cells, or do without the column."
         )
-    events = counted(spells.weight[dropped & spells.ended].sum(), "event")
+    events = counted(spells.weight @ spells.ended - kept.spells.weight @ kept.spells.ended, "event")
     warning = (
         f"{counted(len(rows), 'row')} of {len(np.unique(spells.row)):,}, with {events}, left out of the fit because "
         f"{reason} (rows {listed(rows, 5)}). Its AIC compares only with fits to the same rows. If a value is missing "
@@ -54,3 +54,26 @@ def left_out_for_blanks(dataset: Dataset, names: Sequence[str]) -> dict[str, lis
         if reason.endswith(IS_MISSING) and any(repr(name) in reason for name in names):
             rows.setdefault(reason, []).append(row)
     return rows
+
+
+def without_blanks(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tuple[Dataset, str]:
+    """With the other rows added to those excluded; and the reason, if there are any."""
+    spells = dataset.spells
+    lacks: dict[str, Array] = {}
+    for state, names in needs.items():
+        for name in names:
+            is_missing = dataset.column(name).isna().to_numpy() & (spells.state == state)
+            if is_missing.any():
+                lacks[name] = lacks.get(name, False) | is_missing
+    if not lacks:
+        return dataset, ""
+
+    dropped = np.any(list(lacks.values()), axis=0)
+    rows = dataset.covariates.index[np.unique(spells.row[dropped])]
+    reason = f"{' or '.join(map(repr, lacks))} is missing"
+    excluded = pd.concat([dataset.excluded, pd.DataFrame({"row": rows, "reason": reason})], ignore_index=True)
+    return replace(dataset, spells=spells.take(~dropped), excluded=excluded), reason
+
+
+def rows_left_out(dataset: Dataset, kept: Dataset) -> list[int]:
+    return [int(row) for row in kept.excluded.row.iloc[len(dataset.excluded) :]]

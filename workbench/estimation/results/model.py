@@ -12,14 +12,16 @@ from scipy.linalg import block_diag
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed
 from workbench.conversion.kernel import Kernel
+from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.designs.design import Design
 from workbench.estimation.fitting.maximise import nearby_maximum
 from workbench.estimation.fitting.selection import Solution
-from workbench.estimation.individual_hazards import GROUP, Frailty, IndividualHazards
+from workbench.estimation.individual_hazards import GROUP, Frailty, GroupTerm, IndividualHazards
 from workbench.estimation.likelihoods.base import Likelihood
 from workbench.estimation.likelihoods.laplace.group_errors import GroupErrors
 from workbench.estimation.likelihoods.laplace.integrated import Integrated
 from workbench.estimation.likelihoods.log_likelihood import GroupEffects
+from workbench.estimation.nonproportional.building import nonproportional_hazard, steady_predictor
 from workbench.estimation.parameters import Parameters, Role
 from workbench.estimation.predictors.effects import Effects
 from workbench.estimation.predictors.predictor import Predictor
@@ -228,22 +230,42 @@ class FittedModel:
             variables |= {name: Differentiable(np.ones(1)), units_of(name): Differentiable(effects.modes)}
         return self.likelihood_of(transition).exposures(transition, variables, self.sample, spells, edges)
 
-    def individual_hazards(self, sample: Sample | None = None) -> IndividualHazards:
-        """Of those who were fitted, or of others whose labels begin with the same."""
-        sample = sample or self.sample
-        groups = sample.groups(self.frailty.column) if self.frailty else None
-        return IndividualHazards(self.centred_hazards, self.relative_risks(sample), self.frailty, groups)
+    def individual_hazards(self, sample: Sample | None = None, at_median: bool = False) -> IndividualHazards:
+        """Of those who were fitted, or of others whose labels begin with the same.
 
-    def relative_risks(self, sample: Sample) -> dict[Pair, Array]:
-        """exp(x b), for each row of the covariate table."""
-        if self.beyond_one_risk:
-            raise InputError(f"A fit with {listed(self.beyond_one_risk)} cannot be checked in this way.")
+        Each group of a random effect has its likeliest effect, or with `at_median` none.
+        """
+        sample = sample or self.sample
         risks = {}
+        nonproportional = {}
+        random_terms = []
         for pair, transition in self.transitions.items():
-            terms = [sample.matrix(pair[0], one) @ self.coefficients(transition, one) for one in transition.predictors]
-            if terms:
-                risks[pair] = np.exp(sum(terms))
-        return risks
+            coefficients = {one: self.parameters[block] for one, block in transition.predictor_blocks.items()}
+            for one in transition.predictors:
+                if one.is_random:
+                    (deviation,) = np.abs(coefficients[one])
+                    groups = sample.matrix(transition.state, one)
+                    coefficients[one] = np.zeros(groups.shape[1]) if at_median else self.coefficients(transition, one)
+                    random_terms.append(GroupTerm(pair, one.role, deviation, groups, coefficients[one]))
+
+            if any(transition.beyond_one_risk()):
+                baselines = self._centred_by_stratum(transition)
+                hazard = nonproportional_hazard(transition, sample, self.parameters, coefficients, baselines)
+                nonproportional[pair] = hazard
+            elif coefficients:
+                risks[pair] = np.exp(steady_predictor(sample, transition.state, coefficients))
+
+        frailty = self.frailty
+        sharing = sample.groups(frailty.column) if frailty else None
+        return IndividualHazards(self.centred_hazards, risks, frailty, sharing, nonproportional, tuple(random_terms))
+
+    def _centred_by_stratum(self, transition: TransitionModel) -> list[Hazard]:
+        likelihood = self.likelihood_of(transition)
+        others = [
+            self.recurring(likelihood.centred_hazard(transition, self.parameters, self.sample, self.tail, stratum, 0.0))
+            for stratum in range(1, len(transition.baseline_blocks))
+        ]
+        return [self.centred_hazards[transition.pair], *others]
 
     @cached_property
     def too_tied(self) -> dict[Pair, float]:
@@ -265,22 +287,37 @@ class FittedModel:
         return replace(self, parameters=Parameters.joined(maxima), sample=sample, drawn_groups=None)
 
     def fit_arguments(self) -> FitArguments:
-        """Those of `fit` that give it, if its effects are plain columns."""
+        """Those of `fit` that give it again, though flexible families choose their knots anew."""
         name = self.dataset.transition_of
-        formulas = {name(pair): text for pair, one in self.transitions.items() for _, text in one.formulas}
-        covariates = {name(pair): own.covariates for pair, own in self.effects.items() if name(pair) not in formulas}
-        incomplete = [
-            name(transition.pair)
-            for likelihood in self.likelihoods
-            for transition in likelihood.transitions
-            if likelihood.is_incomplete(transition)
-        ]
+        texts: dict[Role, dict[Transition, str]] = {role: {} for role in Role}
+        for pair, transition in self.transitions.items():
+            for role, text in transition.formulas:
+                texts[role][name(pair)] = text
+
+        covariates = {
+            name(pair): own.covariates for pair, own in self.effects.items() if name(pair) not in texts[Role.HAZARD]
+        }
+        incomplete: dict[Transition, bool | str] = {
+            name(pair): texts[Role.NEVER].get(name(pair), True)
+            for pair, transition in self.transitions.items()
+            if self.likelihood_of(transition).is_incomplete(transition)
+        }
         arguments: FitArguments = {
             "family": self.families,
             "covariates": covariates if any(covariates.values()) else None,
-            "incomplete": dict.fromkeys(incomplete, True),
+            "incomplete": incomplete,
             **self.likelihoods[0].fit_arguments(),
         }
-        if formulas:
-            arguments["formula"] = formulas
+        if texts[Role.HAZARD]:
+            arguments["formula"] = texts[Role.HAZARD]
+        if texts[Role.SPEED]:
+            arguments["accelerated"] = texts[Role.SPEED]
+        if strata := next((one.strata for one in self.transitions.values() if one.strata), None):
+            arguments["strata"] = strata.column
+        if self.environment:
+            arguments["environment"] = self.environment.as_frame(self.dataset)
+        if self.cluster:
+            arguments["cluster"] = self.cluster
+        if self.tail != TAILS[0]:
+            arguments["tail"] = self.tail
         return arguments

@@ -45,6 +45,13 @@ class Environment:
                 raise unknown("column of the environment", name, self.names)
         return Environment(self.keys, self.times, self.table[columns])
 
+    def as_frame(self, dataset: Dataset) -> pd.DataFrame:
+        """As the user could give it for these observations."""
+        if dataset.epoch is None:
+            return self.table.assign(time=self.times)
+        dates = pd.to_datetime(np.round(self.times * seconds_in_unit(dataset) * 1e3), unit="ms", utc=dataset.in_utc)
+        return self.table.assign(time=dates)
+
     def changes(self, dataset: Dataset, rows: Array, start: Array, end: Array) -> tuple[Array, Array]:
         """The lines that fall strictly inside spans: the position of the span, and the time. Sorted by both."""
         first, last = self.first_and_last_lines(dataset, rows, start, end)

@@ -134,7 +134,7 @@ def _wider_choice(families: Mapping[Transition, str], table: pd.DataFrame) -> di
 
 def _raced_holding_times(candidate: Candidate) -> Iterator[str]:
     dataset = candidate.dataset
-    if dataset.spells.between_visits.any() or candidate.hazards.relative_risks:
+    if dataset.spells.between_visits.any() or candidate.hazards.differ_by_row:
         return
     for state in dataset.outcomes:
         if _are_holding_times(dataset.spells.in_state(state), candidate.hazards, state):

@@ -12,7 +12,8 @@ from workbench.observations.dataset import Dataset
 from workbench.observations.spells import Spells
 from workbench.validation.candidate import Candidate
 from workbench.validation.checks.envelope import Envelope, deviation
-from workbench.validation.replicates.curves import EVENTS, INCIDENCE, OCCUPANCY, SURVIVAL, Key
+from workbench.validation.replicates.curves import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.replicates.dates import CalendarAxis
 from workbench.validation.replicates.groups import Groups
 from workbench.validation.replicates.repeating import RepeatedStudy
 
@@ -40,6 +41,7 @@ class Comparison(NamedTuple):
     dataset: Dataset  # as compared
     bands: dict[Key, Band]
     groups: Groups
+    calendar: dict[str, CalendarAxis]
     strict_p: float  # with no tolerance
     recording_unit: float
     whole_histories: bool
@@ -64,15 +66,15 @@ def compare_with_replicates(
     for key in field:
         if stays[key]:
             residuals = np.array([curves[key].seen - curves[key].expected for curves in studies])
-            deviations[key] = deviation(residuals, grain=1.0 if key.curve == EVENTS else 1 / stays[key])
+            deviations[key] = deviation(residuals, grain=1.0 if key.is_a_count else 1 / stays[key])
 
-    copied = _copied_curves(candidate)
+    copied = _copied_curves(study.candidate, study.groups)
     tested = [found for key, found in deviations.items() if key not in copied]
     envelope = Envelope(tested or list(deviations.values()))
 
     bands = {}
     for key, found in deviations.items():
-        allowance = tolerance * stays[key] if key.curve == EVENTS else tolerance
+        allowance = tolerance * stays[key] if key.is_a_count else tolerance
         half_width = envelope.half_width(LEVEL) * found.scale + allowance
         times, seen = study.grids.times(key), field[key].seen
         if key in copied:
@@ -86,6 +88,7 @@ def compare_with_replicates(
         study.dataset,
         bands,
         study.groups,
+        study.grids.calendar,
         strict_p=envelope.p_value(max(found.scores[0] for found in tested)) if tested else 1.0,
         recording_unit=study.design.recording_unit,
         whole_histories=study.design.whole_histories,
@@ -94,14 +97,18 @@ def compare_with_replicates(
     )
 
 
-def _copied_curves(candidate: Candidate) -> set[Key]:
+def _copied_curves(candidate: Candidate, groups: Groups) -> set[Key]:
     """Those that agree by construction, since a stepwise baseline was made from them."""
     stepwise = candidate.stepwise
     copied = set()
     for state, outcome in stepwise:
-        copied.add(Key(EVENTS, state, outcome))
-        if all((state, rival) in stepwise for rival in candidate.hazards.outcomes(state)):
-            copied |= {Key(INCIDENCE, state, outcome), Key(SURVIVAL, state)}
+        assert candidate.model is not None
+        strata = candidate.model.transitions[state, outcome].strata
+        of_strata = [f"{strata.column} {level}" for level in strata.levels] if strata else []
+        for group in groups.members.keys() & {POOLED, *of_strata}:
+            copied.add(Key(EVENTS, state, outcome, group))
+            if all((state, rival) in stepwise for rival in candidate.hazards.outcomes(state)):
+                copied |= {Key(INCIDENCE, state, outcome, group), Key(SURVIVAL, state, group=group)}
     return copied
 
 

@@ -40,7 +40,7 @@ def diagnoses(dataset: Dataset, hazards: IndividualHazards, failed: list[Pair]) 
 
 def _raced_holding_times(spells: Spells, hazards: IndividualHazards, state: int) -> bool:
     rivals = {pair: baseline for pair, baseline in hazards.baselines.items() if pair[0] == state}
-    if len(rivals) < 2 or hazards.relative_risks:
+    if len(rivals) < 2 or hazards.differ_by_row:
         return False
     mistaken = IndividualHazards(Kernel.from_hazards(rivals).holding_times)
     return all(rescaled(spells, mistaken, pair).p_value > FITS for pair in rivals)
@@ -64,7 +64,7 @@ def _stops_ageing(spells: Spells, hazards: IndividualHazards, pair: Pair) -> boo
     """A clock that is restarted at random soon has a constant hazard, whatever its own."""
     here = spells.in_state(pair[0])
     event_times = here.exit[here.outcome == pair[1]]
-    if len(event_times) < FEWEST_EVENTS:
+    if len(event_times) < FEWEST_EVENTS or pair in hazards.nonproportional:
         return False
 
     median = np.median(event_times)

@@ -39,6 +39,10 @@ class RiskSpells(NamedTuple):
         spells = spells.in_state(pair[0])
         baseline = hazards.baselines[pair]
         fired = spells.outcome == pair[1]
+        if pair in hazards.nonproportional:  # a fitted hazard, which has no fixed times
+            integral = hazards.exposure(pair, spells)
+            rescaled = Spells.unrelated(0, np.where(fired, FIRED, CENSORED), 0.0, integral, spells.weight)
+            return cls(rescaled, Exponential(1), spells.exit)
         if pair not in hazards.relative_risks and not baseline.outline.is_abrupt:
             return cls(spells._replace(outcome=np.where(fired, FIRED, CENSORED)), baseline, spells.exit)
 

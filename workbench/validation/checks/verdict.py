@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from workbench.common.text import arrow, counted, figure
+from workbench.observations.spells import CENSORED
 from workbench.validation.checks.check import Check, check_from_table
 from workbench.validation.checks.data_check import LEVEL, Band, Comparison
 from workbench.validation.replicates.curves import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.replicates.dates import BY_DATE
 
 QUESTION = "Does the simulation look like the field data?"
 BLUNT = 0.2  # a study that would miss a gap in probability of this size cannot tell much
@@ -20,7 +23,7 @@ SMALL_GAP = 0.03  # in probability
 
 
 class Row(NamedTuple):
-    """One curve of probabilities, where it is furthest from the model."""
+    """One curve, where it is furthest from the model. A count on the calendar is given as a share of the stays."""
 
     curve: str
     state: str
@@ -43,14 +46,15 @@ def data_verdict(found: Comparison, tolerance: float) -> Check:
         scores[key] = max(band.score, counts.score)
         p_value = np.fmin(band.p_value, counts.p_value)
         worst = np.abs(band.gap).argmax()
+        unit = band.stays if key.is_on_the_calendar else 1.0
         rows[key] = Row(
             key.curve,
             labels[key.state],
-            labels[key.outcome] if key.curve == INCIDENCE else "any",
+            "any" if key.outcome == CENSORED else labels[key.outcome],
             key.group,
-            gap=band.gap[worst],
+            gap=band.gap[worst] / unit,
             time=band.times[worst],
-            detectable=np.nan if np.isnan(p_value) else band.half_width.max(),
+            detectable=np.nan if np.isnan(p_value) else band.half_width.max() / unit,
             p_value=p_value,
         )
 
@@ -68,12 +72,19 @@ def _findings(found: Comparison, tested: dict[Key, Row]) -> Iterator[str]:
     unit = f" {found.dataset.unit}" if found.dataset.unit else ""
     failed = [key for key, row in tested.items() if row.p_value <= LEVEL]
     if tested and not failed:
-        row = max(tested.values(), key=lambda row: abs(row.gap))
-        name = arrow(row.state, row.outcome) if row.curve == INCIDENCE else repr(row.state)
+        key, row = max(tested.items(), key=lambda item: abs(item[1].gap))
+        name = repr(row.state) if key.outcome == CENSORED else arrow(row.state, row.outcome)
         yield (
             f"Every curve matches. The largest gap in probability is {abs(row.gap):.3f}, in the {row.curve} of "
-            f"{name} at {figure(row.time)}{unit}."
+            f"{name} at {_time_in_words(found, key, row.time)}."
         )
+
+    worst_on_the_calendar = {(key.state, key.outcome): key for key in reversed(failed) if key.is_on_the_calendar}
+    for key in reversed(worst_on_the_calendar.values()):
+        row = tested[key]
+        window = _worst_window(found.bands[key], found.calendar[key.curve].first, partial(_time_in_words, found, key))
+        yield f"{arrow(row.state, row.outcome)} does not match in its {row.curve}: {window}."
+    failed = [key for key in failed if not key.is_on_the_calendar]
 
     # A state's survival fails whenever one of its exits does, and says less.
     worst_of_each_transition: dict[tuple[int, int], Key] = {}
@@ -87,15 +98,22 @@ def _findings(found: Comparison, tested: dict[Key, Row]) -> Iterator[str]:
         side = "above" if row.gap > 0 else "below"
         where = f"the field's {key.curve} is {abs(row.gap):.3f} {side} the model's at {figure(row.time)}{unit}"
         if key.curve == INCIDENCE:
-            window = _worst_window(found.bands[key._replace(curve=EVENTS)])
+            window = _worst_window(found.bands[key._replace(curve=EVENTS)], 0.0, figure)
             yield f"{arrow(row.state, row.outcome)} does not match{within}: {window}{unit}, and {where}."
         else:
             yield f"State {row.state!r} does not match{within}: {where}."
 
 
-def _worst_window(counts: Band) -> str:
+def _time_in_words(found: Comparison, key: Key, time: float) -> str:
+    if key.curve == BY_DATE:
+        return found.calendar[BY_DATE].date_in_words(time)
+    unit = f" {found.dataset.unit}" if found.dataset.unit else ""
+    return f"{figure(time)}{unit}{' into the cycle' if key.is_on_the_calendar else ''}"
+
+
+def _worst_window(counts: Band, first_time: float, in_words: Callable[[float], str]) -> str:
     """Of all the spans between two times, the one with the largest |seen - expected| / sqrt(seen + expected + 4)."""
-    times = np.append(0.0, counts.times)
+    times = np.append(first_time, counts.times)
     running_seen = np.append(0.0, counts.field)
     running_expected = np.append(0.0, counts.centre)
     seen = running_seen - running_seen[:, None]
@@ -105,7 +123,7 @@ def _worst_window(counts: Band) -> str:
     start, end = np.unravel_index(surprise.argmax(), surprise.shape)
     return (
         f"the field has {counted(round(seen[start, end]), 'event')} where the model expects "
-        f"{expected[start, end]:,.0f}, after {figure(times[start])} and up to {figure(times[end])}"
+        f"{expected[start, end]:,.0f}, after {in_words(times[start])} and up to {in_words(times[end])}"
     )
 
 

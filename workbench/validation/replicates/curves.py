@@ -18,6 +18,8 @@ from workbench.estimation.likelihoods.intervals import cell_edges
 from workbench.observations.dataset import Dataset
 from workbench.observations.spells import CENSORED, Spells
 from workbench.observations.time_scales import dated_at, dated_when_found, turn_of_cycle
+from workbench.validation.replicates.dates import EVENTS_BY, CalendarAxis
+from workbench.validation.replicates.expected import expected_stays, in_batches
 
 SURVIVAL, INCIDENCE, EVENTS, OCCUPANCY = "survival", "incidence", "events", "occupancy"
 POOLED = "all"
@@ -32,6 +34,16 @@ class Key(NamedTuple):
     outcome: int = CENSORED
     group: str = POOLED
 
+    @property
+    def is_on_the_calendar(self) -> bool:
+        """Its `curve` is then the name of a `CalendarAxis`."""
+        return self.curve.startswith(EVENTS_BY)
+
+    @property
+    def is_a_count(self) -> bool:
+        """Of events. The others are probabilities."""
+        return self.curve == EVENTS or self.is_on_the_calendar
+
 
 class Compared(NamedTuple):
     seen: Array
@@ -42,15 +54,24 @@ Curves = dict[Key, Compared]
 
 
 class Grids(NamedTuple):
-    """The times of comparison: in each state's stay, and since the origin where occupancy is compared."""
+    """The times of comparison: in each state's stay, since the origin for occupancy, and on the calendar."""
 
     stays: dict[int, Array]
     since_origin: Array | None
     turn: float  # of the cycle
     labels: int  # how many states and outcomes there are
+    calendar: dict[str, CalendarAxis]  # by the name of the curve
 
     @classmethod
-    def of(cls, dataset: Dataset, pilot: Spells, states: list[int], unit: float, occupancy: bool) -> Grids:
+    def of(
+        cls,
+        dataset: Dataset,
+        pilot: Spells,
+        states: list[int],
+        unit: float,
+        occupancy: bool,
+        calendar: dict[str, CalendarAxis],
+    ) -> Grids:
         """Not the field's own event times, just after which its curves would stand apart from all the others'."""
         field = dated_when_found(dataset)
         stays = {
@@ -60,9 +81,11 @@ class Grids(NamedTuple):
         since_origin = None
         if occupancy:
             since_origin = _grid((field.zero + field.exit).max(), pilot.zero + pilot.exit, OCCUPANCY_TIMES, unit)
-        return cls(stays, since_origin, turn_of_cycle(dataset), len(dataset.labels))
+        return cls(stays, since_origin, turn_of_cycle(dataset), len(dataset.labels), calendar)
 
     def times(self, key: Key) -> Array:
+        if key.is_on_the_calendar:
+            return self.calendar[key.curve].times
         if key.curve == OCCUPANCY and self.since_origin is not None:
             return self.since_origin
         return self.stays[key.state]
@@ -81,14 +104,17 @@ def _grid(end: float, simulated: Array, count: int, unit: float) -> Array:
 def compare_stays(spells: Spells, hazards: IndividualHazards, grids: Grids, groups: Mapping[str, Array]) -> Curves:
     """`groups` marks each group's rows."""
     spells = completed(spells, hazards, grids.turn)
+    of_states = {
+        state: expected_stays(hazards, state, spells.in_state(state), times, groups, hold=True)
+        for state, times in grids.stays.items()
+    }
     curves = Curves()
     for group, members in groups.items():
         own = spells.take(members[spells.row])
         for state, times in grids.stays.items():
             here = own.in_state(state)
             outcomes = hazards.outcomes(state)
-            of_model = hazards.stay_curves(state, here, times, hold=True)
-            events = [hazards.expected_events((state, outcome), here, times) for outcome in outcomes]
+            of_model, events = of_states[state][group]
             expected = [of_model.survival, *of_model.incidence, *events]
             seen = stay_curves(here, outcomes, times)
             curves.update(zip(stay_keys(state, outcomes, group), map(Compared, seen, expected)))
@@ -97,6 +123,11 @@ def compare_stays(spells: Spells, hazards: IndividualHazards, grids: Grids, grou
             seen_moves = counted_moves(own, grids.since_origin, grids.labels)
             expected_moves = _expected_moves(own, hazards, grids.since_origin, grids.labels)
             curves |= occupancy_curves(own, seen_moves, expected_moves, grids.since_origin)
+
+    for name, axis in grids.calendar.items():
+        for pair in hazards.baselines:
+            if pair[0] in grids.stays:
+                curves[Key(name, *pair)] = Compared(*axis.running_counts(spells.in_state(pair[0]), hazards, pair))
     return curves
 
 
@@ -133,10 +164,7 @@ def _times_within(intervals: Spells, hazards: IndividualHazards, state: int) -> 
     """For each interval, `COPIES` quantiles of the time of its event, given its outcome."""
     outcomes = hazards.outcomes(state)
     edges = cell_edges(intervals.last_seen, intervals.exit, competing=True).T
-    increments = [
-        np.diff(hazards.cumulative_baseline(pair, edges)) * hazards.relative_risk(pair, intervals.row)[:, None]
-        for pair in itertools.product([state], outcomes)
-    ]
+    increments = [hazards.exposures((state, outcome), intervals, edges.T).T for outcome in outcomes]
     _, by_outcome = race(np.minimum(increments, LONGEST_STEP))
     each = np.arange(intervals.size)
     chances = by_outcome[np.searchsorted(outcomes, intervals.outcome), each] + 1e-200
@@ -160,11 +188,18 @@ def counted_moves(spells: Spells, times: Array, labels: int) -> Array:
 
 def _expected_moves(spells: Spells, hazards: IndividualHazards, times: Array, labels: int) -> Array:
     moves = np.zeros((len(times) + 1, labels, labels))
+    proportional = [pair for pair in hazards.baselines if pair not in hazards.nonproportional]
     for pieces, cell, low, high in _cut_at(spells, times):
-        for pair in hazards.baselines:
+        pieces = pieces._replace(entry=low - pieces.zero, exit=high - pieces.zero)
+        for pair in proportional:
             here = pieces.state == pair[0]
-            exposure = hazards.exposure(pair, (low - pieces.zero)[here], (high - pieces.zero)[here], pieces.row[here])
+            exposure = hazards.exposure(pair, pieces.take(here))
             moves[:, *pair] += np.bincount(cell[here], pieces.weight[here] * exposure, len(moves))
+
+    for pair in hazards.nonproportional:  # each spell is taken whole, so that its past is integrated only once
+        for own in in_batches(spells.in_state(pair[0]), len(times)):
+            edges = np.clip(np.append(0.0, times)[:, None] - own.zero, own.entry, own.exit)
+            moves[:-1, *pair] += hazards.exposures(pair, own, edges) @ own.weight
     return moves[:-1]
 
 

@@ -20,6 +20,7 @@ from workbench.observations.time_scales import dated_when_found, turn_of_cycle
 from workbench.validation.checks.data_check import Band
 from workbench.validation.evidence import Evidence
 from workbench.validation.replicates.curves import INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key, completed
+from workbench.validation.replicates.expected import expected_stays
 
 CUMULATIVE_HAZARD = "cumulative_hazard"
 POINTS = 300  # of a smooth line
@@ -97,7 +98,8 @@ def _of_stays(evidence: Evidence, key: Key, band: Band) -> Overlay:
 
     times = np.linspace(0, band.times[-1], POINTS)
     times = times[times <= spells.exit.max()]
-    curves = hazards.stay_curves(key.state, spells, times)
+    everyone = {POOLED: evidence.comparison.groups.members[POOLED]}
+    curves, _ = expected_stays(hazards, key.state, spells, times, everyone, hold=False)[POOLED]
     of_model = {
         SURVIVAL: curves.survival,
         INCIDENCE: curves.incidence[row],
@@ -164,7 +166,7 @@ def _exact_occupancy(evidence: Evidence, end: float) -> dict[int, Line]:
     hazards = evidence.candidate.hazards
     dataset = evidence.comparison.dataset
     first = dataset.spells.take(dataset.spells.first)
-    if hazards.relative_risks or hazards.frailty_variance or first.entry.any():
+    if hazards.differ_by_row or hazards.frailty_variance or first.entry.any():
         return {}
 
     kernels = {}
