@@ -8,23 +8,21 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from workbench.common.errors import InputError, listed, unknown
 from workbench.estimation.designs.design import Design
 from workbench.estimation.fitting.plan import likelihood_kind
 from workbench.estimation.individual_hazards import IndividualHazards
-from workbench.estimation.results.fit import Fit, model_of
+from workbench.estimation.results.fit import Fit, model_of, with_model
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.sample import Sample
 from workbench.hazards.base import Hazard, require_hazard
 from workbench.model.fitted.building import add_fit, add_study
 from workbench.model.net.net import Net, definition_of
-from workbench.model.net.traits import FRAILTY, property_name
 from workbench.observations.dataset import Dataset, Pair, Transition, transition_key
 from workbench.observations.spells import Spells
 from workbench.validation.matching import matched
-from workbench.validation.replicates.extending import extended
+from workbench.validation.replicates.extending import extended, with_values_for_every_state
 
 PlainHazards: TypeAlias = Mapping[Transition, Hazard] | Mapping[str, Hazard]
 
@@ -128,24 +126,10 @@ class Candidate:
     def as_net(self, size: int) -> Net:
         """So many individuals, who start as the observed ones did when watching began."""
         net = Net()
-        if self.fit is None:
+        if self.fit is None or self.model is None:
             add_study(definition_of(net), self.dataset, self.baselines, size)
         else:
-            add_fit(
-                definition_of(net), self.fit, size, start=None, individuals=None, elapsed="entry", like=self.dataset
-            )
+            fit = with_model(self.fit, extended(model_of(self.fit)))
+            like = with_values_for_every_state(self.dataset, self.model)
+            add_fit(definition_of(net), fit, size, start=None, individuals=None, elapsed="entry", like=like)
         return net
-
-    def over_simulation(self, simulated: Dataset) -> tuple[Dataset, IndividualHazards]:
-        """A run's spells in the model's codes, and their hazards. There a frailty is known, and is one more risk."""
-        properties = simulated.covariates
-        covariates = pd.DataFrame({name: properties[property_name(name)] for name in self.covariates}, properties.index)
-        dataset = replace(simulated.with_labels_first(self.dataset.labels), covariates=covariates)
-        if self.model is None:
-            return dataset, self.hazards
-
-        baselines = self.model.centred_hazards
-        risks = self.model.relative_risks(Sample.of(dataset))
-        if self.model.frailty:
-            risks = {pair: risks.get(pair, 1.0) * properties[FRAILTY].to_numpy() for pair in baselines}
-        return dataset, IndividualHazards(baselines, risks)

@@ -50,7 +50,7 @@ def _needs(dataset: Dataset, model: FittedModel) -> dict[int, list[str]]:
 
 
 def _as_it_may_have_been_fitted(dataset: Dataset, complete: Dataset, model: FittedModel) -> Iterator[Dataset]:
-    """A fit leaves out rows with blanks, even for a term that it then drops. Cox's takes times as they were recorded."""
+    """A fit leaves out rows with blanks, even for a term that it then drops. Cox's takes times as recorded."""
     yield dataset
     excluded = model.dataset.excluded
     is_excluded = np.isin(dataset.covariates.index[dataset.spells.row], excluded.row)

@@ -7,19 +7,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
 from workbench.common.arrays import Seed, generator
-from workbench.common.errors import InputError, finite, listed, one_of, quietly, unknown, whole
+from workbench.common.errors import InputError, finite, listed, one_of, unknown, whole
 from workbench.common.files import PathLike
 from workbench.common.frozen import Frozen
 from workbench.common.text import Block, Readable
 from workbench.estimation.fit import fit
 from workbench.estimation.request import ByTransition, FitArguments
 from workbench.estimation.results.fit import Fit, model_of
-from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations, dataset_of
-from workbench.simulation.simulate import simulate
 from workbench.validation.candidate import Candidate, PlainHazards
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.data_check import REPLICATES, compare_with_replicates
@@ -27,11 +23,11 @@ from workbench.validation.checks.hazard_check import check_spells
 from workbench.validation.checks.verdict import data_verdict
 from workbench.validation.evidence import CheckArguments, Evidence
 from workbench.validation.report import files, page, plots, words
+from workbench.validation.simulated import run_of, with_its_hazards
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-EVENTS, PILOT, MOST_INDIVIDUALS = 150_000, 200, 100_000  # the size of the simulation
 FIT_OPTIONS = [name for name in FitArguments.__annotations__ if name not in ("family", "covariates")]
 OWN_ARGUMENTS = ("model", "family", "covariates", "seed", "by", "tolerance", "replicates")
 FEWEST_REPLICATES = 39
@@ -71,14 +67,15 @@ class RoundTrip(Readable):
         arguments = dict(self._evidence.advice.arguments)
         if arguments:
             by, tolerance, _ = self._evidence.check_arguments
-            arguments |= {"by": by, "tolerance": tolerance}
-        return Frozen({name: value for name, value in arguments.items() if value not in (None, 0)})
+            arguments |= {"by": by, "tolerance": tolerance or None}
+        return Frozen({name: value for name, value in arguments.items() if value is not None and value is not False})
 
     def plot(self, kind: str = "overview") -> Figure:
         """A figure of field, fitted and simulated curves.
 
         "overview" has a row for each state. "survival", "incidence", "cumulative_hazard" and "occupancy" have a panel
-        for each curve, and the last is there only with several states.
+        for each curve, and the last is there only with several states. "calendar" counts events by date, for a model
+        with a season or an environment.
         """
         return plots.draw(self._evidence, one_of("figure", kind, plots.kinds(self._evidence)))
 
@@ -112,7 +109,7 @@ def roundtrip(
     """Fit the observations, simulate the fit, estimate again, and check that all three agree.
 
     model: a fit or `{(state, outcome): hazard}` to check instead. A fit to other data makes these held-out data.
-    family, covariates, options: as for `fit`.
+    family, covariates, options: as for `fit`, with its formulas, strata and environment.
     by: a column of groups, within each of which the curves are compared as well.
     tolerance: a gap in probability too small to matter, for data so large that every model is rejected.
     replicates: of the study. The smallest possible p-value is `1 / (replicates + 1)`.
@@ -134,13 +131,15 @@ def roundtrip(
     if model is None and isinstance(checked, Fit):  # it may have left out rows that lack a value
         field = model_of(checked).dataset
     candidate = Candidate.of(field, checked)
+    if len(candidate.dataset) < len(field) or candidate.dataset.recording is not field.recording:
+        field = candidate.dataset
     candidate.require_complete()
     if model is not None:
         arguments = model_of(candidate.fit).fit_arguments() if candidate.fit else {}
 
     comparison = compare_with_replicates(candidate, by, checks.tolerance, checks.replicates, for_study)
     data_check = data_verdict(comparison, checks.tolerance)
-    simulated, hazards = candidate.over_simulation(_simulated(candidate, for_run))
+    simulated, hazards = with_its_hazards(run_of(candidate, for_run), candidate)
     simulation_check = check_spells(simulated, hazards)
 
     evidence = Evidence(field, candidate, simulated, simulation_check, comparison, data_check, seed, arguments, checks)
@@ -156,19 +155,3 @@ def _as_a_number(seed: Seed) -> int:
     if isinstance(seed, numbers.Real) and seed < 2**53:
         return whole("seed", seed)
     return int(generator(seed).integers(2**31))
-
-
-def _simulated(candidate: Candidate, rng: np.random.Generator) -> Dataset:
-    """Many individuals like the observed, on the compiled engine, for as long as the longest was watched."""
-
-    spells = candidate.dataset.spells
-    end = float((spells.zero + spells.exit).max())
-    with quietly():  # of a late entrant outliving the data, which the figures do not show
-        # A wrong model may make far more events than the field saw, so the end is approached in steps.
-        small = candidate.as_net(PILOT)
-        for share in (1e-6, 1e-4, 1e-2, 1):
-            pilot = simulate(small, end * share, rng)
-            if len(pilot.events) > EVENTS / 10:
-                break
-        size = int(np.clip(EVENTS * PILOT / max(len(pilot.events), 1), PILOT, MOST_INDIVIDUALS))
-        return dataset_of(simulate(candidate.as_net(size), pilot.end, rng).observations())

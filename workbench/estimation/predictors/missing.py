@@ -18,21 +18,11 @@ IS_MISSING = " is missing"
 
 def complete_spells(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tuple[Dataset, list[str]]:
     """Those that have the columns that their state `needs`; and the warning, if any were left out."""
-    spells = dataset.spells
-    lacks: dict[str, Array] = {}
-    for state, names in needs.items():
-        for name in names:
-            is_missing = dataset.column(name).isna().to_numpy() & (spells.state == state)
-            if is_missing.any():
-                lacks[name] = lacks.get(name, False) | is_missing
-    if not lacks:
+    kept, reason = without_blanks(dataset, needs)
+    if not reason:
         return dataset, []
-
-    dropped = np.any(list(lacks.values()), axis=0)
-    rows = dataset.covariates.index[np.unique(spells.row[dropped])]
-    reason = f"{' or '.join(map(repr, lacks))}{IS_MISSING}"
-    excluded = pd.concat([dataset.excluded, pd.DataFrame({"row": rows, "reason": reason})], ignore_index=True)
-    kept = replace(dataset, spells=spells.take(~dropped), excluded=excluded)
+    spells = dataset.spells
+    rows = rows_left_out(dataset, kept)
 
     if lost := [transition for transition in dataset.transitions if transition not in kept.transitions]:
         raise InputError(
@@ -70,7 +60,7 @@ def without_blanks(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tupl
 
     dropped = np.any(list(lacks.values()), axis=0)
     rows = dataset.covariates.index[np.unique(spells.row[dropped])]
-    reason = f"{' or '.join(map(repr, lacks))} is missing"
+    reason = f"{' or '.join(map(repr, lacks))}{IS_MISSING}"
     excluded = pd.concat([dataset.excluded, pd.DataFrame({"row": rows, "reason": reason})], ignore_index=True)
     return replace(dataset, spells=spells.take(~dropped), excluded=excluded), reason
 

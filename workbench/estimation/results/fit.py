@@ -187,3 +187,8 @@ def fit_of(
 def model_of(fit: Fit) -> FittedModel:
     """Where other layers take in the user's fit. All code behind it works on the model."""
     return fit._model
+
+
+def with_model(fit: Fit, model: FittedModel) -> Fit:
+    """The same estimates, of a model that differs only where the data say nothing."""
+    return Fit(fit.hazards, fit.summary, fit.comparison, fit.log_likelihood, fit.notes, model)

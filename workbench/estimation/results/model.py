@@ -236,6 +236,11 @@ class FittedModel:
         Each group of a random effect has its likeliest effect, or with `at_median` none.
         """
         sample = sample or self.sample
+        groups = sample.groups(self.frailty.column) if self.frailty else None
+        return replace(self.hazards_given_frailty(sample, at_median), frailty=self.frailty, groups=groups)
+
+    def hazards_given_frailty(self, sample: Sample, at_median: bool = False) -> IndividualHazards:
+        """The same at a frailty of 1."""
         risks = {}
         nonproportional = {}
         random_terms = []
@@ -255,9 +260,7 @@ class FittedModel:
             elif coefficients:
                 risks[pair] = np.exp(steady_predictor(sample, transition.state, coefficients))
 
-        frailty = self.frailty
-        sharing = sample.groups(frailty.column) if frailty else None
-        return IndividualHazards(self.centred_hazards, risks, frailty, sharing, nonproportional, tuple(random_terms))
+        return IndividualHazards(self.centred_hazards, risks, None, None, nonproportional, tuple(random_terms))
 
     def _centred_by_stratum(self, transition: TransitionModel) -> list[Hazard]:
         likelihood = self.likelihood_of(transition)

@@ -10,11 +10,13 @@ import pandas as pd
 
 from workbench.common.errors import InputError, quietly
 from workbench.conversion.kernel import Kernel
-from workbench.estimation.families.family import FLEXIBLE
+from workbench.estimation.families.family import FLEXIBLE, SMOOTH
 from workbench.estimation.fit import fit
 from workbench.estimation.individual_hazards import IndividualHazards
+from workbench.estimation.parameters import Role
 from workbench.estimation.request import FitArguments
 from workbench.estimation.results.fit import Fit, model_of
+from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.score_tests import log_rank
 from workbench.observations.dataset import Transition
 from workbench.observations.observations import Observations
@@ -25,10 +27,20 @@ from workbench.validation.candidate import Candidate
 from workbench.validation.checks.check import Check
 from workbench.validation.checks.rescaling import rescaled
 from workbench.validation.replicates.curves import POOLED
+from workbench.validation.replicates.dates import EVENTS_BY
 
 BETTER = 4.0  # in AIC
 DOUBTFUL = 0.6  # flexible families are slow to fit, so they are tried only on transitions with a p-value below this
 MOST_COLUMNS, MOST_LEVELS, MOST_SPELLS = 30, 8, 100_000  # in the search for a column that should be a covariate
+
+NO_BETTER_FAMILY = (
+    "No other family fits clearly better. Times may be heaped on a few values, which rounding= or inspected= allows "
+    "for when the sheet is read, or stays may depend on their history."
+)
+OFF_THE_CALENDAR = (
+    "Events do not fall on the calendar as the model says. A season may be missing or have another period, years may "
+    "differ, as C(year) or (1|year) allows, or the environment may act through s()."
+)
 
 
 class Advice(NamedTuple):
@@ -48,25 +60,97 @@ def advise(candidate: Candidate, data: Check, arguments: FitArguments, by: str |
         if candidate.fit:
             what = "The fit does not carry over to these data."
         words = f"{what} Leave out model= to fit the data themselves, and compare the two."
-        return Advice({"family": "auto"}, [*_raced_holding_times(candidate), words])
+        terms = _terms_of(arguments) if _has_terms(candidate) else {}
+        return Advice({"family": "auto", **terms}, [*_raced_holding_times(candidate), words])
 
     failed = data.table[~data.table.passed]
     groups_fail = "group" in failed and (failed.group != POOLED).any()
-    covariates_are_shared = not isinstance(arguments.get("covariates"), Mapping)
-    if groups_fail and by is not None and by not in candidate.covariates and covariates_are_shared:
-        covariates = [*candidate.covariates, by]
-        with_groups: FitArguments = {**arguments, "covariates": covariates}
-        if _clearly_better(candidate, with_groups, than=candidate.fit):
-            return Advice(with_groups, [f"The groups differ. Try covariates={covariates}."])
+    if groups_fail and by is not None and by not in candidate.covariates:
+        change = _with_column(arguments, by, candidate)
+        if change and _clearly_better(candidate, arguments | change, than=candidate.fit):
+            return Advice(arguments | change, [f"The groups differ. Try {_in_words(change)}."])
+
+    off_the_calendar = failed[failed.curve.str.startswith(EVENTS_BY)]
+    of_calendar = [] if off_the_calendar.empty else [OFF_THE_CALENDAR]
+    change = _with_seasons(arguments, set(zip(off_the_calendar.state, off_the_calendar.outcome)), candidate)
+    if change and _clearly_better(candidate, arguments | change, than=candidate.fit):
+        return Advice(arguments | change, [f"Another transition has a season too. Try {_in_words(change)}."])
 
     advice = _better_families(candidate, candidate.fit, arguments, data.table)
-    if groups_fail and candidate.covariates:
+    advice.words[:0] = of_calendar
+    if groups_fail and _has_terms(candidate):
+        advice.words.append(
+            "The misfit differs between values of a covariate, so its effect may have another form. Try it in s(), "
+            "in accelerated or as strata."
+        )
+    elif groups_fail and candidate.covariates:
         advice.words.append(
             "The misfit differs between values of a covariate, so its effect may not be linear or proportional. See "
             "fit.proportionality(), make it categorical, or fit each group apart."
         )
     advice.words.extend(_unused_columns(candidate))
     return advice
+
+
+def _has_terms(candidate: Candidate) -> bool:
+    """Beyond a list of covariates."""
+    transitions = candidate.model.transitions.values() if candidate.model else []
+    return any(transition.formulas or transition.strata for transition in transitions)
+
+
+def _terms_of(arguments: FitArguments) -> FitArguments:
+    """Without those that say what shape the baselines have."""
+    terms = arguments.copy()
+    terms.pop("family", None)
+    terms.pop("knots", None)
+    terms.pop("form", None)
+    return terms
+
+
+def _with_column(arguments: FitArguments, column: str, candidate: Candidate) -> FitArguments:
+    """What to change in the arguments, so that it acts on every hazard."""
+    if _has_terms(candidate):
+        return _with_terms(arguments, dict.fromkeys(candidate.baselines, [_quoted(column)]), candidate)
+    if isinstance(arguments.get("covariates"), Mapping):
+        return {}
+    return {"covariates": [*candidate.covariates, column]}
+
+
+def _with_seasons(arguments: FitArguments, failed: set[Transition], candidate: Candidate) -> FitArguments:
+    """The same, so that the transitions that `failed` have the seasons that others have."""
+    assert candidate.model is not None
+    seasons = dict.fromkeys(predictor.name for predictor in candidate.model.predictors if predictor.cycle)
+    lacking = {}
+    for transition in failed:
+        own = [one.name for one in candidate.model.transitions[candidate.dataset.pair_of(transition)].predictors]
+        if missing := [season for season in seasons if season not in own]:
+            lacking[transition] = missing
+    return _with_terms(arguments, lacking, candidate) if lacking else {}
+
+
+def _with_terms(arguments: FitArguments, added: Mapping[Transition, list[str]], candidate: Candidate) -> FitArguments:
+    """Any `covariates` move into the formula, since a transition cannot have both."""
+    assert candidate.model is not None
+    formulas = {}
+    for pair, transition in candidate.model.transitions.items():
+        name = candidate.dataset.transition_of(pair)
+        text = dict(transition.formulas).get(Role.HAZARD)
+        present = [text] if text else [_quoted(column) for column in transition.covariates.names]
+        formulas[name] = " + ".join([*present, *added.get(name, [])]) or None
+
+    texts = set(formulas.values())
+    change: FitArguments = {"formula": texts.pop() if len(texts) == 1 else formulas}
+    if arguments.get("covariates"):
+        change["covariates"] = None
+    return change
+
+
+def _quoted(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
+
+
+def _in_words(change: FitArguments) -> str:
+    return " and ".join(f"{name}={value!r}" for name, value in change.items())
 
 
 def _clearly_better(candidate: Candidate, arguments: FitArguments, than: Fit) -> Fit | None:
@@ -79,11 +163,8 @@ def _clearly_better(candidate: Candidate, arguments: FitArguments, than: Fit) ->
 
 
 def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments, table: pd.DataFrame) -> Advice:
-    kept = arguments.copy()
-    kept.pop("family", None)
-    kept.pop("knots", None)
-    kept.pop("form", None)
-    wider = _wider_choice(model_of(present).families, table)
+    kept = _terms_of(arguments)
+    wider = _wider_choice(model_of(present), table)
     best = _clearly_better(candidate, {**kept, "family": wider}, than=present)
 
     if best is not None:
@@ -105,17 +186,27 @@ def _better_families(candidate: Candidate, present: Fit, arguments: FitArguments
         if isinstance(candidate.dataset.recording, Rounded):
             words += " If times were rounded up, and not to the nearest step, give the steps as inspected= instead."
         return Advice({}, [words])
+    if _has_terms(candidate):
+        return _cox_with_the_same_terms(candidate, kept)
     last_resort = "cox" if candidate.covariates else "empirical"
-    words = (
-        "No other family fits clearly better. Times may be heaped on a few values, which rounding= or inspected= "
-        "allows for when the sheet is read, or stays may depend on their history. "
-        f"family={last_resort!r} follows the data's own curves."
-    )
+    words = f"{NO_BETTER_FAMILY} family={last_resort!r} follows the data's own curves."
     return Advice({"family": last_resort, "covariates": arguments.get("covariates")}, [words])
 
 
-def _wider_choice(families: Mapping[Transition, str], table: pd.DataFrame) -> dict[Transition, list[str]]:
+def _cox_with_the_same_terms(candidate: Candidate, kept: FitArguments) -> Advice:
+    """If it can take them. No term is given up for the sake of a pass."""
+    arguments: FitArguments = {**kept, "family": "cox"}
+    try:
+        with quietly():
+            fit(Observations(candidate.dataset), **arguments)
+    except InputError:
+        return Advice({}, [NO_BETTER_FAMILY])
+    return Advice(arguments, [f"{NO_BETTER_FAMILY} family='cox' follows the data's own curves."])
+
+
+def _wider_choice(model: FittedModel, table: pd.DataFrame) -> dict[Transition, list[str]]:
     """More families for the transitions of the states that failed, or of all if no stay did."""
+    families = model.families
     states = {state for state, _ in families}
     failed_states = states & set(table.state[~table.passed]) or states
     doubtful = table[table.p_value < DOUBTFUL]
@@ -125,8 +216,9 @@ def _wider_choice(families: Mapping[Transition, str], table: pd.DataFrame) -> di
     for transition, name in families.items():
         if transition[0] not in failed_states:
             choice[transition] = [name]
-        elif transition in doubtful_transitions or name in FLEXIBLE:
-            choice[transition] = ["auto", *FLEXIBLE]
+        elif transition in doubtful_transitions or name in (*FLEXIBLE, SMOOTH):
+            own = model.transitions[model.dataset.pair_of(transition)]
+            choice[transition] = ["auto", SMOOTH] if own.formulas or own.strata else ["auto", *FLEXIBLE]
         else:
             choice[transition] = ["auto"]
     return choice
@@ -171,7 +263,8 @@ def _unused_columns(candidate: Candidate) -> Iterator[str]:
         return
     if dataset.spells.between_visits.any() or len(dataset) >= MOST_SPELLS:
         return
-    unused = [name for name in dataset.covariates.columns[:MOST_COLUMNS] if name not in candidate.covariates]
+    used = candidate.model.covariates if candidate.model else []
+    unused = [name for name in dataset.covariates.columns[:MOST_COLUMNS] if name not in used]
     for name in unused:
         cells = dataset.column(name)
         if 1 < cells.nunique() <= MOST_LEVELS and cells.notna().all():

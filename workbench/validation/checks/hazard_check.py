@@ -20,6 +20,7 @@ from workbench.validation.checks.check import Check, check_from_table
 from workbench.validation.checks.event_tables import from_events
 from workbench.validation.checks.mistakes import diagnoses
 from workbench.validation.checks.rescaling import SHARES, Rescaled, RiskSpells
+from workbench.validation.simulated import with_its_hazards
 
 LEVEL = 0.001
 QUESTION = "Are the hazards that came out of the simulation those that went in?"
@@ -48,15 +49,15 @@ def check_hazards(
     elif until is not None or start is not None:
         raise InputError("until and start describe an event table. Observations and runs know their own end.")
 
-    dataset = dataset_of(obs.observations() if isinstance(obs, Run) else obs)
     if isinstance(obs, Run) and isinstance(hazards, Fit):
-        candidate = Candidate.of(model_of(hazards).dataset, hazards)
-        return check_spells(*candidate.over_simulation(dataset))
+        return check_spells(*with_its_hazards(obs, Candidate.of(model_of(hazards).dataset, hazards)))
 
+    dataset = dataset_of(obs.observations() if isinstance(obs, Run) else obs)
     candidate = Candidate.of(dataset, hazards)
-    if dataset.spells.between_visits.any() or (candidate.model and candidate.model.frailty):
+    if dataset.spells.between_visits.any() or candidate.hazards.frailty or candidate.hazards.random_terms:
         raise InputError(
-            "This check needs a simulator's exact times, and no unseen frailty. For field data, use roundtrip."
+            "This check needs a simulator's exact times, and no unseen frailty or random effect. For field data, use "
+            "roundtrip."
         )
     notes = []
     if candidate.uncovered:

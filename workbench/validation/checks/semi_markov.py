@@ -31,7 +31,7 @@ REMEDIES = {
     "previous state": "Split the state by where it was entered from, or add that as a covariate.",
     "previous stay": "Add its length as a covariate, or try the other clock.",
     "individual": "Some individuals are steadily quicker than others: try frailty= with the id, or a covariate.",
-    "calendar": "Add the season or the year as a covariate, and give the simulated transition a Calendar.",
+    "calendar": "Add season() or the year to the formula.",
 }
 
 

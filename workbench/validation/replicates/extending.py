@@ -14,6 +14,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
+from workbench.common.text import label
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.predictors.random_effects import RandomEffect, groups_in
 from workbench.estimation.predictors.tables import Table
@@ -63,7 +64,7 @@ def _filled(model: FittedModel, environment: Environment) -> Environment:
         for predictor in transition.predictors:
             if predictor.environment:
                 for name in set(predictor.names) & set(environment.names):
-                    is_unusable[name] |= _are_refused(predictor, name, model.dataset, transition.state)
+                    is_unusable[name] |= _are_refused(predictor, values[name], model.dataset, transition.state)
     if not is_unusable.to_numpy().any():
         return environment
 
@@ -75,10 +76,37 @@ def _filled(model: FittedModel, environment: Environment) -> Environment:
     return Environment(environment.keys, environment.times, table)
 
 
-def _are_refused(predictor: Predictor, name: str, dataset: Dataset, state: int) -> Array:
-    """For each line: the predictor cannot take its value of `name`, when all else is as at one exit in the field."""
-    assert predictor.environment is not None
-    cells = predictor.environment.table[name]
+def with_values_for_every_state(dataset: Dataset, model: FittedModel) -> Dataset:
+    """Blank where some state's hazards cannot take a value, such as a level that was never seen in it.
+
+    A token keeps its covariates from state to state, and where it has a blank it is given another's value.
+    """
+    if len(dataset.outcomes) < 2:
+        return dataset
+    table = dataset.covariates.copy()
+    for transition in model.transitions.values():
+        for predictor in transition.predictors:
+            for name in [] if predictor.is_random else set(predictor.names) & set(table):
+                table[name] = _blanked(
+                    table[name], _are_refused(predictor, table[name], model.dataset, transition.state)
+                )
+        if transition.strata and (name := transition.strata.column) in table:
+            table[name] = _blanked(table[name], ~table[name].map(label).isin(transition.strata.levels).to_numpy())
+
+    if model.environment:
+        lacks_series = ~model.environment.has_series(dataset, np.arange(len(table)))
+        for name in set(model.environment.keys) & set(table):
+            table[name] = _blanked(table[name], lacks_series)
+    return replace(dataset, covariates=table)
+
+
+def _blanked(cells: pd.Series, refused: Array) -> pd.Series:
+    return cells.mask(refused) if refused.any() and not refused.all() else cells
+
+
+def _are_refused(predictor: Predictor, cells: pd.Series, dataset: Dataset, state: int) -> Array:
+    """For each cell of a column: the predictor cannot take it, when all else is as at one exit in the field."""
+    name = str(cells.name)
     spells = dataset.spells.in_state(state)
     codes, distinct = pd.factorize(cells)
 

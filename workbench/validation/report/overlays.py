@@ -106,6 +106,8 @@ def _of_stays(evidence: Evidence, key: Key, band: Band) -> Overlay:
         CUMULATIVE_HAZARD: curves.cumulative_hazard[row],
     }
     fitted = Line(times, of_model[key.curve])
+    if hazards.random_terms and not evidence.candidate.is_own_fit and key.curve != CUMULATIVE_HAZARD:
+        fitted = Line(band.times, band.centre)  # the mean over new groups, and not a median group's
     if key.group != POOLED:
         return Overlay(field, shading, fitted, None)
 

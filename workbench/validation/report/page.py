@@ -36,6 +36,10 @@ CAPTIONS = {
         "The share of individuals in each state. The model's curve is exact, and is drawn where all follow one law "
         "from time 0."
     ),
+    "calendar": (
+        "Each transition's running count of events, less what the model expects, along the study's dates and through "
+        f"each season. It climbs where the model expects too few. {BAND}"
+    ),
 }
 
 

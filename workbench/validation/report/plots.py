@@ -16,6 +16,7 @@ from workbench.observations.spells import CENSORED
 from workbench.validation.checks.data_check import LEVEL, Comparison
 from workbench.validation.evidence import Evidence
 from workbench.validation.replicates.curves import EVENTS, INCIDENCE, OCCUPANCY, POOLED, SURVIVAL, Key
+from workbench.validation.report.calendars import CALENDAR, draw_calendar
 from workbench.validation.report.overlays import CUMULATIVE_HAZARD, Overlay, overlay_of
 
 if TYPE_CHECKING:
@@ -62,10 +63,14 @@ def kinds(evidence: Evidence) -> list[str]:
         found.append(CUMULATIVE_HAZARD)
     if any(key.curve == OCCUPANCY for key in evidence.comparison.bands):
         found.append(OCCUPANCY)
+    if evidence.comparison.calendar:
+        found.append(CALENDAR)
     return found
 
 
 def draw(evidence: Evidence, kind: str) -> Figure:
+    if kind == CALENDAR:
+        return draw_calendar(evidence.comparison)
     if kind == OVERVIEW:
         figure = _overview(evidence)
         _legend(figure, evidence.field, _in_one_colour(style.GREY), kind)
@@ -83,7 +88,7 @@ def _keys(comparison: Comparison, curve: str, groups: list[str]) -> list[Key]:
 def _overview(evidence: Evidence) -> Figure:
     comparison = evidence.comparison
     labels = comparison.dataset.labels
-    curves = [kind for kind in kinds(evidence) if kind not in (OVERVIEW, OCCUPANCY)]
+    curves = [kind for kind in kinds(evidence) if kind not in (OVERVIEW, OCCUPANCY, CALENDAR)]
     states = [key.state for key in _keys(comparison, SURVIVAL, [POOLED])][:MOST_STATES]
 
     figure, panels = style.panels(len(curves) * len(states), len(curves), height=3.1)

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
 import platform
 from importlib import metadata
 
-from workbench.common.text import Block, blocks_of, jsonable
+import pandas as pd
+
+from workbench.common.text import Block, arrow, blocks_of, jsonable
+from workbench.estimation.parameters import Role
 from workbench.estimation.results.doubts import SAMPLED
+from workbench.estimation.results.fit import model_of
+from workbench.estimation.results.model import FittedModel
 from workbench.observations.dataset import Dataset
 from workbench.observations.observations import Observations
 from workbench.observations.recording.rules import Rounded
@@ -16,6 +23,11 @@ from workbench.validation.evidence import Evidence
 
 PACKAGES = ("llcp-workbench", "numpy", "scipy", "pandas", "numba", "lifelines", "statsmodels", "matplotlib")
 ADVICE = "What to try next"
+ACTS_ON = {
+    Role.HAZARD: "the log hazard",
+    Role.SPEED: "the log speed of the clock",
+    Role.NEVER: "the log odds of never firing",
+}
 
 
 def headline(evidence: Evidence) -> str:
@@ -48,9 +60,20 @@ def sections(evidence: Evidence) -> dict[str, list[Block]]:
         "The model": model,
         "The simulation check": blocks_of(evidence.simulation_check),
         "The data check": blocks_of(evidence.data_check),
-        "The semi-Markov assumption (no part of the verdict)": [verdict_of(semi_markov), *semi_markov.notes],
+        "The semi-Markov assumption (no part of the verdict)": [
+            verdict_of(semi_markov),
+            *semi_markov.notes,
+            *_already_allowed_for(evidence),
+        ],
         ADVICE: list(evidence.advice.words),
     }
+
+
+def _already_allowed_for(evidence: Evidence) -> list[str]:
+    hazards = evidence.candidate.hazards
+    if evidence.semi_markov_check.passed or not (hazards.nonproportional or hazards.random_terms):
+        return []
+    return ["These tests hold only plain covariates, so they may have found what the model's other terms allow for."]
 
 
 def methods(evidence: Evidence) -> str:
@@ -60,14 +83,17 @@ def methods(evidence: Evidence) -> str:
         treatment = ", and each replicate was refitted"
     elif candidate.fit:
         treatment = ", each from parameters drawn from the fit"
+    if candidate.hazards.random_terms:
+        treatment = f", with random effects drawn afresh{treatment}"
+    counts = "event counts by age and by date" if evidence.comparison.calendar else "event counts"
     return (
         f"{_how_fitted(candidate)} The model was simulated exactly as a long-lived competing process, giving "
         f"{len(evidence.simulated):,} stays, and the level and shape of each simulated hazard were tested by time "
         "rescaling and against lifelines' Kaplan-Meier estimate, at an overall level of "
         f"{evidence.simulation_check.level:g}. The field study was then repeated "
         f"{evidence.check_arguments.replicates} times on the model, with the same entries and covariates and with "
-        f"{_how_watched(evidence.field)}{treatment}. Survival, cumulative incidence, event "
-        "counts and, with several states, occupancy were compared by their largest studentised deviation, which gives "
+        f"{_how_watched(evidence.field)}{treatment}. Survival, cumulative incidence, "
+        f"{counts} and, with several states, occupancy were compared by their largest studentised deviation, which gives "
         f"one p-value and simultaneous bands at level {evidence.data_check.level:g}. The software was llcp-workbench "
         f"{_version(PACKAGES[0])}, with seed {evidence.seed}."
     )
@@ -87,12 +113,41 @@ def _how_fitted(candidate: Candidate) -> str:
     source = "these" if candidate.is_own_fit else "other"
     sentence = f"Cause-specific hazards ({families}) were estimated from {source} data"
     sentence += ", allowing for late entry and censoring"
-    if candidate.covariates:
-        sentence += f", with proportional effects of {', '.join(candidate.covariates)}"
+    if effects := _effects(candidate.model):
+        sentence += f", with {'; '.join(effects)}"
     if candidate.model.frailty:
         sentence += ", and a shared gamma frailty"
     sampling = [note for note in candidate.fit.notes if note in SAMPLED.values()]
     return " ".join([f"{sentence}.", *sampling])
+
+
+def _effects(model: FittedModel) -> list[str]:
+    transitions = model.transitions.values()
+    effects = []
+    plain = [name for one in transitions if Role.HAZARD not in dict(one.formulas) for name in one.covariates.names]
+    if plain:
+        effects.append(f"proportional effects of {', '.join(dict.fromkeys(plain))}")
+
+    having: dict[tuple[Role, str], list[str]] = {}
+    for transition in transitions:
+        for formula in transition.formulas:
+            having.setdefault(formula, []).append(arrow(*model.dataset.transition_of(transition.pair)))
+    for (role, text), names in having.items():
+        whose = "" if len(names) == len(transitions) else f" of {' and '.join(names)}"
+        effects.append(f"{text} for {ACTS_ON[role]}{whose}")
+    return [*effects, *{f"a baseline for each {one.strata.column}" for one in transitions if one.strata}]
+
+
+def _arguments(evidence: Evidence) -> dict[str, object]:
+    """An environment that came as a frame is told by its columns and its checksum. The saved model holds it."""
+    arguments: dict[str, object] = {**evidence.fit_arguments, **evidence.check_arguments._asdict()}
+    given = arguments.get("environment")
+    if given is not None and not isinstance(given, str | os.PathLike) and (fit := evidence.candidate.fit):
+        model = model_of(fit)
+        frame = model.environment.as_frame(model.dataset) if model.environment else pd.DataFrame()
+        checksum = hashlib.sha256(frame.to_csv(index=False).encode()).hexdigest()
+        arguments["environment"] = f"{len(frame):,} rows of {', '.join(frame.columns)}, with SHA-256 {checksum}"
+    return arguments
 
 
 def provenance(evidence: Evidence) -> dict[str, object]:
@@ -101,7 +156,7 @@ def provenance(evidence: Evidence) -> dict[str, object]:
         "seed": evidence.seed,
         "input": {"name": field.source, "sha256": field.checksum or None, "spells_sha256": field.fingerprint},
         "read_observations": jsonable(field.reader_arguments),
-        "roundtrip": jsonable({**evidence.fit_arguments, **evidence.check_arguments._asdict()}),
+        "roundtrip": jsonable(_arguments(evidence)),
         "versions": {"python": platform.python_version(), **{name: _version(name) for name in PACKAGES}},
     }
 
