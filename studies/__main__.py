@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-STUDIES = ("samplers", "planted", "coverage", "verdicts", "closure", "invariance", "formulas")
+STUDIES = ("samplers", "planted", "coverage", "verdicts", "term_verdicts", "closure", "invariance", "formulas")
 
 if __name__ == "__main__":
     for name in sys.argv[1:2] or STUDIES:

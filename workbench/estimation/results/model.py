@@ -10,7 +10,6 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed
 from workbench.conversion.kernel import Kernel
 from workbench.estimation.curves.empirical import TAILS
 from workbench.estimation.designs.design import Design
@@ -146,16 +145,6 @@ class FittedModel:
     @property
     def beyond_one_risk(self) -> list[str]:
         return list(dict.fromkeys(term for one in self.transitions.values() for term in one.beyond_one_risk()))
-
-    def require_plain_covariates(self, what: str) -> None:
-        terms = [term for transition in self.transitions.values() for term in transition.beyond_plain_covariates()]
-        variables = {variable for predictor in self.predictors for variable in predictor.variables}
-        numbers = {variable.name for variable in variables if not variable.as_category}
-        terms += [variable.source for variable in variables if variable.as_category and variable.name in numbers]
-        if terms:
-            raise InputError(
-                f"{what} takes effects that are plain columns, and this fit has {listed(dict.fromkeys(terms))}."
-            )
 
     @cached_property
     def frailty(self) -> Frailty | None:

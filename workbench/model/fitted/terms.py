@@ -125,7 +125,7 @@ class Translator:
             elif isinstance(predictor, SmoothEffect):
                 effects.append(writer.smooth(predictor, model.coefficients(transition, predictor)))
             elif isinstance(predictor, RandomEffect):
-                effects.append(own_property(_effect_name(model, transition, predictor)))
+                effects.append(own_property(effect_name(model, transition, predictor)))
             else:
                 assert isinstance(predictor, Season), predictor
         return effects
@@ -152,7 +152,7 @@ class Translator:
     ) -> Grouping:
         (deviation,) = model.parameters[transition.predictor_blocks[effect]]
         return Grouping(
-            name=_effect_name(model, transition, effect),
+            name=effect_name(model, transition, effect),
             keys=tuple(map(writer.value, effect.grouping)),
             groups=effect.groups,
             effects=tuple(model.coefficients(transition, effect).tolist()),
@@ -191,7 +191,7 @@ def _cycles(model: FittedModel, transition: TransitionModel, role: Role) -> tupl
     )
 
 
-def _effect_name(model: FittedModel, transition: TransitionModel, effect: RandomEffect) -> str:
+def effect_name(model: FittedModel, transition: TransitionModel, effect: RandomEffect) -> str:
     return f"effect of {effect.title} on {ACTS_ON[effect.role]}{arrow(*model.dataset.transition_of(transition.pair))}"
 
 

@@ -110,7 +110,7 @@ def _terms_of(arguments: FitArguments) -> FitArguments:
 def _with_column(arguments: FitArguments, column: str, candidate: Candidate) -> FitArguments:
     """What to change in the arguments, so that it acts on every hazard."""
     if _has_terms(candidate):
-        return _with_terms(arguments, dict.fromkeys(candidate.baselines, [_quoted(column)]), candidate)
+        return _with_terms(arguments, {key: [_quoted(column)] for key in candidate.baselines}, candidate)
     if isinstance(arguments.get("covariates"), Mapping):
         return {}
     return {"covariates": [*candidate.covariates, column]}

@@ -93,9 +93,9 @@ def methods(evidence: Evidence) -> str:
         f"{evidence.simulation_check.level:g}. The field study was then repeated "
         f"{evidence.check_arguments.replicates} times on the model, with the same entries and covariates and with "
         f"{_how_watched(evidence.field)}{treatment}. Survival, cumulative incidence, "
-        f"{counts} and, with several states, occupancy were compared by their largest studentised deviation, which gives "
-        f"one p-value and simultaneous bands at level {evidence.data_check.level:g}. The software was llcp-workbench "
-        f"{_version(PACKAGES[0])}, with seed {evidence.seed}."
+        f"{counts} and, with several states, occupancy were compared by their largest studentised deviation, which "
+        f"gives one p-value and simultaneous bands at level {evidence.data_check.level:g}. The software was "
+        f"llcp-workbench {_version(PACKAGES[0])}, with seed {evidence.seed}."
     )
 
 
