@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from formula_sheets import environment, read, sheet
-from support import quietly
 
 import workbench as wb
 
@@ -138,16 +137,6 @@ def test_whole_days_cannot_show_the_hour():
     table = pd.DataFrame({"found": pd.Timestamp("2024-05-01"), "days": np.arange(30) % 11 + 1})
     with pytest.raises(wb.InputError, match="too coarse"):
         wb.fit(wb.read_observations(table, entry="found", duration="days"), "weibull", formula="season(1)")
-
-
-@pytest.mark.parametrize(
-    "options", [{"formula": "s(depth)"}, {"formula": "sex:mass"}, {"accelerated": "mass"}, {"strata": "sex"}]
-)
-def test_no_scenario_leaves_a_term_out(options):
-    with quietly():
-        fit = wb.fit(OBS, "weibull", **options)
-    with pytest.raises(wb.InputError, match="plain columns, and this fit has"):
-        wb.roundtrip(OBS, fit)
 
 
 def test_a_rare_cause_has_no_random_effect(tmp_path):

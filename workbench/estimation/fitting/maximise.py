@@ -37,9 +37,11 @@ class Objective:
         self.log_likelihood = log_likelihood
         self.start = start
         self.climbing = climbing
+        self.evaluations = 0
         self.least_sizes = np.where(climbing.where(lambda block: block.link == ROOT_OF_ODDS), least_root, 0.0)
 
     def __call__(self, point: Array) -> Derivatives:
+        self.evaluations += 1
         return self.log_likelihood.derivatives(self.parameters_at(point), self.climbing.blocks)
 
     def parameters_at(self, point: Array) -> Parameters:
@@ -112,11 +114,16 @@ def _newton(objective: Objective, events: float) -> Maximum:
 
 
 def nearby_maximum(
-    log_likelihood: LogLikelihood, start: Parameters, events: float, moving: Sequence[Block] | None = None
+    log_likelihood: LogLikelihood,
+    start: Parameters,
+    events: float,
+    moving: Sequence[Block] | None = None,
+    most_evaluations: float = np.inf,
 ) -> Parameters:
     """The maximum for data much like those that gave `start`, to a tenth of a standard error or better.
 
-    Where these data have no maximum, the point at which the climb levelled off serves as well.
+    Where these data have no maximum, the point at which the climb levelled off serves as well. The climb also stops
+    once it has used `most_evaluations`.
     """
     climbing = start if moving is None else start.of(moving)
     if not len(climbing):
@@ -126,7 +133,7 @@ def nearby_maximum(
     point = climbing.vector
     here = objective(point)
     for _ in range(MOST_ITERATIONS):
-        if not here.are_finite:
+        if not here.are_finite or objective.evaluations >= most_evaluations:
             break
         step, *_ = _newton_step(here, _flattest(events))
         if here.score @ step < 0.01:

@@ -37,6 +37,8 @@ from workbench.observations.environment.series import Environment
 from workbench.observations.spells import Spells
 
 TOO_TIED = 0.02  # a loss to ties that the user is told of
+# In a refit with random effects, which usually takes three. Laplace's approximation can be too rough to settle on.
+MOST_EVALUATIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,12 +272,13 @@ class FittedModel:
     # The same model again
 
     def refitted(self, sample: Sample) -> FittedModel:
-        """To data much like the first."""
+        """To data much like the first, from these estimates and at this smoothness."""
         maxima = []
         for likelihood in self.likelihoods:
             log_likelihood = likelihood.on(likelihood.condensed(sample) or sample)
             start = self.parameters.of(likelihood.blocks)
-            maxima.append(nearby_maximum(log_likelihood, start, likelihood.fewest_events(sample)))
+            budget = MOST_EVALUATIONS if likelihood.has_random_effects else np.inf
+            maxima.append(nearby_maximum(log_likelihood, start, likelihood.fewest_events(sample), None, budget))
         return replace(self, parameters=Parameters.joined(maxima), sample=sample, drawn_groups=None)
 
     def fit_arguments(self) -> FitArguments:
