@@ -17,9 +17,8 @@ from workbench.estimation.results.answers.errors.variances import Errors, Source
 from workbench.estimation.results.answers.individuals.lines import Cohort, Population
 from workbench.estimation.results.answers.individuals.unseen import SLIGHT_FRAILTY, Unseen
 from workbench.estimation.results.answers.quantities.averages import Averages
-from workbench.estimation.results.answers.quantities.base import Quantity, Setting
+from workbench.estimation.results.answers.quantities.base import FEWEST_CELLS, Quantity, Setting
 
-FEWEST_CELLS = 32
 CELLS_IN_A_SEASON = 16  # at least, so that two coarse grids do not agree by chance
 SETTLED = 1e-5  # a change from one grid to the next, which is three times the error that is left
 NEARLY_SETTLED = 3e-4  # enough for a standard error, and for an estimate that is costly

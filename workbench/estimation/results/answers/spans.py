@@ -10,10 +10,10 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.estimation.results.answers.quantities.averages import Averages
-from workbench.estimation.results.answers.quantities.base import Setting
+from workbench.estimation.results.answers.quantities.base import FEWEST_CELLS, Setting
 from workbench.estimation.results.answers.quantities.stays import Survival
 from workbench.estimation.results.answers.question import Question
-from workbench.estimation.results.answers.solving import FEWEST_CELLS, WORK_OF_A_PILOT, Subjects
+from workbench.estimation.results.answers.solving import WORK_OF_A_PILOT, Subjects
 from workbench.estimation.results.watched import FAR_IN
 from workbench.observations.dataset import Dataset
 from workbench.observations.time_scales import time_scale_of

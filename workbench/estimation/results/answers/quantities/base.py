@@ -30,6 +30,7 @@ from workbench.estimation.transition_model import TransitionModel
 from workbench.observations.dataset import Pair
 
 FINEST = 1e-9  # of the usual span: the first cell, in which a hazard may be infinite
+FEWEST_CELLS = 32
 MOST_BREAKS = 500
 
 
@@ -134,7 +135,9 @@ class Quantity(ABC):
         setting = self.setting
         start, end = setting.start, setting.ends.max()
         usual_span = min(setting.usual_end, end) - start
-        parts = [np.array([0.0, setting.mixed_at, start]), setting.times, setting.ends, setting.breaks, self.marks]
+        parts = [np.array([0.0, setting.mixed_at, start]), setting.times, setting.ends, self.marks]
+        if len(setting.breaks) < self.cells or self.cells > FEWEST_CELLS:  # the roughest grid must be quick
+            parts.append(setting.breaks)
         if start > 0:
             parts.append(start * np.linspace(0, 1, self.cells // 2 + 1) ** 2)
         if usual_span > 0:

@@ -34,6 +34,8 @@ def occupancy_for(setting: Setting) -> type[Occupancy]:
         for transition in later
         for baseline in setting.fitted.baselines[transition.pair]
     )
+    if not later:
+        return OneStayOccupancy
     if setting.model.dataset.clock == "forward" or not has_memory:
         return MarkovOccupancy
     if any(predictor in setting.changing for transition in later for predictor in transition.predictors):
@@ -92,8 +94,23 @@ class Occupancy(Quantity):
         return pd.DataFrame({"state": names, "outcome": None, "time": time})
 
 
+class OneStayOccupancy(Occupancy):
+    """Every outcome is final, so its share is its incidence."""
+
+    def solver(self, lines: Lines, initial: Array) -> Callable[[Array, Variant], Array]:
+        def solve(steps: Array, variant: Variant) -> Array:
+            moves = _incidence(steps)[:, self.cells_until(self.setting.times)] * initial[:, None, :, None]
+            return initial[:, None] + net_gain(moves)
+
+        return solve
+
+
 class MarkovOccupancy(Occupancy):
     """shares = initial * the product over cells of exp(the cell's integrated generator)"""
+
+    @property
+    def work(self) -> int:
+        return 3 * super().work
 
     def solver(self, lines: Lines, initial: Array) -> Callable[[Array, Variant], Array]:
         def solve(steps: Array, variant: Variant) -> Array:
