@@ -3,7 +3,18 @@
 import importlib
 import sys
 
-STUDIES = ("samplers", "planted", "coverage", "verdicts", "term_verdicts", "closure", "invariance", "formulas")
+STUDIES = (
+    "samplers",
+    "planted",
+    "coverage",
+    "verdicts",
+    "term_verdicts",
+    "closure",
+    "invariance",
+    "formulas",
+    "answers",
+    "scenarios",
+)
 
 if __name__ == "__main__":
     for name in sys.argv[1:2] or STUDIES:
