@@ -38,6 +38,12 @@ def simulate(
         int | None, typer.Option(help="How many follow a fit. Default: as many as were observed.")
     ] = None,
     start: Annotated[str | None, typer.Option(help="The state in which they start. Default: as observed.")] = None,
+    date: Annotated[
+        str | None, typer.Option(help="The date of time 0, for a fit's seasons. Default: each one's own in the sheet.")
+    ] = None,
+    environment: Annotated[
+        Path | None, typer.Option(help="A file that replaces a fit's environment. Default: the fitted one.")
+    ] = None,
     seed: Seed = None,
     workers: Annotated[int | None, typer.Option(help="Threads. Default: one for each core.")] = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the tables and the figure.")] = None,
@@ -54,7 +60,7 @@ def simulate(
     is_a_sweep = any(isinstance(value, list) for value in parameters.values())
     keeps_events = out is not None and runs == 1 and not is_a_sweep
 
-    net = _as_net(_open(model), individuals, start)
+    net = _as_net(_open(model), individuals, start, date, environment)
     summary = _events_of if keeps_events else None
     ensemble = wb.ensemble(net, runs, _times(until, times), seed, parameters, workers, summary=summary)
 
@@ -169,9 +175,17 @@ def _open(path: Path) -> "wb.Net | wb.Fit":
     return wb.read_sbml(path) if path.suffix.lower() in (".xml", ".sbml") else wb.load(path)
 
 
-def _as_net(model: "wb.Net | wb.Fit", individuals: int | None = None, start: str | None = None) -> "wb.Net":
+def _as_net(
+    model: "wb.Net | wb.Fit",
+    individuals: int | None = None,
+    start: str | None = None,
+    date: str | None = None,
+    environment: Path | None = None,
+) -> "wb.Net":
     if not isinstance(model, wb.Net):
-        return wb.Net.from_fit(model, individuals, start=start)
+        return wb.Net.from_fit(model, individuals, start=start, date=date, environment=environment)
     if individuals is not None or start is not None:
         raise InputError("--individuals and --start are for a fit. A net has its own tokens.")
+    if date is not None or environment is not None:
+        raise InputError("--date and --environment are for a fit. A net keeps those that it was made with.")
     return model

@@ -37,9 +37,12 @@ class Scenario:
         """`drawn` has a draw from each uncertain fit."""
         return prepared(self._built(drawn), self.stop, self.sampler)
 
-    @cached_property
     def as_fitted(self) -> Blueprint | Process:
         return self.prepared_with(self.uncertainty if callable(self.model) else ())
+
+    @cached_property
+    def without_uncertainty(self) -> Blueprint | Process:
+        return self.as_fitted()
 
     @cached_property
     def uncertain_parts(self) -> list[UncertainNet]:
@@ -48,7 +51,7 @@ class Scenario:
 
     def for_run(self, key: int) -> Blueprint | Process:
         if not self.uncertainty:
-            return self.as_fitted
+            return self.without_uncertainty
         rng = stream(key, PARAMETERS)
         return self.prepared_with([fit.draw(rng) for fit in self.uncertainty])
 
@@ -90,7 +93,7 @@ class Batch:
 
         # Where every run starts alike, the engine makes them all in one call.
         if needs_no_log and not scenario.uncertainty:
-            plan = scenario.as_fitted
+            plan = scenario.without_uncertainty
             if isinstance(plan, Blueprint) and plan.starts_alike:
                 return BatchResult(list(plan.places), self._count_on_engine(plan, keys), [])
 

@@ -185,7 +185,7 @@ def _check_scenario(scenario: Scenario, rows: int, until: float) -> None:
         if scenario.uncertainty:
             warn_of_what_is_not_drawn(scenario.uncertain_parts)
 
-    plan = scenario.as_fitted
+    plan = scenario.as_fitted()
     if not isinstance(plan, Blueprint):
         return
     cells = rows * len(plan.places)

@@ -61,7 +61,10 @@ def _with_new_hazard(name: str, rule: Rule, changed: Rule, options: Mapping[str,
     # A multiple of the fitted hazard is in doubt: a kernel gives one, with the effects of its covariates in it.
     reshaping = reshaping_of(changed.hazard, rule.hazard)
     is_switched_off = changed.hazard == Exponential(0)
-    if "risk" not in options and not is_switched_off and (reshaping is None or reshaping.rescales):
+    is_a_baseline = reshaping is not None and not reshaping.rescales
+    if rule.never is not None and changed.hazard.outline.total < rule.hazard.outline.total:
+        is_a_baseline = False  # as `fit.hazards` are, which have the share that never fires in them
+    if "risk" not in options and not is_switched_off and not is_a_baseline:
         _warn_of_kept_terms(name, rule)
 
     if rule.strata is None:

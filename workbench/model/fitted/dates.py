@@ -11,6 +11,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import InputError, listed, warn
+from workbench.estimation.predictors.tables import is_numeric
 from workbench.expressions.syntax import Node, own_property
 from workbench.model.fitted.clocks import Elapsed
 from workbench.model.fitted.population import Sample
@@ -127,7 +128,9 @@ def warn_of_what_date_leaves(study: Dataset, sample: Sample, is_dated: bool, ela
     if not is_dated:
         warn("The fit has no season or environment, and was not fitted on the calendar, so date changes nothing.")
     column = study.headers.get("origin")
-    has_ages = elapsed.is_given or "age" in sample.table or "born" in sample.table
+    has_ages = elapsed.is_given or any(
+        is_numeric(sample.table[name]) for name in ("age", "born") if name in sample.table
+    )
     if sample.is_given and column in sample.table and not has_ages and is_dated:
         warn(
             f"With date=, all start together at age 0, whatever their {column!r}. Give their ages then as elapsed, or "

@@ -95,8 +95,22 @@ class UncertainNet:
                 for past in _pasts_of_sources(definition, rule, key, pasts):
                     past.as_fitted[key] = _unchanged(self.terms[key], rule)
                     past.as_drawn[key] = _unchanged(drawn[key], new)
+
+        self._redraw_groups(definition, drawn)
         if model_of(self.fit).frailty_column:
             redraw_frailty(definition, self.fit, draw, pasts)
+
+    def _redraw_groups(self, definition: Definition, drawn: dict[Transition, FittedTerms]) -> None:
+        """In every transition that has them, since a token holds each effect once."""
+        groupings = {
+            old.name: replace(new, name=old.name)
+            for match in self.matches.values()
+            for old, new in zip(match.groupings, drawn[match.transition].groupings)
+        }
+        for name, rule in definition.transitions.items():
+            if rule.groupings:
+                own = tuple(groupings.get(grouping.name, grouping) for grouping in rule.groupings)
+                definition.transitions[name] = replace(rule, groupings=own)
 
 
 def warn_of_what_is_not_drawn(parts: Sequence[UncertainNet]) -> None:
@@ -185,14 +199,12 @@ def _redrawn(rule: Rule, match: _Match, drawn: FittedTerms) -> Rule:
     hazards = tuple(reshaping.of(hazard) for reshaping, hazard in zip(match.reshapings, drawn.as_rule().hazards))
     effects = {old: _under_names(new, drawn, match.groupings) for old, new in zip(match.effects, drawn.effects)}
     cycles = {old: old._replace(coefficients=new.coefficients) for old, new in zip(match.cycles, drawn.cycles)}
-    groupings = {old.name: replace(new, name=old.name) for old, new in zip(match.groupings, drawn.groupings)}
     return replace(
         rule.rewritten(expression=lambda expression: substituted(expression, effects)),
         hazard=hazards[0],
         strata=rule.strata and rule.strata._replace(hazards=hazards),
         seasons=tuple(cycles.get(cycle, cycle) for cycle in rule.seasons),
         speed_seasons=tuple(cycles.get(cycle, cycle) for cycle in rule.speed_seasons),
-        groupings=tuple(groupings.get(grouping.name, grouping) for grouping in rule.groupings),
     )
 
 
