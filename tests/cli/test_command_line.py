@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 
+import fitted_terms
 import formula_sheets
 import numpy as np
 import pandas as pd
@@ -202,3 +203,18 @@ def test_formulas(run, tmp_path):
     )
     assert code == 0 and (tmp_path / "fitted" / "effects.png").exists()
     pd.testing.assert_frame_equal(wb.load(tmp_path / "fitted" / "model.toml").summary, expected.summary, rtol=1e-4)
+
+
+def test_simulate_a_fit_from_a_date_in_another_environment(run):
+    fit = fitted_terms.fitted("environment")
+    fit.save("fit.toml")
+    weather = formula_sheets.environment().assign(warmth=1.0)
+    weather.to_csv("warm.csv", index=False)
+    flags = ["--times", "5", "--seed", "1", "--date", "3.5", "--environment", "warm.csv", "--json"]
+    code, out, _ = run("simulate", "fit.toml", *flags)
+    net = wb.Net.from_fit(fit, date=3.5, environment=weather)
+    assert code == 0 and json.loads(out)["mean"][0]["alive"] == wb.ensemble(net, 1, [5], 1).counts.alive.item()
+
+    net.save("net.toml")
+    code, _, err = run("simulate", "net.toml", *flags)
+    assert code == 2 and "are for a fit" in err

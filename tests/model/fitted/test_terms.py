@@ -1,78 +1,17 @@
 """Every term of a fit in a net, against the fit's own columns and coefficients summed on a fine grid."""
 
-import functools
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from formula_sheets import CHANGES, environment, read, sheet
-from scipy import special, stats
+from fitted_terms import FITS, INDIVIDUAL, NAME, fitted, on_a_grid, one_kind
+from formula_sheets import read, sheet
+from scipy import stats
+from support import assert_share
 
 import workbench as wb
-from workbench.estimation.parameters import Role
-from workbench.estimation.predictors.tables import Table
-from workbench.estimation.results.fit import model_of
 from workbench.model.fitted.pasts import hazard_survived
 from workbench.model.fitted.risks import of_tokens
 from workbench.model.net.net import definition_of
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*(nobody was watched|last observation|were watched|was watched)")
-
-NAME = "alive -> 1"
-FITS = {
-    "interactions": ("weibull", {"formula": "sex * log(mass) + C(year) + I(depth > 0) + I(shore == 'east'):depth"}),
-    "smooth": ("gompertz", {"formula": "s(depth) + s(log(mass))"}),
-    "far from zero": ("lognormal", {"formula": "I(depth + 900)", "accelerated": "I(mass + 700)"}),
-    "mixture": ("weibull", {"formula": "mass", "incomplete": "sex + depth", "strata": "shore"}),
-    "strata": ("gamma", {"accelerated": "s(depth)", "strata": "sex", "incomplete": True}),
-    "seasons": ("loglogistic", {"formula": "season(7)", "accelerated": "season(11) + sex"}),
-    "environment": ("lognormal", {"formula": "s(rain) + sex:warmth + I(rain > 1)", "accelerated": "warmth"}),
-    "cox": ("cox", {"formula": "warmth + s(depth) + season(7)", "strata": "sex"}),
-    "groups": ("weibull", {"formula": "sex + (1|brood)"}),
-}
-INDIVIDUAL = {"mass": 1.3, "depth": 0.7, "sex": "m", "shore": "west", "brood": 3, "year": 2004}
-
-
-@functools.cache
-def fitted(kind):
-    family, arguments = FITS[kind]
-    if kind in ("environment", "cox"):
-        arguments = {**arguments, "environment": environment()}
-    with warnings.catch_warnings(action="ignore"):
-        return wb.fit(read(sheet(causes=1)), family, **arguments)
-
-
-def on_a_grid(fit, individual, born, ages):
-    """The cumulative hazard of those who can fire, and the chance of never firing."""
-    model = model_of(fit)
-    (transition,) = model.transitions.values()
-    edges = np.unique([*np.linspace(0, max(ages), 4001), *ages, *np.clip(CHANGES - born, 0, max(ages))])
-    dates = born + (edges[1:] + edges[:-1]) / 2
-    lines = environment().query("shore == @individual['shore']").iloc[np.searchsorted(CHANGES, dates) - 1]
-    columns = lines.reset_index(drop=True).assign(**individual)
-    table = Table(dict(columns.items()), len(dates), dates)
-
-    linear = {role: np.zeros(len(dates)) for role in Role}
-    for predictor in transition.predictors:
-        coefficients = model.coefficients(transition, predictor)
-        if predictor.contrasts is not None:
-            coefficients = predictor.contrasts @ coefficients
-        linear[predictor.role] += predictor.basis(table) @ coefficients
-
-    stratum = transition.strata.positions(table)[0] if transition.strata else 0
-    baseline = model.hazard_at(transition, stratum, {Role.HAZARD: 0.0, Role.SPEED: 0.0, Role.NEVER: -np.inf})
-    clock = np.append(0, np.cumsum(np.exp(linear[Role.SPEED]) * np.diff(edges)))
-    cumulative = np.append(0, np.cumsum(np.exp(linear[Role.HAZARD]) * np.diff(baseline.cumulative_hazard(clock))))
-    never = 0.0
-    if transition.is_a_mixture:
-        never = special.expit(model.parameters[transition.never_blocks[stratum]][0] + linear[Role.NEVER][0])
-    return np.interp(ages, edges, cumulative), never
-
-
-def one_kind(kind, n, born=3.3, **changes):
-    date = {"date": born} if kind in ("seasons", "environment", "cox") else {}
-    return wb.Net.from_fit(fitted(kind), n, individuals=pd.DataFrame([INDIVIDUAL | changes]), **date)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in FITS if kind != "groups"])
@@ -100,3 +39,38 @@ def test_a_saved_net_runs_as_the_fit_says(kind, tmp_path):
     chances = -np.diff([1, *(never + (1 - never) * np.exp(-cumulative)), 0])
     alive = wb.simulate(loaded, 11, seed=1).counts(ages).alive
     assert stats.chisquare(-np.diff([20_000, *alive, 0]), 20_000 * chances).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("sampler", ["auto", "next_reaction"])
+def test_a_token_that_starts_part_way_has_lived_through_the_environment(sampler):
+    individuals = pd.DataFrame([INDIVIDUAL])
+    net = wb.Net.from_fit(fitted("environment"), 1500, individuals=individuals, elapsed=4, date=7.3)
+    (at_start, at_end), _ = on_a_grid(fitted("environment"), INDIVIDUAL, 3.3, np.array([4, 8]))
+    assert_share(wb.simulate(net, 4, 1, sampler).tokens.place == "alive", np.exp(at_start - at_end))
+
+
+def test_a_frailty_is_that_of_one_who_survived_at_its_own_speed():
+    table = sheet(causes=1)
+    fit = wb.fit(read(table), "loglogistic", accelerated="depth", strata="sex", frailty="brood")
+    net = wb.Net.from_fit(fit, individuals=pd.DataFrame([INDIVIDUAL]), elapsed=5)
+    cumulative, _ = on_a_grid(fit, INDIVIDUAL, 0.0, np.array([5.0]))
+    assert wb.simulate(net, 0).tokens.frailty_exposure.item() == pytest.approx(cumulative.item())
+
+
+def test_individuals_need_levels_that_the_fit_saw():
+    for kind, changes in [("interactions", {"year": 1990}), ("strata", {"sex": "juvenile"})]:
+        with pytest.raises(wb.InputError, match="never saw"):
+            one_kind(kind, 5, **changes)
+    with pytest.warns(wb.DataWarning, match="depth = 9, far outside"):
+        one_kind("smooth", 5, depth=9.0)
+
+    net = one_kind("strata", 5)
+    net.change("alive", tokens=pd.DataFrame([INDIVIDUAL | {"sex": "juvenile"}]))
+    assert "has no stratum for sex = 'juvenile'" in net.check()[0]
+
+
+def test_diff_tells_every_term_of_two_fits():
+    fields = set(wb.diff(fitted("seasons"), fitted("mixture")).table.field)
+    assert fields == {"hazard", "risk", "speed", "seasons", "speed_seasons", "strata", "never"}
+    assert {"environment", "random_effects"} < set(wb.diff(fitted("environment"), fitted("groups")).table.field)
+    assert set(wb.diff(one_kind("seasons", 1), one_kind("seasons", 1, born=4)).table.field) == {"date"}

@@ -54,7 +54,11 @@ def _places_starting_without(plan: Blueprint, number: int) -> set[int]:
 
 def _places_where_read(plan: Blueprint, step: Step, number: int) -> set[int]:
     """Those of the tokens whose property it reads: its own, its partner's or sender's, and those that it counts."""
-    expressions = list(step.expressions())
+    # A random effect is worked out from a token's group, and that may be missing.
+    effects = {bound.column for bound in plan.groupings}
+    sets = tuple(setting for setting in step.sets if setting[1] not in effects)
+    offspring = tuple((column, value) for column, value in step.offspring if column not in effects)
+    expressions = list(step._replace(sets=sets, offspring=offspring).expressions())
     places: set[int] = set()
     if number in values_of(("self",), expressions):
         places.update(step.routes)

@@ -23,6 +23,7 @@ from workbench.model.terms.strata import Baselines
 
 FEWEST_KNOTS = 4  # of a cubic cycle
 MOST_KNOTS = 1000
+LARGEST_LOG = 700  # of a float
 NOT_OF_A_TOKEN = ("name", "other", "time", ENVIRONMENT, *PLACE_FUNCTIONS, *DRAWS)
 
 
@@ -139,6 +140,8 @@ def _decode_cycle(section: Section) -> Cycle:
         coefficients = _numbers("coefficients", section.take("coefficients"))
         if not FEWEST_KNOTS <= len(coefficients) <= MOST_KNOTS:
             raise InputError(f"A season has from {FEWEST_KNOTS} to {MOST_KNOTS:,} coefficients.")
+        if np.abs(coefficients).max() > LARGEST_LOG:
+            raise InputError(f"A season's coefficients are logs of factors, and cannot pass {LARGEST_LOG} either way.")
         period = positive("period", section.take("period"))
         spans = [_numbers("A span of unwatched", span).tolist() for span in section.take("unwatched", [], list)]
         unwatched = tuple((first, last) for first, last in spans)

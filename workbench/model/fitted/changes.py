@@ -42,8 +42,13 @@ def changed_rule(name: str, rule: Rule, options: Mapping[str, object]) -> Rule:
     return changed
 
 
+def _drops_the_fit(options: Mapping[str, object]) -> bool:
+    """The new hazard is each token's whole hazard."""
+    return "hazard" in options and "risk" in options and options["risk"] is None
+
+
 def _warn_of_lost_speed(name: str, rule: Rule, options: Mapping[str, object]) -> None:
-    if rule.fitted_speed != ONE and options["speed"] is not None and "hazard" not in options:
+    if rule.fitted_speed != ONE and options["speed"] is not None and not _drops_the_fit(options):
         warn(
             f"The new speed of {name!r} replaces the fitted one, so the accelerated effects are lost, and the clock "
             "runs as at covariates of 0. To scale the fitted speed, give pace=Calendar([0], [2]), or "
@@ -55,7 +60,7 @@ def _with_new_hazard(name: str, rule: Rule, changed: Rule, options: Mapping[str,
     """It is a baseline for the fit's other terms, unless `risk=None` says that it is each token's whole hazard."""
     _warn_of_lost_seasons(name, rule.hazard, changed.hazard)
     changed = replace(changed, watched=None, unit=None, time_zero=None)
-    if "risk" in options and options["risk"] is None:
+    if _drops_the_fit(options):
         return _without_fitted_terms(changed)
 
     # A multiple of the fitted hazard is in doubt: a kernel gives one, with the effects of its covariates in it.
@@ -65,7 +70,7 @@ def _with_new_hazard(name: str, rule: Rule, changed: Rule, options: Mapping[str,
     if rule.never is not None and changed.hazard.outline.total < rule.hazard.outline.total:
         is_a_baseline = False  # as `fit.hazards` are, which have the share that never fires in them
     if "risk" not in options and not is_switched_off and not is_a_baseline:
-        _warn_of_kept_terms(name, rule)
+        _warn_of_kept_terms(name, replace(rule, fitted_speed=changed.fitted_speed))
 
     if rule.strata is None:
         return changed

@@ -133,7 +133,7 @@ def warn_of_what_date_leaves(study: Dataset, sample: Sample, is_dated: bool, ela
     )
     if sample.is_given and column in sample.table and not has_ages and is_dated:
         warn(
-            f"With date=, all start together at age 0, whatever their {column!r}. Give their ages then as elapsed, or "
+            f"With date=, all start at age 0, whatever their {column!r}. Give their ages then as elapsed, or "
             "leave date out to let each start on its own."
         )
 
