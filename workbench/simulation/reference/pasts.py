@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.common.arrays import Array, overlaps
+from workbench.expressions.instants import TOGETHER
 from workbench.model.state import Clock, Terms
 from workbench.simulation.reference.clocks import RunningClock
 from workbench.simulation.reference.paces import calendar_at, pace_of, paced, steps_around
@@ -54,6 +55,8 @@ def _integrated_hazard(clocks: RunningClock[Array], declared: Clock, terms: Term
             scale *= mean_season(parts, terms.seasons, np.full(len(low), terms.date), low, high)
 
         ages = parts.age(np.array([low, high]))
+        if declared.hazard.outline.fixed_times:  # one that is reached but for rounding has been passed
+            ages *= TOGETHER
         at_low, at_high = np.where(ages > 0, declared.hazard.cumulative_hazard(ages), 0.0)
         if np.isinf(at_high).any():  # it is overdue, unless it is one that never fires
             return math.inf

@@ -45,7 +45,7 @@ class _Panels(NamedTuple):
 
 
 def mean_season(clocks: RunningClock[Array], cycles: Sequence[Cycle], dates: Array, low: Array, high: Array) -> Array:
-    """Each span, from `low` to `high`, has a clock and a date. The mean is 0 where H does not rise."""
+    """Each span, from `low` to `high`, has a clock and a date. Where H does not rise, it is the season at `high`."""
     if clocks.hazard.outline.fixed_times:  # one at either end is no part of the span
         rounding = NUDGE * (np.abs(low) + np.abs(high))
         low, high = low + rounding, high - rounding
@@ -61,7 +61,7 @@ def mean_season(clocks: RunningClock[Array], cycles: Sequence[Cycle], dates: Arr
             if is_done.all():
                 break
             panels = panels.take(~is_done).halved()
-    return ratio(integrals, rises)
+    return np.where(rises > 0, ratio(integrals, rises), seasonal_factor(cycles, dates + high))
 
 
 def _means(

@@ -182,8 +182,7 @@ def _of_one_kind(
     log_rate = np.log(final_factor * spans.speed_at(stop)) + clocks.hazard.log_hazard(exit)
     jump = np.where(final_factor > 0, final_factor * spans.jump_at(stop), 0.0)
     # One that was due at the very end of a bounded time still fires, though a tie has just stopped its clock.
-    is_at_its_end = exit >= clocks.hazard.outline.end * (1 - MOST_SHORT)
-    jump[is_at_its_end & (clocks.speed == 0) & (fired > 0) & (final_factor > 0)] = np.inf
+    jump[_is_at_its_end(clocks.hazard, exit) & (clocks.speed == 0) & (fired > 0) & (final_factor > 0)] = np.inf
     return Exposure(spell.astype(int), clocks.age(start), exit, fired > 0, integral, log_rate, jump, passed)
 
 
@@ -218,11 +217,15 @@ def _seen_from_outside(if_able: Exposure, pieces: Sequence[RiskPiece]) -> Exposu
 
     at_end = np.where(can_surely_fire, -np.inf, at_start + if_able.integral)
     integral = seen(at_start, if_able.integral)
+
+    # One that never fires can outlive a certain fixed time, which is then seen as a finite jump.
+    ends_with_a_jump = np.array([piece.clock.hazard.outline.end == math.inf for piece in pieces])
+    passed = np.where(~can_surely_fire & ends_with_a_jump & np.isinf(if_able.integral), np.inf, if_able.passed)
     return if_able._replace(
         integral=integral,
         log_rate=np.where(at_end == np.inf, -np.inf, if_able.log_rate - np.logaddexp(0, at_end)),
         jump=seen(at_end, if_able.jump),
-        passed=np.minimum(seen(at_start, if_able.passed), integral),
+        passed=np.minimum(seen(at_start, passed), integral),
     )
 
 
@@ -234,6 +237,11 @@ def _rounding(ages: Array, origin: float | Array) -> Array:
     return NUDGE * (np.abs(ages) + np.abs(origin))
 
 
+def _is_at_its_end(hazard: Hazard, ages: Array) -> Array:
+    """So near the end of a bounded time that a sampler may take it as over."""
+    return ages >= hazard.outline.end * (1 - MOST_SHORT)
+
+
 def rise_between(hazard: Hazard, low: Array, high: Array, origin: float | Array, lapses: bool | Array) -> Array:
     """Of H from just after the age `low` to just before `high`. It is infinite for a clock that waits while overdue."""
     rounding = _rounding(high, origin) if hazard.outline.is_abrupt else 0.0
@@ -242,7 +250,8 @@ def rise_between(hazard: Hazard, low: Array, high: Array, origin: float | Array,
     with np.errstate(invalid="ignore"):
         is_instant = high - low <= 2 * rounding
         if_overdue = np.where(lapses | is_instant, 0.0, np.inf)
-        return np.where(np.isinf(at_low), if_overdue, at_high - at_low)
+        has_lapsed = lapses & np.isinf(at_high) & _is_at_its_end(hazard, low)
+        return np.where(np.isinf(at_low) | has_lapsed, if_overdue, at_high - at_low)
 
 
 def jumps_between(hazard: Hazard, low: Array, high: Array, origin: float | Array) -> Array:
