@@ -41,7 +41,7 @@ def test_curves_run_over_time_with_their_bands():
 @pytest.mark.parametrize("dates", [DATES, DATES.date, DATES.strftime("%Y-%m-%d"), DATES.tz_localize("Etc/GMT+5")])
 def test_a_column_with_more_values_than_time_is_the_axis(dates):
     ax = prediction(times=[5.0, 20.0], at={"origin": dates}, step=1.0).plot()
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("origin", "Daily survival")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Date at age 0", "Daily survival")
     assert legend(ax) == ["age 5 days", "age 20 days"]
     assert np.ptp(ax.get_xlim()) == pytest.approx(90)
 
@@ -87,3 +87,21 @@ def test_what_is_infinite_runs_off_the_figure():
     asked.table.loc[0, "estimate"] = np.inf
     with pytest.raises(wb.InputError, match="nothing to draw"):
         asked.plot()
+
+
+@pytest.mark.parametrize(
+    ("what", "times", "title"),
+    [
+        ("survival", [*range(10), np.inf], "Survival"),
+        ("incidence", [np.inf], "Cumulative incidence"),
+        ("hazard", [0, 1, 2, 3, 4], "Hazard (per day)"),
+        ("cumulative_hazard", None, "Cumulative hazard"),
+        ("occupancy", [0, 5], "Share in state"),
+        ("median", None, "Median time (days)"),
+        ("mean", [5, 10], "Mean time (days)"),
+    ],
+)
+def test_every_answer_of_a_fit_is_drawn(what, times, title):
+    figure = wb.fit(wb.examples.icu_ventilation(), "weibull").predict(what, times).plot().figure
+    figure.canvas.draw()
+    assert {ax.get_ylabel() for ax in figure.axes} == {title}

@@ -15,6 +15,7 @@ from workbench.common.arrays import Array
 from workbench.common.errors import InputError
 from workbench.common.text import arrow, counted, figure, label
 from workbench.estimation.curves.plots import BAND_OPACITY
+from workbench.estimation.likelihoods.base import ALL
 from workbench.estimation.results.figures.arrangement import Arrangement, arranged, is_a_scale
 
 if TYPE_CHECKING:
@@ -25,13 +26,19 @@ if TYPE_CHECKING:
     from workbench.estimation.results.answers.prediction import Asked
 
 PROBABILITIES = ("survival", "incidence", "occupancy")
+RATES = ("hazard", "cumulative_hazard")
+BY_OUTCOME = ("incidence", *RATES)
 QUANTITIES = {"incidence": "cumulative incidence", "occupancy": "share in state"}
+TIMES = {"age": "age", "cycle": "time in the cycle"}
 STEPS = {"hours": "hourly", "days": "daily", "weeks": "weekly", "months": "monthly", "years": "annual"}
 MOST_BANDS = len(style.COLOURS)
 MOST_NAMED = 28  # series in a legend, or categories on an axis
 HIGHEST_LIMIT = 2.5  # times the highest estimate: a wider interval runs off the top, and does not flatten the rest
-UNSAID = ("any", "", np.inf)  # an outcome or a time that is none in particular
 TITLE_WIDTH = 70  # letters
+# For ticks of years, months, days, hours, minutes and seconds: each tick, the first of a larger unit, and the corner.
+TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+FIRST_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+CORNERS = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"]
 ISO_DATE = r"\d{4}-\d\d-\d\d([T ][\d:]+)?"
 
 
@@ -39,7 +46,7 @@ def draw_prediction(table: pd.DataFrame, asked: Asked, ax: Axes | None) -> Axes 
     if not np.isfinite(table.estimate).any():
         raise InputError("No estimate is finite, so there is nothing to draw. See the prediction's table and notes.")
     table = table.assign(**{name: _with_dates(table[name]) for name in asked.at})
-    are_rates = asked.what in ("hazard", "cumulative_hazard")
+    are_rates = asked.what in RATES
     plan = arranged(table, asked.at, asked.categories, outcomes_apart=are_rates, in_one_panel=ax is not None)
     held = _held(table, asked, plan)
     shared_limits = None if are_rates and "outcome" in plan.panels else _limits(table, asked, plan)
@@ -116,7 +123,7 @@ def _draw_curve(ax: Axes, series: pd.DataFrame, along: str, look: dict[str, obje
 
 
 def _draw_points(ax: Axes, places: Array, series: pd.DataFrame, look: dict[str, object]) -> None:
-    (points,) = ax.plot(places, series.estimate, marker="o", markersize=5)
+    (points,) = ax.plot(places, series.estimate, marker="o", markersize=5, clip_on=False)
     points.set(**look | {"linestyle": "none"})
     ax.vlines(places, series.lower, series.upper, color=points.get_color(), linewidth=1.4)
 
@@ -127,17 +134,18 @@ def _draw_points(ax: Axes, places: Array, series: pd.DataFrame, look: dict[str, 
 def _mark_the_scale(ax: Axes, values: pd.Series) -> None:
     from matplotlib import dates
 
+    values = values[np.isfinite(values)]
     ax.set_xlim(values.min(), values.max())
     if types.is_datetime64_any_dtype(values):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7, tz=values.dt.tz)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=values.dt.tz))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, values.dt.tz, TICKS, CORNERS, FIRST_TICKS))
 
 
 def _mark_the_categories(ax: Axes, names: list[str]) -> None:
     places = style.thinned(len(names), MOST_NAMED)
     shown = [style.plain(names[place]) for place in places]
-    if max(map(len, shown)) * len(shown) > 40:
+    if max(map(len, shown)) * len(shown) > 50:
         ax.set_xticks(places, shown, rotation=45, horizontalalignment="right", rotation_mode="anchor")
     else:
         ax.set_xticks(places, shown)
@@ -194,8 +202,10 @@ def _draw_key(panelled: Figure | None, axes: Sequence[Axes], table: pd.DataFrame
     elif axes[0].get_legend_handles_labels()[1]:
         if panelled:
             style.shared_legend(panelled)
-        else:
+        elif plan.is_curve:
             style.legend(axes[0])
+        else:  # Matplotlib would not keep it off the bars
+            axes[0].legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 # Words
@@ -219,20 +229,25 @@ def _quantity(asked: Asked) -> str:
 
 def _axis_title(table: pd.DataFrame, asked: Asked, plan: Arrangement) -> str:
     if plan.along != "time":
-        return plan.along + (f" (with {', '.join(plan.following)})" if plan.following else "")
+        titles = {"state": "State", "outcome": "Outcome", "origin": f"Date at {TIMES.get(asked.time_scale, 'time')} 0"}
+        title = titles.get(plan.along, plan.along)
+        return f"{title} (with {', '.join(plan.following)})" if plan.following else title
+
     title = _time_name(asked).capitalize()
+    if asked.time_scale == "stay" and asked.what != "occupancy" and table.state.nunique() > 1:
+        title += " in state"
     return f"{title} ({asked.unit})" if asked.unit else title
 
 
 def _time_name(asked: Asked) -> str:
-    name = {"age": "age", "cycle": "time in the cycle"}.get(asked.time_scale, "time")
+    name = TIMES.get(asked.time_scale, "time")
     return f"up to {name}" if asked.what == "mean" else name
 
 
 def _held(table: pd.DataFrame, asked: Asked, plan: Arrangement) -> str:
     """What is the same throughout the figure."""
     same = [name for name in (*asked.at, "outcome", "time") if name != plan.along and table[name].nunique() == 1]
-    words = [_name(table, [name], asked) for name in same if name in asked.at or table[name].iloc[0] not in UNSAID]
+    words = [_name(table, [name], asked) for name in same if name in asked.at or table[name].iloc[0] != ALL]
     if asked.start:
         words.append(f"from {_span(asked.start, asked.unit)}")
     for transition, factor in asked.factors.items():
@@ -245,9 +260,12 @@ def _name(rows: pd.DataFrame, names: list[str], asked: Asked) -> str:
     first = rows.iloc[0]
     fates = [first[name] for name in ("state", "outcome") if name in names]
     words = [" -> ".join(fates)] if fates else []
+    if "state" in names and "outcome" not in names and asked.what in BY_OUTCOME:
+        words = [f"from {first['state']}"]
     words += [f"{name} {_text(first[name])}" for name in names if name in asked.at]
     if "time" in names:
-        words.append(f"{_time_name(asked)} {_span(first['time'], asked.unit)}")
+        time = first["time"]
+        words.append(f"{_time_name(asked)} {_span(time, asked.unit)}" if np.isfinite(time) else "in the end")
     return ", ".join(words)
 
 
