@@ -51,12 +51,11 @@ def factor_at(calendar, time):
     return calendar.factors[np.searchsorted(calendar.starts, time % (calendar.period or inf), side="right") - 1]
 
 
-def reading(pace, low, high):
-    """A pace integrated between two times."""
-    if pace is None:
-        return high - low
-    cuts = np.unique(np.clip(np.concatenate([-TURNS, TURNS, [low, high]]), low, high))
-    rate = [factor_at(pace, t if pace.period else max(t, 0)) for t in np.add(cuts[1:], cuts[:-1]) / 2]
+def reading(pace, low, high, speed_at, turns):
+    """A pace times a speed, integrated between two times. `turns` are further times at which the speed may change."""
+    cuts = np.unique(np.clip(np.concatenate([-TURNS, TURNS, turns, [low, high]]), low, high))
+    middles = np.add(cuts[1:], cuts[:-1]) / 2
+    rate = [factor_at(pace, t if pace and pace.period else max(t, 0)) * speed_at(t) for t in middles]
     return float(np.diff(cuts) @ rate)
 
 
@@ -85,6 +84,8 @@ class World:
     def __init__(self, specs, tokens):
         self.specs, self.tokens, self.now = {spec.name: spec for spec in specs}, tokens, 0.0
         self.ages = {}  # by rule and holder
+        self.lived = {}  # the same: the time lived before the run, until the clock first runs and it becomes an age
+        self.speeds = {}  # the same: `speed` times `pace`, from the last look on
         self.spent = set()  # the same, for clocks with a stated origin that have fired
         self.clocks, self.chances, self.looks = {}, {}, 0
         self.trials = []  # the size of each jump of the total hazard, and whether something fired at it
@@ -98,6 +99,8 @@ class World:
             for old in (self.clocks, self.chances)
         )
         self.ages, self.clocks, self.chances, self.looks = {}, {}, {}, self.looks + 1
+        self.lived = {key: time for key, time in self.lived.items() if key not in restarted}
+        speeds, self.speeds = self.speeds, {}
         for spec in self.specs.values():
             resumes = spec.options.get("memory") == "resume"
             self.ages |= {key: age for key, age in ages.items() if resumes and key[0] == spec.name}
@@ -105,21 +108,46 @@ class World:
                 factors = dict(self._factors(spec, holder))
                 if not (factors or resumes or spec.by):
                     continue
-                self.ages[spec.name, holder] = self._age(spec, holder, ages, after)
+                if after == START and holder in self.tokens:
+                    self.lived[spec.name, holder] = self.tokens[holder]["elapsed"]
+                is_running = bool(factors or spec.by)
+                self.ages[spec.name, holder] = self._age(spec, holder, ages, is_running)
+                if is_running:
+                    self.speeds[spec.name, holder] = self._speed(spec, holder)
+                # One that starts just now has come to its age at the speed that it would have had.
+                was_ageing = speeds.get((spec.name, holder), self._speed(spec, holder, -ROUNDING)) > 0
                 for token, factor in factors.items():
                     key = Key(spec.name, holder, token)
-                    self._enable(key, factor, after, clocks.get(key), chances.get(key))
+                    reached = after == THRESHOLDS and was_ageing
+                    self._enable(key, factor, reached, clocks.get(key), chances.get(key))
 
     def _holders(self, spec):
         if not spec.sources:
             return [-1]
         return [index for index, token in self.tokens.items() if token["place"] in (spec.by or spec.sources)]
 
-    def _age(self, spec, holder, ages, after):
-        token = self.tokens.get(holder)
+    def _age(self, spec, holder, ages, is_running):
+        key, token = (spec.name, holder), self.tokens.get(holder)
+        lived = self.lived.pop(key, 0.0) if is_running else 0.0
         if clock := spec.options.get("clock"):
-            return reading(spec.options.get("pace"), 0.0 if clock == "0" else token["born"], self.now)
-        return token["elapsed"] if after == START and token else ages.get((spec.name, holder), 0.0)
+            if key in ages and spec.options.get("speed"):
+                return ages[key]
+            origin = 0.0 if clock == "0" else token["born"]
+            return self._gathered(spec, token, spec.options.get("pace"), origin, self.now)
+        return self._gathered(spec, token, None, -lived, 0.0) if lived else ages.get(key, 0.0)
+
+    def _gathered(self, spec, token, pace, start, end):
+        """The age over a past in which only the time was other than it is now."""
+        speed = spec.options.get("speed")
+        if not (pace or speed):
+            return end - start
+        turns = [token["born"] + AGE] if token else []
+        return reading(pace, start, end, lambda t: MEANINGS[speed](Scope(t, self.tokens, spec.places), token), turns)
+
+    def _speed(self, spec, holder, offset=ROUNDING):
+        scope = Scope(self.now + offset, self.tokens, spec.places)
+        speed = MEANINGS[spec.options.get("speed")](scope, self.tokens.get(holder))
+        return speed * factor_at(spec.options.get("pace"), scope.now)
 
     def _factors(self, spec, holder):
         """For each token that the holder's clock is enabled to move."""
@@ -140,15 +168,17 @@ class World:
         partnered = not spec.partner or count(scope, spec.partner, lambda t: t is not me and t["x"] > 0)
         return supplied and partnered and MEANINGS[spec.options.get("when")](scope, me)
 
-    def _enable(self, key, factor, after, before, chance):
-        """`before` and `chance` are what the clock was at the last look, unless it has only now started."""
+    def _enable(self, key, factor, reached, before, chance):
+        """`before` and `chance` are what the clock was at the last look, unless it has only now started.
+
+        `reached` says that it has aged right up to this instant, in which nothing has fired yet.
+        """
         spec, age, spent = self.specs[key.rule], self.ages[key[:2]], key[:2] in self.spent
         lapses = bool(spec.by) or spent
         in_time = age < ENDS.get(spec.hazard, inf) - CLOSING / 2 or bool(before and before.must_fire)
         self.clocks[key] = Clock(spec, factor, lapses, factor > 0 and (in_time or not lapses))
         if factor == 0:
             return
-        reached = after == THRESHOLDS and factor_at(spec.options.get("pace"), self.now - ROUNDING) > 0
         started = before is None and abs(age) < ROUNDING and not spent
         if chance:
             self.chances[key] = chance
@@ -178,8 +208,7 @@ class World:
         total = 0.0
         while self.now < end - ROUNDING:
             total += self.leave_instant()
-            running = {key[:2] for key in self.clocks} | {key for key in self.ages if self.specs[key[0]].by}
-            speeds = {key: factor_at(self.specs[key[0]].options.get("pace"), self.now + ROUNDING) for key in running}
+            speeds = self.speeds
             turn = min(time for time in self._turns(speeds, end) if time > self.now + ROUNDING)
             later = {key: self.ages[key] + speed * (turn - self.now) for key, speed in speeds.items()}
             for key, clock in self.clocks.items():
@@ -212,7 +241,7 @@ class World:
     def hazards(self):
         rates = {}
         for key, (spec, factor, _, _) in self.clocks.items():
-            speed, age = factor * factor_at(spec.options.get("pace"), self.now), self.ages[key[:2]]
+            speed, age = factor * self.speeds[key[:2]], self.ages[key[:2]]
             rates[key] = speed * spec.hazard.hazard(age) if speed and not is_over(spec.hazard, age) else 0.0
         return rates
 

@@ -81,7 +81,23 @@ SHARP_FACTORS = {
     "0.005 * (1 + b)": lambda w, me: 0.005 * (1 + count(w, "b")),
     "count(b, other.x == self.x) % 2": lambda w, me: count(w, "b", lambda t: t["x"] == me["x"]) % 2,
 }
+# Speeds are round, so that fixed times still tie and fall on thresholds. Some stop the clock, or differ before the run.
+TIMED_SPEEDS = {
+    "2": lambda w, me: 2,
+    "0.5 if time < -0.5 or time >= 1 else 2": lambda w, me: 2 if -0.5 <= w.now < 1 else 0.5,
+    "time < 0.5 or time >= 1.5": lambda w, me: not 0.5 <= w.now < 1.5,
+}
+SHARED_SPEEDS = {
+    "0.5 * (1 + b % 3)": lambda w, me: 0.5 * (1 + count(w, "b") % 3),
+    "c % 2": lambda w, me: count(w, "c") % 2,
+}
+OWN_SPEEDS = {
+    "self.x": lambda w, me: me["x"],
+    f"0.5 if self.age >= {AGE} else 1 + self.x": lambda w, me: 0.5 if is_old(w, me) else 1 + me["x"],
+    "0.5 * (1 + count(a, other.x == self.x))": lambda w, me: 0.5 * (1 + count(w, "a", lambda t: t["x"] == me["x"])),
+}
 MEANINGS = SHARED_FACTORS | OWN_FACTORS | SHARP_FACTORS | SHARED_GUARDS | OWN_GUARDS | {None: lambda w, me: 1}
+MEANINGS |= TIMED_SPEEDS | SHARED_SPEEDS | OWN_SPEEDS
 
 
 @dataclass
@@ -131,6 +147,24 @@ def sharp_net(seed):
     for spec in specs:
         add_rule(net, spec)
     return net, specs, table.assign(part="", node=range(CROWD))
+
+
+def net_with_speeds(seed):
+    """A smooth, abrupt or sharp net, most of whose rules then get a speed. Independent lives stay so."""
+    net, specs, table = [random_net, partial(random_net, abrupt=True), sharp_net][seed % 3](seed)
+    rng = np.random.default_rng([seed, 2])
+    for spec in specs:
+        if spec.verb == "contact":  # the oracle has one age for all of a sender's edges
+            speeds = TIMED_SPEEDS
+        elif spec.verb == "reaction":
+            speeds = TIMED_SPEEDS | SHARED_SPEEDS
+        elif seed % 5 == 0:
+            speeds = [*TIMED_SPEEDS, *list(OWN_SPEEDS)[:2]]
+        else:
+            speeds = TIMED_SPEEDS | SHARED_SPEEDS | OWN_SPEEDS
+        spec.options["speed"] = _pick(rng, speeds, 0.7)
+        net.change(spec.name, speed=spec.options["speed"])
+    return net, specs, table
 
 
 def _sharp_rule(rng, index):

@@ -9,7 +9,7 @@ from scipy import stats
 import workbench as wb
 from studies.composed_nets import composed_net
 from studies.oracle import Evidence, RuleBroken
-from studies.random_nets import random_net, sharp_net
+from studies.random_nets import net_with_speeds, random_net, sharp_net
 
 SAMPLERS = ["auto", "first_reaction", "next_reaction", "anderson", "direct"]
 KINDS = {
@@ -17,6 +17,7 @@ KINDS = {
     "abrupt": partial(random_net, abrupt=True),
     "smooth": random_net,
     "composed": composed_net,
+    "speeds": net_with_speeds,
 }
 MOST_EVENTS = 40
 QUICK_NETS = 200  # of each kind, that the tests give the engine
@@ -76,7 +77,8 @@ def _p_of_trials(trials):
 
 def _run(net, sampler, seed, kind):
     # A limit on events would keep independent lives off their own path, and they cannot explode.
-    has_independent_lives = kind in ("smooth", "abrupt") and seed % 5 == 0  # as `random_net` makes them
+    is_from_random_net = kind in ("smooth", "abrupt") or (kind == "speeds" and seed % 3 < 2)
+    has_independent_lives = is_from_random_net and seed % 5 == 0
     unlimited = sampler == "auto" and has_independent_lives
     try:
         return wb.simulate(net, UNTIL, seed, sampler, max_events=None if unlimited else MOST_EVENTS)
