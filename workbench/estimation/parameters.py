@@ -25,15 +25,58 @@ class Link(NamedTuple):
     is_root: bool = False
 
 
-IDENTITY = Link(lambda x: x, lambda x: 1.0)
+# These have names so that a fit can be pickled, as it is for a pool of processes.
+
+
+def _same(x: Number) -> Number:
+    return x
+
+
+def _one(x: Number) -> Number:
+    return 1.0
+
+
+def _zero(x: Number) -> Number:
+    return 0.0
+
+
+def _twice(x: Number) -> Number:
+    return 2 * x
+
+
+def _slope_of_size(x: Number) -> Number:
+    return float(x != 0)
+
+
+def _slope_of_expit(x: Number) -> Number:
+    return special.expit(x) * special.expit(-x)
+
+
+def _chance(root_of_odds: Number) -> Number:
+    return root_of_odds * root_of_odds / (1 + root_of_odds * root_of_odds)
+
+
+def _slope_of_chance(root_of_odds: Number) -> Number:
+    return 2 * root_of_odds / (1 + root_of_odds * root_of_odds) ** 2
+
+
+def _chance_against(root_of_odds: Number) -> Number:
+    return 1 / (1 + root_of_odds * root_of_odds)
+
+
+def _slope_of_chance_against(root_of_odds: Number) -> Number:
+    return -_slope_of_chance(root_of_odds)
+
+
+IDENTITY = Link(_same, _one)
 LOG = Link(np.exp, np.exp)
-LOGIT = Link(special.expit, lambda x: special.expit(x) * special.expit(-x))
+LOGIT = Link(special.expit, _slope_of_expit)
 # A parameter that may truly be 0 is fitted as its square root. Its edge is then an ordinary maximum.
-ROOT = Link(np.square, lambda x: 2 * x, is_root=True)
-SIZE = Link(np.abs, lambda x: float(x != 0), is_root=True)  # a standard deviation, which is the root of a variance
-COUNT = Link(lambda x: x, lambda x: 0.0)  # of effective parameters, which has no error
-ROOT_OF_ODDS = Link(lambda x: x * x / (1 + x * x), lambda x: 2 * x / (1 + x * x) ** 2, is_root=True)
-ROOT_OF_ODDS_AGAINST = Link(lambda x: 1 / (1 + x * x), lambda x: -ROOT_OF_ODDS.slope(x), is_root=True)
+ROOT = Link(np.square, _twice, is_root=True)
+SIZE = Link(np.abs, _slope_of_size, is_root=True)  # a standard deviation, which is the root of a variance
+COUNT = Link(_same, _zero)  # of effective parameters, which has no error
+ROOT_OF_ODDS = Link(_chance, _slope_of_chance, is_root=True)
+ROOT_OF_ODDS_AGAINST = Link(_chance_against, _slope_of_chance_against, is_root=True)
 
 
 class Role(StrEnum):

@@ -1,5 +1,8 @@
 """A fit's terms keep their meaning, and their uncertainty, when the net is changed, composed or saved."""
 
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -134,6 +137,22 @@ def test_draws_reach_a_changed_net_as_they_do_a_rebuilt_one(kind, tmp_path):
     redrawn, rebuilt = (wb.ensemble(model, 2, [3, 6], 1, uncertainty=fit).counts for model in (net, build))
     pd.testing.assert_frame_equal(redrawn, rebuilt)
     assert not redrawn.equals(wb.ensemble(net, 2, [3, 6], 1).counts)
+
+
+class ByPickle(ThreadPoolExecutor):
+    """It hands over its work as a process pool does."""
+
+    def submit(self, work, batch):
+        return super().submit(work, pickle.loads(pickle.dumps(batch)))
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_an_uncertain_fit_can_be_sent_to_another_process(kind):
+    net = one_kind(kind, 200)
+    here = wb.ensemble(net, 1, [6], 1, uncertainty=fitted(kind))
+    with ByPickle(1) as pool:
+        there = wb.ensemble(net, 1, [6], 1, executor=pool, uncertainty=fitted(kind))
+    pd.testing.assert_frame_equal(here.counts, there.counts)
 
 
 def test_a_multiple_of_the_fitted_hazard_is_drawn():
