@@ -48,7 +48,7 @@ def _places_starting_without(plan: Blueprint, number: int) -> set[int]:
     return {
         place
         for place, marking in enumerate(plan.markings)
-        if marking.size and (not marking.has(name) or marking.table()[name].isna().any())
+        if marking.size and (not marking.has(name) or marking.column(name).isna().any())
     }
 
 
@@ -126,7 +126,7 @@ def _texts_in(plan: Blueprint, step: Step, name: str) -> set[str]:
     if name not in plan.words.textual or plan.words.properties[name] in plan.properties_set:
         return set()
     origins = reachable(step.routes, [(target, source) for source, target in plan.moves])
-    in_tables = [plan.markings[place].table()[name] for place in origins if plan.markings[place].has(name)]
+    in_tables = [plan.markings[place].column(name) for place in origins if plan.markings[place].has(name)]
     return {text for cells in in_tables for text in cells.dropna().unique()}
 
 

@@ -310,8 +310,10 @@ class Blueprint:
             rows = slice(end - size, end)
             elapsed[rows] = marking.elapsed
             properties[rows, BORN] = 0.0 - marking.elapsed
-            for name, cells in marking.table().items():
-                numbers = cells.map(self.words.texts) if cells.dtype == object else cells
+            for name, numbers in marking.table().items():
+                if name in marking.texts:
+                    texts = marking.texts[name]
+                    numbers = np.append(texts.categories.map(self.words.texts), np.nan)[texts.codes]
                 properties[rows, self.words.properties[name]] = numbers
         return Tokens(ids, places, elapsed, properties)
 

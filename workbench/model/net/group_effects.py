@@ -179,8 +179,8 @@ def _branch(key: Node, test: Node, side: int) -> Node:
 
 def _numbered_rows(rows: Array) -> Array:
     """Rows that are alike share a number. One with a NaN is like no other."""
-    numbers = np.zeros(len(rows), np.int64)
-    for column in rows.T:
+    numbers, _ = pd.factorize(rows[:, 0], use_na_sentinel=False)
+    for column in rows.T[1:]:
         codes, levels = pd.factorize(column, use_na_sentinel=False)
         numbers, _ = pd.factorize(numbers * len(levels) + codes)
     is_alone = np.isnan(rows).any(axis=1)

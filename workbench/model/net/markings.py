@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,16 @@ class Marking:
         """A row for each token, even with no properties."""
         return pd.DataFrame(index=range(self.size)) if self.properties is None else self.properties
 
+    @cached_property
+    def texts(self) -> dict[str, pd.Categorical]:
+        """The columns of text. They are slow to look through, so that is done once and not in every run."""
+        columns = {name: pd.factorize(cells) for name, cells in self.table().items() if cells.dtype == object}
+        return {name: pd.Categorical.from_codes(codes, levels) for name, (codes, levels) in columns.items()}
+
+    def column(self, name: str) -> pd.Series:
+        """With any text as categories."""
+        return pd.Series(self.texts[name]) if name in self.texts else self.table()[name]
+
     def ages(self) -> float | Array:
         """At time 0. A token with no date of birth was born when its stay began."""
         return -self.table()["born"].to_numpy() if self.has("born") else self.elapsed
@@ -123,6 +134,9 @@ def _checked_properties(place: str, table: pd.DataFrame) -> pd.DataFrame | None:
 def _floats_or_texts(place: str, cells: pd.Series) -> Array:
     if not cells.notna().any():  # with no value it has no type, and must not clash with another place's
         return np.full(len(cells), np.nan)
+    if pd.api.types.infer_dtype(cells) == "string":
+        codes, levels = pd.factorize(cells)
+        return np.array([*map(label, levels), None], dtype=object)[codes]  # a missing one takes the last
     if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == object:  # the values tell their own type
         cells = pd.Series(cells.tolist(), name=cells.name)
     if cells.dtype.kind in "Mm":

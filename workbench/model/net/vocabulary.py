@@ -89,12 +89,11 @@ class Vocabulary:
         numeric = {"born"}
         for marking in definition.places.values():
             for name in marking.property_names:
-                cells = marking.table()[name]
-                if not cells.notna().any():
+                if marking.column(name).isna().all():
                     continue
-                if cells.dtype == object:
+                if name in marking.texts:
                     self.textual.add(name)
-                    self.levels[name].update(cells.dropna().unique())
+                    self.levels[name].update(marking.texts[name].categories)
                 else:
                     numeric.add(name)
 
