@@ -11,7 +11,14 @@ from workbench.hazards.numerics import table
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.kernels.progress import fail
 from workbench.simulation.engine.layout.machine import Machine
-from workbench.simulation.engine.layout.net import EXPONENTIAL, GUIDE_STEP, GUIDE_STEPS, WEIBULL, HazardRecord
+from workbench.simulation.engine.layout.net import (
+    EXPONENTIAL,
+    FIRST_GUIDE_STEP,
+    GUIDE_SHIFT,
+    GUIDE_STEPS,
+    WEIBULL,
+    HazardRecord,
+)
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import NEEDS_WIDE_TABLE
 from workbench.simulation.reference import clocks
@@ -146,23 +153,11 @@ def _age_of_form(machine: Machine, hazard: HazardRecord, cumulative: float) -> f
         return hazard.scale * cumulative ** (1 / hazard.shape)
 
     knots = machine.knots
-    low = hazard.first_knot
-    high = hazard.last_knot
-    if cumulative > knots[high].cumulative:
+    if cumulative > knots[np.uint64(hazard.last_knot)].cumulative:
         return math.inf
-    if cumulative < GUIDE_STEPS * GUIDE_STEP:
-        guide = hazard.first_guide + int(cumulative / GUIDE_STEP)
-        low = max(machine.guides[guide] - 1, low)
-        high = min(machine.guides[guide + 1], high)
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if knots[middle].cumulative < cumulative:
-            low = middle
-        else:
-            high = middle
-
-    start = knots[low]
-    end = knots[high]
+    index = _last_knot_below(machine, hazard, cumulative)
+    start = knots[np.uint64(index)]
+    end = knots[np.uint64(index + 1)]
     if end.cumulative == math.inf:
         return start.age if start.cumulative == math.inf else end.age
 
@@ -173,3 +168,27 @@ def _age_of_form(machine: Machine, hazard: HazardRecord, cumulative: float) -> f
     b = start.first_slope - share * (start.first_slope + start.last_slope - 2)
     root = math.sqrt(max(b * b + 4 * (1 - b) * share, 0.0))
     return start.age + (end.age - start.age) * 2 * share / (b + root)
+
+
+@small_kernel
+def _last_knot_below(machine: Machine, hazard: HazardRecord, cumulative: float) -> int:
+    """It is nearly always the guide's knot or the next, and telling which takes no branch."""
+    knots = machine.knots
+    low = hazard.first_knot
+    step = (int(np.float64(cumulative).view(np.int64)) >> GUIDE_SHIFT) - FIRST_GUIDE_STEP
+    if 0 <= step < GUIDE_STEPS:
+        low = machine.guides[np.uint64(hazard.first_guide + step)]
+        low += int(knots[np.uint64(low + 1)].cumulative < cumulative)
+        if knots[np.uint64(low + 1)].cumulative >= cumulative:
+            return low
+
+    high = hazard.last_knot
+    if 0 <= step < GUIDE_STEPS - 1:
+        high = min(machine.guides[hazard.first_guide + step + 1] + 1, high)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle].cumulative < cumulative:
+            low = middle
+        else:
+            high = middle
+    return low

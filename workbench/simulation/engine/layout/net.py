@@ -23,8 +23,10 @@ EXPONENTIAL = 0  # H(age) = age / scale
 WEIBULL = 1  # H(age) = (age / scale) ** shape
 TABULATED = 2  # a spline through knots
 
-# A table's guide gives the first knot at or above each multiple of the step. It goes up to 8, and few draws go higher.
-GUIDE_STEP = 1 / 256
+# A table's guide has a step for each value of a float's leading bits, which makes 64 to a doubling. It gives the last
+# knot whose cumulative hazard is below the step. Few draws fall outside it, from 2 ** -24 to 2 ** 8.
+GUIDE_SHIFT = 46  # the bits that are dropped
+FIRST_GUIDE_STEP = int(np.float64(2.0**-24).view(np.int64)) >> GUIDE_SHIFT
 GUIDE_STEPS = 2048
 
 FEW_RULES = 8  # on counts, up to this many rates are all worked out at every event; more are kept in a tree of sums

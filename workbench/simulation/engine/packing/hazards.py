@@ -15,7 +15,8 @@ from workbench.hazards.transforms.modified import Proportional
 from workbench.hazards.transforms.periodic import Periodic
 from workbench.simulation.engine.layout.net import (
     EXPONENTIAL,
-    GUIDE_STEP,
+    FIRST_GUIDE_STEP,
+    GUIDE_SHIFT,
     GUIDE_STEPS,
     TABULATED,
     WEIBULL,
@@ -51,12 +52,11 @@ class _Splines:
         """Note in `record` where its table lies."""
         record.first_knot = self.knot_count
         record.last_knot = self.knot_count + len(table.ages) - 1
-        record.first_guide = len(self.guides) * (GUIDE_STEPS + 1)
+        record.first_guide = len(self.guides) * GUIDE_STEPS
 
         self.knots.append(np.column_stack(table).view(dtype_of(Knot)).ravel())
-        self.guides.append(
-            record.first_knot + np.searchsorted(table.cumulative_hazards, np.arange(GUIDE_STEPS + 1) * GUIDE_STEP)
-        )
+        steps = ((FIRST_GUIDE_STEP + np.arange(GUIDE_STEPS, dtype=np.int64)) << GUIDE_SHIFT).view(float)
+        self.guides.append(record.first_knot + np.searchsorted(table.cumulative_hazards, steps) - 1)
         self.knot_count += len(table.ages)
 
 
