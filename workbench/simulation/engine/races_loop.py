@@ -1,7 +1,7 @@
 """The loop over stays, for a net with terms that hold throughout a life. A clock's age is then  speed * (t - origin).
 
 Seasons are thinned as in `terms.drawing`. But only the soonest of a race's proposals is ever put to the test, so no
-clock is followed past the end of the stay.
+clock is followed past the end of the stay. And one that is likely to fire within a window starts in one.
 """
 
 import math
@@ -10,13 +10,12 @@ import numpy as np
 
 from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
 from workbench.simulation.engine.kernels.hazards import ANY_ORIGIN, age_at, cumulative_at, cumulative_at_firing
-from workbench.simulation.engine.kernels.randomness import exponential
+from workbench.simulation.engine.kernels.randomness import exponential, uniform
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import PAUSED, RUNNING, Rival
-from workbench.simulation.engine.layout.terms import RISE_IN_A_WINDOW
 from workbench.simulation.engine.stays_loop import STAYS_PER_CALL, TOKEN, end_stay, factor_and_origin, stay_is_next
-from workbench.simulation.engine.terms.seasons import LOOSE_BOUND, log_season
+from workbench.simulation.engine.terms.seasons import LOOSE_BOUND, highest_in_window, log_season
 from workbench.simulation.engine.terms.values import date_of, draw_most_survived, hazard_index_of, speed_of, terms_of
 
 
@@ -49,7 +48,7 @@ def _race(machine: Machine) -> tuple[int, float]:
         for rule_index in rules:
             if rule_index != NONE and _rival(machine, rule_index).due < soonest:
                 winner, soonest = rule_index, _rival(machine, rule_index).due
-        if winner == NONE or soonest > status.until or status.phase != RUNNING or _survives_thinning(machine, winner):
+        if winner == NONE or soonest > status.until or status.phase != RUNNING or _fires_or_moves_on(machine, winner):
             break
         _propose(machine, winner)
 
@@ -57,7 +56,7 @@ def _race(machine: Machine) -> tuple[int, float]:
         if rule_index != NONE:
             rival = _rival(machine, rule_index)
             age = rival.speed * (min(soonest, status.until) - rival.origin)
-            if age > machine.oldest_ages[rival.hazard]:
+            if age > machine.oldest_ages[np.uint64(rival.hazard)]:
                 machine.oldest_ages[rival.hazard] = age
     return winner, soonest
 
@@ -82,7 +81,7 @@ def _enter(machine: Machine, rule_index: int) -> None:
 
     hazard = machine.hazards[rival.hazard]
     rival.cumulative = cumulative_at(machine, hazard, rival.speed * (status.now - rival.origin))
-    rival.due = status.now
+    rival.time = rival.due = status.now
     is_overdue = rival.cumulative == math.inf
     never_fires = False
     if rival.may_never_fire:
@@ -92,7 +91,7 @@ def _enter(machine: Machine, rule_index: int) -> None:
     if never_fires or rival.factor == 0 or rival.speed == 0:
         rival.due = math.inf
     elif not is_overdue:
-        _use_peak(rival)
+        _set_bound(machine, rule_index, rival.starts_in_a_window)
         _propose(machine, rule_index)
 
 
@@ -101,7 +100,7 @@ def _work_out_terms(machine: Machine, rule_index: int) -> None:
     rival = _rival(machine, rule_index)
     rival.factor, rival.origin = factor_and_origin(machine, rule_index)
     rival.hazard = rule_index
-    rival.speed = rival.peak = 1.0
+    rival.speed = rival.slowness = rival.peak = 1.0
     if machine.rules[rule_index].terms == NONE:
         return
 
@@ -109,52 +108,57 @@ def _work_out_terms(machine: Machine, rule_index: int) -> None:
     rival.hazard = hazard_index_of(machine, rule_index, TOKEN, TOKEN)
     rival.date = date_of(machine, rule_index, TOKEN, TOKEN)
     rival.speed = speed_of(machine, rule_index, TOKEN, TOKEN)
-    rival.peak, rival.log_peak = terms.peak, terms.log_peak
+    rival.slowness = 1 / rival.speed
+    rival.peak = terms.peak
     rival.has_seasons = terms.seasons.start < terms.seasons.end
+    rival.starts_in_a_window = rival.factor * rival.speed * terms.peak * terms.cumulative_in_window > 1
     rival.may_never_fire = terms.never != NONE
 
 
 @small_kernel
-def _use_peak(rival: Rival) -> None:
-    rival.bound, rival.log_bound, rival.window_end = rival.peak, rival.log_peak, math.inf
+def _set_bound(machine: Machine, rule_index: int, opens_window: bool) -> None:
+    """From the rival's `time` on."""
+    rival = _rival(machine, rule_index)
+    if opens_window:
+        terms = terms_of(machine, rule_index)
+        rival.bound = highest_in_window(machine, terms.seasons, rival.date, rival.time)
+        rival.window_end = rival.time + terms.window
+    else:
+        rival.bound = rival.peak
+        rival.window_end = math.inf
 
 
 @small_kernel
 def _propose(machine: Machine, rule_index: int) -> None:
-    """Move `due` on to the next time that is drawn under the bound."""
+    """The next time that is drawn under the bound."""
     rival = _rival(machine, rule_index)
-    hazard = machine.hazards[rival.hazard]
-    while True:
-        factor, unit = rival.factor * rival.bound, exponential(machine.status[0])
-        at_due = cumulative_at_firing(machine, rule_index, hazard, ANY_ORIGIN, rival.cumulative, factor, unit)
-        due = rival.origin + age_at(machine, hazard, at_due) / rival.speed
-        if not due > rival.window_end:
-            rival.leap = due - rival.due
-            rival.due, rival.cumulative = due, at_due
-            return
-        _leave_window(machine, rival)
-
-
-@kernel
-def _leave_window(machine: Machine, rival: Rival) -> None:
-    at_its_end = cumulative_at(machine, machine.hazards[rival.hazard], rival.speed * (rival.window_end - rival.origin))
-    rival.due, rival.cumulative = rival.window_end, max(rival.cumulative, at_its_end)
-    _use_peak(rival)
+    hazard = machine.hazards[np.uint64(rival.hazard)]
+    factor = rival.factor * rival.bound
+    unit = exponential(machine.status[0])
+    rival.at_due = cumulative_at_firing(machine, rule_index, hazard, ANY_ORIGIN, rival.cumulative, factor, unit)
+    rival.due = min(rival.origin + age_at(machine, hazard, rival.at_due) * rival.slowness, rival.window_end)
 
 
 @small_kernel
-def _survives_thinning(machine: Machine, rule_index: int) -> bool:
-    """With the chance  season / bound = P(a unit exponential > log bound - log season).  An overdue clock must."""
+def _fires_or_moves_on(machine: Machine, rule_index: int) -> bool:
+    """A proposal is a firing with the chance  season / bound.  If not, the rival is made ready for its next."""
     rival = _rival(machine, rule_index)
     if not rival.has_seasons or rival.cumulative == math.inf:
         return True
+    if rival.due == rival.window_end:
+        age = rival.speed * (rival.due - rival.origin)
+        rival.cumulative = max(rival.cumulative, cumulative_at(machine, machine.hazards[rival.hazard], age))
+        rival.time = rival.due
+        _set_bound(machine, rule_index, opens_window=False)
+        return False
+
     terms = terms_of(machine, rule_index)
-    log_now = log_season(machine, terms.seasons, rival.date, rival.due)
-    if exponential(machine.status[0]) > rival.log_bound - log_now:
+    season = math.exp(log_season(machine, terms.seasons, rival.date, rival.due))
+    if uniform(machine.status[0]) * rival.bound < season:
         return True
 
-    if rival.leap < terms.window and rival.log_bound - log_now > math.log(LOOSE_BOUND):
-        rival.log_bound = log_now + RISE_IN_A_WINDOW
-        rival.bound = math.exp(rival.log_bound)
-        rival.window_end = rival.due + terms.window
+    window_pays = rival.due - rival.time < terms.window and season * LOOSE_BOUND < rival.bound
+    rival.time, rival.cumulative = rival.due, rival.at_due
+    if window_pays:
+        _set_bound(machine, rule_index, opens_window=True)
     return False

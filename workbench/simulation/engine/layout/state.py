@@ -146,20 +146,21 @@ class Rival:
     life: int  # for which it was worked out
     factor: float
     speed: float
+    slowness: float  # 1 / speed
     date: float
     peak: float  # of its seasons
-    log_peak: float
     hazard: Int32  # in `hazards`
     has_seasons: bool
+    starts_in_a_window: bool
     may_never_fire: bool
 
     # The stay in hand.
     origin: float
-    due: float  # as proposed
+    time: float  # by which it is known not to have fired
     cumulative: float  # H(its age then)
-    leap: float  # to then, from the proposal before
+    due: float  # its next proposal, or the end of its window if that is sooner
+    at_due: float  # H(its age at that proposal)
     bound: float  # on its seasons
-    log_bound: float
     window_end: float  # until which that bound holds
 
 

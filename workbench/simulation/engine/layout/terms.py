@@ -23,8 +23,8 @@ class TermsRecord(NamedTuple):
 
     seasons: Span  # of `cycles`
     peak: float  # their product is never above it
-    log_peak: float
     window: float
+    cumulative_in_window: float  # H(window), which tells whether a clock is likely to fire within its first
 
     speed_seasons: Span  # of `cycles`
     period: float  # after which `pace * speed_seasons` recurs, or 0 if it has to be followed piece by piece
@@ -48,6 +48,7 @@ class Piece(NamedTuple):
     linear: float
     square: float
     cube: float
+    highest: float  # the season is never above it, from the piece's start until a window after its end
 
 
 class StepFunction(NamedTuple):

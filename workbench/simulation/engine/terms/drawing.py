@@ -26,10 +26,9 @@ from workbench.simulation.engine.kernels.randomness import exponential, uniform
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.records import NONE
 from workbench.simulation.engine.layout.state import Actor, Ageing
-from workbench.simulation.engine.layout.terms import RISE_IN_A_WINDOW
 from workbench.simulation.engine.terms.ages import age_by, go_on_at
 from workbench.simulation.engine.terms.paces import has_speed_seasons, time_of_gain
-from workbench.simulation.engine.terms.seasons import LOOSE_BOUND, log_season
+from workbench.simulation.engine.terms.seasons import LOOSE_BOUND, highest_in_window, log_season
 from workbench.simulation.engine.terms.values import terms_of
 
 WINDOWS_AT_ONCE = 32  # then the main loop has a turn, and with it `until` and Ctrl-C
@@ -117,8 +116,8 @@ def _through_one_window(
         # A window does not pay where it is shorter than the leaps under the peak, unless the calendar is to blame.
         pays = time - before < terms.window or of_calendar * LOOSE_BOUND < calendar_peak
         if pays and season * LOOSE_BOUND < bound:
-            bound = season * math.exp(RISE_IN_A_WINDOW)
-            end = min(end, season_end, time + terms.window if season > 0 else math.inf)
+            bound = of_calendar * highest_in_window(machine, terms.seasons, ageing.date, time)
+            end = min(end, season_end, time + terms.window if of_calendar > 0 else math.inf)
     return end, False
 
 
