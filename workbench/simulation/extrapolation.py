@@ -18,7 +18,7 @@ from workbench.model.calendar import Calendar, integral_to
 from workbench.model.net.blueprint import Blueprint
 from workbench.model.net.rules import Rule
 from workbench.observations.observations import dataset_of
-from workbench.simulation.results.run import Run
+from workbench.simulation.results.run import NetRun, Run, trace_of
 from workbench.simulation.typical_stays import Stay, TypicalStays
 from workbench.simulation.unwatched_dates import unwatched_dates
 
@@ -145,9 +145,13 @@ def _warn_past_the_last_knot(tried: list[Stay], end: float, run: Run | None) -> 
     have_time = [stay for stay in tried if (stay.oldest_start + end) * _fastest(stay) > _last_known_age(stay)]
     if not have_time:
         return
-    if any(stay.step.rule.has_own_speed for stay in have_time):
+    if isinstance(run, NetRun) and (oldest := trace_of(run).oldest_ages):
+        past = [stay for stay in have_time if oldest[stay.step.name][stay.stratum] > _last_known_age(stay)]
+    elif run is None or any(stay.step.rule.has_own_speed for stay in have_time):
         run = None  # its log does not show what such clocks read
-    past = [stay for stay in have_time if _can_reach(stay)] if run is None else _went_past(have_time, run)
+        past = [stay for stay in have_time if _can_reach(stay)]
+    else:
+        past = _went_past(have_time, run)
     if not past:
         return
 
