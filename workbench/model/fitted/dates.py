@@ -19,9 +19,8 @@ from workbench.model.fitted.risks import signed
 from workbench.model.net.traits import START_DATE
 from workbench.observations.dataset import Dataset
 from workbench.observations.environment.calendar import as_date, clock_zeros, in_words, seconds_in_unit
-from workbench.observations.environment.columns import calendar_times
+from workbench.observations.environment.dates import read_dates
 from workbench.observations.files.dates import written
-from workbench.observations.files.sources import open_sheet
 from workbench.observations.layouts.cycles import new_years_day
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import TimeScale, first_spells, time_scale_of
@@ -66,39 +65,18 @@ def refuse_date_as_start(start: object, dataset: Dataset, table: pd.DataFrame) -
 def stated_dates(date: object, dataset: Dataset, table: pd.DataFrame) -> Dates:
     """From the argument `date`: one date, or a column."""
     if isinstance(date, str) and date in table:
-        return Dates.of(_calendar_times(table[date], dataset, f"Column {date!r} of individuals"), date)
+        return Dates.of(read_dates(table[date], dataset, f"Column {date!r} of individuals"), date)
     if isinstance(date, bool) or not isinstance(date, str | Real | datetime.date | np.datetime64):
         raise InputError(f"date must be one date, or the name of a column of individuals, not {str(date)[:60]}.")
 
     try:
-        (value,) = _calendar_times(pd.Series([date]), dataset, "date")
+        (value,) = read_dates(pd.Series([date]), dataset, "date")
     except InputError:
         example = in_words(dataset, float(clock_zeros(dataset, dataset.spells).min()))
         kind = f"a number, as in the sheet, such as {example}" if dataset.epoch is None else f"a date, as '{example}'"
         columns = f" ({listed(table.columns)})" if len(table.columns) else ""
         raise InputError(f"date={date!r} must be {kind}, or a column of individuals{columns}.") from None
     return Dates(np.full(len(table), value), float(value))
-
-
-def _calendar_times(cells: pd.Series, dataset: Dataset, what: str) -> Array:
-    """They are read as the times of an environment are."""
-    codes, distinct = pd.factorize(cells)
-    if (codes < 0).any():
-        raise InputError(f"{what} has a blank where a date is needed.")
-    if not len(distinct):
-        return np.zeros(0)
-
-    header = str(cells.name or "date")
-    try:
-        sheet = open_sheet(pd.DataFrame({header: distinct}), [header], [], None, None, None)
-        times = calendar_times(sheet, sheet.cells.columns[0], dataset)
-    except InputError as error:
-        raise InputError(f"{what} cannot be read as dates. {error}") from None
-    if len(times) < len(distinct):
-        raise InputError(f"{what} has a blank where a date is needed.")
-    for message in sheet.ledger.warnings:
-        warn(f"{what}: {message}")
-    return times[codes]
 
 
 def elapsed_on(dates: Dates, dataset: Dataset, elapsed: Elapsed) -> Elapsed:
@@ -163,7 +141,7 @@ def dates_of_origins(study: Dataset, sample: Sample, copied: Spells) -> Dates | 
     column = study.headers.get("origin")
     if column is None or column not in sample.table:
         return None
-    origins = _calendar_times(sample.table[column], study, f"Column {column!r} of individuals")
+    origins = read_dates(sample.table[column], study, f"Column {column!r} of individuals")
     if column == "born" and origins.max(initial=-np.inf) <= 0 < np.median(clock_zeros(study, study.spells)):
         warn(
             "The individuals' 'born' was read as the sheet's is: the date on which each clock reads 0. If it counts "
