@@ -7,7 +7,7 @@ import numpy as np
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.layout.machine import Machine
 from workbench.simulation.engine.layout.net import Span
-from workbench.simulation.engine.layout.terms import CycleRecord, Piece
+from workbench.simulation.engine.layout.terms import CycleRecord
 
 LOOSE_BOUND = 4.0  # times what it bounds; thinning under it wastes most proposals
 PAST_A_KNOT = 1e-9  # of a piece; rounding cannot then give a knot that has been reached
@@ -18,7 +18,8 @@ def log_season(machine: Machine, cycles: Span, date: float, time: float) -> floa
     """Of the product of the cycles."""
     total = 0.0
     for index in range(cycles.start, cycles.end):
-        piece, x = _piece_at(machine, index, date, time)
+        piece_index, x = _piece_at(machine, index, date, time)
+        piece = machine.pieces[np.uint64(piece_index)]
         total += piece.constant + x * (piece.linear + x * (piece.square + x * piece.cube))
     return total
 
@@ -28,8 +29,8 @@ def highest_in_window(machine: Machine, cycles: Span, date: float, time: float) 
     """A close bound on the product of the cycles, for a window that begins at `time`."""
     product = 1.0
     for index in range(cycles.start, cycles.end):
-        piece, _ = _piece_at(machine, index, date, time)
-        product *= piece.highest
+        piece_index, _ = _piece_at(machine, index, date, time)
+        product *= machine.pieces[np.uint64(piece_index)].highest
     return product
 
 
@@ -45,12 +46,12 @@ def time_to_next_knot(machine: Machine, cycles: Span, date: float, time: float) 
 
 
 @small_kernel
-def _piece_at(machine: Machine, cycle_index: int, date: float, time: float) -> tuple[Piece, float]:
-    """With the share of it that has gone by."""
+def _piece_at(machine: Machine, cycle_index: int, date: float, time: float) -> tuple[int, float]:
+    """Its index, and the share of it that has gone by."""
     cycle = machine.cycles[np.uint64(cycle_index)]
     position = _position(cycle, date, time)
     whole_pieces = min(int(position), cycle.pieces.end - cycle.pieces.start - 1)
-    return machine.pieces[np.uint64(cycle.pieces.start + whole_pieces)], position - whole_pieces
+    return cycle.pieces.start + whole_pieces, position - whole_pieces
 
 
 @small_kernel
