@@ -14,6 +14,9 @@ from workbench.model.terms.seasons import Cycle, seasonal_factor
 from workbench.model.terms.series import Series
 from workbench.model.terms.strata import Baselines
 
+# Some clocks begin before their weather does, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*before the environment begins:workbench.DataWarning")
+
 every_sampler = pytest.mark.parametrize("sampler", SAMPLERS)
 UNTIL = 4
 HAZARD = wb.Weibull(2, 3)
