@@ -10,6 +10,7 @@ BENCHMARKS = {
     "W2-large": ("epidemics", "on_a_large_network"),
     "W3": ("epidemics", "on_counts"),
     "W4": ("lives", "coupled"),
+    "terms": ("fitted_lives", "beside_w1"),
     "ensembles": ("ensembles", "many_runs"),
     "scenarios": ("ensembles", "shared_numbers"),
     "patches": ("lives", "many_patches"),
