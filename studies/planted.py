@@ -33,7 +33,7 @@ FAULTS = {
     "a changed factor is ignored": Planted("settling.py", "= |factor != clock.factor|", "False"),
     "a tie goes to the first token": Planted("clocks.py", "else |uniform(holder)|", "1 - 1 / (2 + actor)"),
     "a fixed time comes before a threshold": Planted("clocks.py", "(|status.before_firings| and", "False"),
-    "a missed contact is overdue": Planted("contacts.py", "lapses=|True|)", "False"),
+    "a missed contact is overdue": Planted("contacts.py", "origin, factor, is_new, lapses=|True|)", "False"),
     "a contact misses a token that arrives": Planted("contacts.py", "not (|rule.follows_receivers| and", "False"),
     "a gate that shuts is missed": Planted(
         "settling.py", "= |gate_is_open != rule.gate_is_open|", "gate_is_open > rule.gate_is_open"
