@@ -45,7 +45,8 @@ class _Spans(NamedTuple):
 def unwatched_dates(stay: Stay, stays: TypicalStays) -> Iterator[str]:
     """What there is to say of one transition."""
     step = stay.step
-    if not step.rule.follows_the_date:
+    cycles = [cycle for cycle in (*step.rule.seasons, *step.rule.speed_seasons) if cycle.unwatched]
+    if not cycles and not step.rule.environment:
         return
     properties = stays.tokens.properties
     properties = properties[np.isfinite(for_each_token(step.date, properties))]
@@ -61,7 +62,7 @@ def unwatched_dates(stay: Stay, stays: TypicalStays) -> Iterator[str]:
 
     if step.rule.environment:
         yield from _outside_the_environment(step, step.rule.environment, properties, dates, spans)
-    for cycle in (*step.rule.seasons, *step.rule.speed_seasons):
+    for cycle in cycles:
         moments = spans.moments(whole_life=cycle in step.rule.speed_seasons)
         yield from _out_of_season(cycle, dates[:, None] + moments)
 
