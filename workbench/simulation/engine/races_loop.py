@@ -2,6 +2,9 @@
 
 Seasons are thinned as in `terms.drawing`. But only the soonest of a race's proposals is ever put to the test, so no
 clock is followed past the end of the stay. And one that is likely to fire within a window starts in one.
+
+Each step of a life waits on the step before. So a batch of lives takes each step together, and the processor works on
+several at once. Every life has its own random numbers, so the batches change no result.
 """
 
 import math
@@ -10,11 +13,19 @@ import numpy as np
 
 from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
 from workbench.simulation.engine.kernels.hazards import ANY_ORIGIN, age_at, cumulative_at, cumulative_at_firing
-from workbench.simulation.engine.kernels.randomness import exponential, uniform
+from workbench.simulation.engine.kernels.randomness import exponential, substream, uniform
 from workbench.simulation.engine.layout.machine import Machine
+from workbench.simulation.engine.layout.races import Life, Rival
 from workbench.simulation.engine.layout.records import NONE
-from workbench.simulation.engine.layout.state import PAUSED, RUNNING, Rival
-from workbench.simulation.engine.stays_loop import STAYS_PER_CALL, TOKEN, end_stay, factor_and_origin, stay_is_next
+from workbench.simulation.engine.layout.state import DONE, NEEDS_ROOM, PAUSED, RUNNING, TIME
+from workbench.simulation.engine.stays_loop import (
+    STAYS_PER_CALL,
+    TOKEN,
+    factor_and_origin,
+    has_another_life,
+    record_move,
+    take_properties,
+)
 from workbench.simulation.engine.terms.seasons import LOOSE_BOUND, highest_in_window, log_season
 from workbench.simulation.engine.terms.values import date_of, draw_most_survived, hazard_index_of, speed_of, terms_of
 
@@ -25,83 +36,168 @@ def advance_races(arrays: Machine) -> None:
     machine = by_reference(arrays)
     status = machine.status[0]
     status.phase = RUNNING
-    for _ in range(STAYS_PER_CALL):
-        if stay_is_next(machine):
-            winner, soonest = _race(machine)
-            end_stay(machine, winner, soonest)
+    for _ in range(STAYS_PER_CALL // len(machine.lives)):
+        if status.run == len(machine.keys):
+            status.phase = DONE
+        elif status.keeps_log and status.firing_count + len(machine.lives) > len(machine.firings):
+            status.phase = NEEDS_ROOM
+        elif status.living_count:
+            _make_proposals(machine)
+            _test_the_soonest(machine)
+            _act_on_the_tests(machine)
+        elif has_another_life(machine):
+            _start_batch(machine)
         if status.phase != RUNNING:
             return
     status.phase = PAUSED
 
 
-@small_kernel
-def _race(machine: Machine) -> tuple[int, float]:
-    """The rule that fires first, and when. It notes the ages that the clocks reach."""
+@kernel
+def _start_batch(machine: Machine) -> None:
     status = machine.status[0]
-    rules = machine.slot_rules[machine.place_of[TOKEN]]
-    for rule_index in rules:
-        if rule_index != NONE:
-            _enter(machine, rule_index)
-
-    while True:
-        winner, soonest = NONE, math.inf
-        for rule_index in rules:
-            if rule_index != NONE and _rival(machine, rule_index).due < soonest:
-                winner, soonest = rule_index, _rival(machine, rule_index).due
-        if winner == NONE or soonest > status.until or status.phase != RUNNING or _fires_or_moves_on(machine, winner):
-            break
-        _propose(machine, winner)
-
-    for rule_index in rules:
-        if rule_index != NONE:
-            rival = _rival(machine, rule_index)
-            age = rival.speed * (min(soonest, status.until) - rival.origin)
-            if age > machine.oldest_ages[np.uint64(rival.hazard)]:
-                machine.oldest_ages[rival.hazard] = age
-    return winner, soonest
+    status.now = 0.0
+    for index in range(min(len(machine.lives), len(machine.start_ids) - status.life)):
+        life = machine.lives[index]
+        life.row = status.life
+        life.number = 1 + status.run * len(machine.start_ids) + life.row
+        life.first_rival = index * len(machine.rules)
+        life.stream = substream(machine.keys[status.run], machine.start_ids[life.row])
+        life.place = machine.start_places[life.row]
+        status.life += 1
+        if _start_stay(machine, life, -machine.start_elapsed[life.row]):
+            _keep_living(machine, index)
 
 
-@small_kernel
-def _rival(machine: Machine, rule_index: int) -> Rival:
-    return machine.rivals[np.uint64(rule_index)]
+# The three steps of a round
+# --------------------------
 
 
-@small_kernel
-def _enter(machine: Machine, rule_index: int) -> None:
-    """Start the rule's clock for this stay, and make its first proposal."""
+@kernel
+def _make_proposals(machine: Machine) -> None:
+    """For each rival that waits for one: the next time that is drawn under its bound."""
     status = machine.status[0]
-    rule = machine.rules[rule_index]
-    rival = _rival(machine, rule_index)
-    life = status.run * len(machine.start_ids) + status.life
-    if rival.life != life:
-        rival.life = life
-        _work_out_terms(machine, rule_index)
-    if rule.origin == NONE:
-        rival.origin = status.stay_began
+    for position in range(status.waiting_count):
+        rival = machine.rivals[np.uint64(machine.waiting[np.uint64(position)])]
+        hazard = machine.hazards[np.uint64(rival.hazard)]
+        factor = rival.factor * rival.bound
+        at_due = cumulative_at_firing(machine, rival.rule, hazard, ANY_ORIGIN, rival.cumulative, factor, rival.unit)
+        rival.at_due = at_due
+        rival.due = min(rival.origin + age_at(machine, hazard, at_due) * rival.slowness, rival.window_end)
+    status.waiting_count = 0
 
-    hazard = machine.hazards[rival.hazard]
-    rival.cumulative = cumulative_at(machine, hazard, rival.speed * (status.now - rival.origin))
-    rival.time = rival.due = status.now
+
+@kernel
+def _test_the_soonest(machine: Machine) -> None:
+    """In each life. A proposal is a firing with the chance  season / bound."""
+    for position in range(machine.status[0].living_count):
+        life = _living(machine, position)
+        life.winner = _soonest_rule(machine, life)
+        rival = _rival(machine, life, life.winner)
+        life.fires = True
+        if rival.has_seasons and rival.cumulative < math.inf:
+            life.season = math.exp(log_season(machine, rival.seasons, rival.date, rival.due))
+            life.fires = (uniform(life) * rival.bound < life.season) & (rival.due < rival.window_end)
+
+
+@kernel
+def _act_on_the_tests(machine: Machine) -> None:
+    status = machine.status[0]
+    tested = status.living_count
+    status.living_count = 0
+    for position in range(tested):
+        if status.phase == RUNNING and _goes_on(machine, _living(machine, position)):
+            _keep_living(machine, machine.living[np.uint64(position)])
+
+
+@small_kernel
+def _goes_on(machine: Machine, life: Life) -> bool:
+    """It moves, or its winner is made ready for another proposal. Or else it is over."""
+    status = machine.status[0]
+    rival = _rival(machine, life, life.winner)
+    if rival.due == math.inf or rival.due > status.until:
+        if rival.due < math.inf:
+            status.stop_reason = TIME
+        _note_ages(machine, life, status.until)
+        return False
+    if not life.fires:
+        _move_on(machine, life, rival)
+        return True
+
+    status.now = max(life.now, rival.due)
+    _note_ages(machine, life, status.now)
+    life.place = record_move(machine, life.winner, machine.start_ids[np.uint64(life.row)], life.place)
+    return _start_stay(machine, life, status.now)
+
+
+@small_kernel
+def _move_on(machine: Machine, life: Life, rival: Rival) -> None:
+    """From the end of a window, or from a proposal that was no firing."""
+    if rival.due == rival.window_end:
+        age = rival.speed * (rival.due - rival.origin)
+        rival.cumulative = max(rival.cumulative, cumulative_at(machine, machine.hazards[rival.hazard], age))
+        rival.time = rival.due
+        _set_bound(machine, rival, opens_window=False)
+    else:
+        window_pays = (life.season * LOOSE_BOUND < rival.bound) & (rival.due - rival.time < rival.window)
+        rival.time = rival.due
+        rival.cumulative = rival.at_due
+        if window_pays:
+            _set_bound(machine, rival, opens_window=True)
+    _wait_for_a_proposal(machine, life, rival)
+
+
+# The start of a stay
+# -------------------
+
+
+@small_kernel
+def _start_stay(machine: Machine, life: Life, began: float) -> bool:
+    """At `status.now`. It is False if the life has no clock there."""
+    life.now = machine.status[0].now
+    has_a_clock = False
+    for slot in range(machine.status[0].clocks_per_actor):
+        rule_index = machine.slot_rules[life.place, np.uint64(slot)]
+        if rule_index != NONE:
+            _start_clock(machine, life, rule_index, began)
+            has_a_clock = True
+    return has_a_clock
+
+
+@small_kernel
+def _start_clock(machine: Machine, life: Life, rule_index: int, began: float) -> None:
+    rival = _rival(machine, life, rule_index)
+    if rival.life != life.number:
+        _work_out_terms(machine, life, rival, rule_index)
+    if rival.starts_with_the_stay:
+        rival.origin = began
+
+    hazard = machine.hazards[np.uint64(rival.hazard)]
+    rival.cumulative = cumulative_at(machine, hazard, rival.speed * (life.now - rival.origin))
+    rival.time = rival.due = life.now
     is_overdue = rival.cumulative == math.inf
     never_fires = False
     if rival.may_never_fire:
+        take_properties(machine, life.row, life.place)
         survived = math.inf if is_overdue else rival.factor * hazard.factor * rival.cumulative
-        never_fires = survived > draw_most_survived(machine, rule_index, status, TOKEN, TOKEN)
+        never_fires = survived > draw_most_survived(machine, rule_index, life, TOKEN, TOKEN)
 
     if never_fires or rival.factor == 0 or rival.speed == 0:
         rival.due = math.inf
     elif not is_overdue:
-        _set_bound(machine, rule_index, rival.starts_in_a_window)
-        _propose(machine, rule_index)
+        _set_bound(machine, rival, rival.starts_in_a_window)
+        _wait_for_a_proposal(machine, life, rival)
 
 
 @kernel
-def _work_out_terms(machine: Machine, rule_index: int) -> None:
-    rival = _rival(machine, rule_index)
+def _work_out_terms(machine: Machine, life: Life, rival: Rival, rule_index: int) -> None:
+    rule = machine.rules[rule_index]
+    take_properties(machine, life.row, life.place)
+    rival.life = life.number
+    rival.rule = rival.hazard = rule_index
+    rival.starts_with_the_stay = rule.origin == NONE
     rival.factor, rival.origin = factor_and_origin(machine, rule_index)
-    rival.hazard = rule_index
     rival.speed = rival.slowness = rival.peak = 1.0
-    if machine.rules[rule_index].terms == NONE:
+    if rule.terms == NONE:
         return
 
     terms = terms_of(machine, rule_index)
@@ -109,56 +205,76 @@ def _work_out_terms(machine: Machine, rule_index: int) -> None:
     rival.date = date_of(machine, rule_index, TOKEN, TOKEN)
     rival.speed = speed_of(machine, rule_index, TOKEN, TOKEN)
     rival.slowness = 1 / rival.speed
-    rival.peak = terms.peak
-    rival.has_seasons = terms.seasons.start < terms.seasons.end
-    rival.starts_in_a_window = rival.factor * rival.speed * terms.peak * terms.cumulative_in_window > 1
     rival.may_never_fire = terms.never != NONE
+
+    rival.seasons.start = terms.seasons.start
+    rival.seasons.end = terms.seasons.end
+    rival.has_seasons = terms.seasons.start < terms.seasons.end
+    rival.peak = terms.peak
+    rival.window = terms.window
+    rival.starts_in_a_window = rival.factor * rival.speed * terms.peak * terms.cumulative_in_window > 1
 
 
 @small_kernel
-def _set_bound(machine: Machine, rule_index: int, opens_window: bool) -> None:
+def _set_bound(machine: Machine, rival: Rival, opens_window: bool) -> None:
     """From the rival's `time` on."""
-    rival = _rival(machine, rule_index)
     if opens_window:
-        terms = terms_of(machine, rule_index)
-        rival.bound = highest_in_window(machine, terms.seasons, rival.date, rival.time)
-        rival.window_end = rival.time + terms.window
+        rival.bound = highest_in_window(machine, rival.seasons, rival.date, rival.time)
+        rival.window_end = rival.time + rival.window
     else:
         rival.bound = rival.peak
         rival.window_end = math.inf
 
 
-@small_kernel
-def _propose(machine: Machine, rule_index: int) -> None:
-    """The next time that is drawn under the bound."""
-    rival = _rival(machine, rule_index)
-    hazard = machine.hazards[np.uint64(rival.hazard)]
-    factor = rival.factor * rival.bound
-    unit = exponential(machine.status[0])
-    rival.at_due = cumulative_at_firing(machine, rule_index, hazard, ANY_ORIGIN, rival.cumulative, factor, unit)
-    rival.due = min(rival.origin + age_at(machine, hazard, rival.at_due) * rival.slowness, rival.window_end)
+# Keeping track
+# -------------
 
 
 @small_kernel
-def _fires_or_moves_on(machine: Machine, rule_index: int) -> bool:
-    """A proposal is a firing with the chance  season / bound.  If not, the rival is made ready for its next."""
-    rival = _rival(machine, rule_index)
-    if not rival.has_seasons or rival.cumulative == math.inf:
-        return True
-    if rival.due == rival.window_end:
-        age = rival.speed * (rival.due - rival.origin)
-        rival.cumulative = max(rival.cumulative, cumulative_at(machine, machine.hazards[rival.hazard], age))
-        rival.time = rival.due
-        _set_bound(machine, rule_index, opens_window=False)
-        return False
+def _living(machine: Machine, position: int) -> Life:
+    return machine.lives[np.uint64(machine.living[np.uint64(position)])]
 
-    terms = terms_of(machine, rule_index)
-    season = math.exp(log_season(machine, terms.seasons, rival.date, rival.due))
-    if uniform(machine.status[0]) * rival.bound < season:
-        return True
 
-    window_pays = rival.due - rival.time < terms.window and season * LOOSE_BOUND < rival.bound
-    rival.time, rival.cumulative = rival.due, rival.at_due
-    if window_pays:
-        _set_bound(machine, rule_index, opens_window=True)
-    return False
+@small_kernel
+def _rival(machine: Machine, life: Life, rule_index: int) -> Rival:
+    return machine.rivals[np.uint64(life.first_rival + rule_index)]
+
+
+@small_kernel
+def _keep_living(machine: Machine, index: int) -> None:
+    status = machine.status[0]
+    machine.living[np.uint64(status.living_count)] = index
+    status.living_count += 1
+
+
+@small_kernel
+def _wait_for_a_proposal(machine: Machine, life: Life, rival: Rival) -> None:
+    status = machine.status[0]
+    rival.unit = exponential(life)
+    machine.waiting[np.uint64(status.waiting_count)] = life.first_rival + rival.rule
+    status.waiting_count += 1
+
+
+@small_kernel
+def _soonest_rule(machine: Machine, life: Life) -> int:
+    winner = NONE
+    soonest = math.inf
+    for slot in range(machine.status[0].clocks_per_actor):
+        rule_index = machine.slot_rules[np.uint64(life.place), np.uint64(slot)]
+        if rule_index != NONE:
+            due = _rival(machine, life, rule_index).due
+            winner = rule_index if (due < soonest) | (winner == NONE) else winner
+            soonest = min(due, soonest)
+    return winner
+
+
+@small_kernel
+def _note_ages(machine: Machine, life: Life, time: float) -> None:
+    """That the clocks have reached, as a stay ends."""
+    for slot in range(machine.status[0].clocks_per_actor):
+        rule_index = machine.slot_rules[np.uint64(life.place), np.uint64(slot)]
+        if rule_index != NONE:
+            rival = _rival(machine, life, rule_index)
+            age = rival.speed * (time - rival.origin)
+            if age > machine.oldest_ages[np.uint64(rival.hazard)]:
+                machine.oldest_ages[rival.hazard] = age

@@ -6,6 +6,8 @@ renewal process. `tokens_loop` gives the same distribution, at about twice the c
 
 import math
 
+import numpy as np
+
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import by_reference, entry_point, kernel, small_kernel
 from workbench.simulation.engine.kernels.hazards import age_at, cumulative_at, cumulative_at_firing
@@ -27,16 +29,16 @@ def advance_stays(arrays: Machine) -> None:
     status = machine.status[0]
     status.phase = RUNNING
     for _ in range(STAYS_PER_CALL):
-        if stay_is_next(machine):
+        if _stay_is_next(machine):
             winner, soonest = _race(machine)
-            end_stay(machine, winner, soonest)
+            _end_stay(machine, winner, soonest)
         if status.phase != RUNNING:
             return
     status.phase = PAUSED
 
 
 @small_kernel
-def stay_is_next(machine: Machine) -> bool:
+def _stay_is_next(machine: Machine) -> bool:
     """If not, it does what is next instead."""
     status = machine.status[0]
     if status.run == len(machine.keys):
@@ -45,33 +47,44 @@ def stay_is_next(machine: Machine) -> bool:
         status.phase = NEEDS_ROOM
     elif status.started:
         return True
-    else:
+    elif has_another_life(machine):
         _start_life(machine)
+    return False
+
+
+@small_kernel
+def has_another_life(machine: Machine) -> bool:
+    """In this run. If not, it moves on to the next."""
+    status = machine.status[0]
+    if status.life == 0:
+        status.events = 0
+        status.stop_reason = ABSORBED  # unless some life is cut short by `until`
+    if status.life < len(machine.start_ids):
+        return True
+    status.run += 1
+    status.life = 0
     return False
 
 
 @kernel
 def _start_life(machine: Machine) -> None:
-    """Or move on to the next run, if this one has no token left."""
     status = machine.status[0]
     row = status.life
-    if row == 0:
-        status.events = 0
-        status.stop_reason = ABSORBED  # unless some life is cut short by `until`
-    if row == len(machine.start_ids):
-        status.run += 1
-        status.life = 0
-        return
-
     status.life += 1
     status.started = True
     status.stream = substream(machine.keys[status.run], machine.start_ids[row])
     status.now = 0.0
     status.stay_began = -machine.start_elapsed[row]
     machine.actors[TOKEN].id = machine.start_ids[row]
-    machine.place_of[TOKEN] = machine.start_places[row]
+    take_properties(machine, row, machine.start_places[row])
+
+
+@small_kernel
+def take_properties(machine: Machine, row: int, place: int) -> None:
+    """Expressions of `TOKEN` then read those of this starting token, in that place."""
+    machine.place_of[TOKEN] = place
     for column in range(len(machine.default_properties)):
-        machine.properties[TOKEN, column] = machine.start_properties[row, column]
+        machine.properties[TOKEN, np.uint64(column)] = machine.start_properties[np.uint64(row), np.uint64(column)]
 
 
 @small_kernel
@@ -91,7 +104,7 @@ def _race(machine: Machine) -> tuple[int, float]:
 
 
 @small_kernel
-def end_stay(machine: Machine, winner: int, soonest: float) -> None:
+def _end_stay(machine: Machine, winner: int, soonest: float) -> None:
     """The winner of the race moves the token, or else its life is over."""
     status = machine.status[0]
     if winner == NONE or soonest > status.until or status.phase != RUNNING:
@@ -100,13 +113,17 @@ def end_stay(machine: Machine, winner: int, soonest: float) -> None:
             status.stop_reason = TIME
         return
 
-    source = machine.place_of[TOKEN]
-    target = machine.routes[machine.rules[winner].routes.start].target
-    machine.place_of[TOKEN] = target
     status.now = status.stay_began = max(status.now, soonest)
+    machine.place_of[TOKEN] = record_move(machine, winner, machine.actors[TOKEN].id, machine.place_of[TOKEN])
 
+
+@small_kernel
+def record_move(machine: Machine, winner: int, token_id: int, source: int) -> int:
+    """At `status.now`, in the log or in the counts. It gives the place to which the token goes."""
+    status = machine.status[0]
+    target = machine.routes[machine.rules[winner].routes.start].target
     if status.keeps_log:
-        log_firing(machine, winner, machine.actors[TOKEN].id, source, target)
+        log_firing(machine, winner, token_id, source, target)
     else:
         find_next_sample(machine)
         if status.next_sample < len(machine.times):
@@ -116,6 +133,7 @@ def end_stay(machine: Machine, winner: int, soonest: float) -> None:
     status.events += 1
     if status.events > status.most_events:
         fail(machine, limits.MANY_EVENTS, winner, status.most_events)
+    return target
 
 
 @small_kernel

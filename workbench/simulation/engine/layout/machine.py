@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from workbench.simulation.engine.layout import net, state
+from workbench.simulation.engine.layout import net, races, state
 from workbench.simulation.engine.layout.records import Floats, Int32s, Int64s, Rows, RowView
 from workbench.simulation.engine.layout.terms import CycleRecord, Line, Piece, StepFunction, TermsRecord
 
@@ -87,8 +87,13 @@ class Machine(NamedTuple):
     edges: Rows[state.Edge]
     edge_ageings: Rows[state.Ageing]  # one for each edge, if any contact has terms
     spent: Rows[state.Spent]
-    rivals: Rows[state.Rival]  # by rule, if any has terms
     rate_sums: Floats  # on counts: running sums of the rules' rates, or a tree of their sums
+
+    # A batch of independent lives.
+    lives: Rows[races.Life]
+    rivals: Rows[races.Rival]  # by life and rule
+    living: Int32s  # the lives that are not over
+    waiting: Int32s  # the rivals that need a proposal
 
     # The tallies.
     groups: Rows[state.Group]

@@ -94,6 +94,8 @@ class Status:
     members_used: int
     group_count: int
     spent_count: int
+    living_count: int
+    waiting_count: int
     firing_count: int
     effect_count: int
     first_free_spent: int  # the head of the chain of `spent` records that can be used again
@@ -137,31 +139,6 @@ class Ageing:
     was_running: bool  # just before `since`
     awaits_origin: bool
     never_fires: bool
-
-
-class Rival:
-    """A rule's clock in `races_loop`."""
-
-    # What holds throughout a life.
-    life: int  # for which it was worked out
-    factor: float
-    speed: float
-    slowness: float  # 1 / speed
-    date: float
-    peak: float  # of its seasons
-    hazard: Int32  # in `hazards`
-    has_seasons: bool
-    starts_in_a_window: bool
-    may_never_fire: bool
-
-    # The stay in hand.
-    origin: float
-    time: float  # by which it is known not to have fired
-    cumulative: float  # H(its age then)
-    due: float  # its next proposal, or the end of its window if that is sooner
-    at_due: float  # H(its age at that proposal)
-    bound: float  # on its seasons
-    window_end: float  # until which that bound holds
 
 
 class Edge:

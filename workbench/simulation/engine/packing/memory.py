@@ -8,7 +8,7 @@ from workbench.common.arrays import Array
 from workbench.expressions.instants import TOGETHER
 from workbench.model.net.blueprint import MOST_TOKENS, Blueprint
 from workbench.simulation import limits
-from workbench.simulation.engine.layout import state
+from workbench.simulation.engine.layout import races, state
 from workbench.simulation.engine.layout.machine import Machine, status_of
 from workbench.simulation.engine.layout.records import NONE, dtype_of, zeros_of
 from workbench.simulation.engine.packing.tables import Tables
@@ -52,6 +52,7 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
     edges_have_terms = any(step.by and has_terms(step) for step in plan.steps)
     tree_leaves = 1 << max(rule_count - 1, 1).bit_length()  # a power of 2
     most_held_values = max((len(step.gives) + len(step.sets) for step in plan.steps), default=0)
+    lives = _lives_in_a_batch(len(start.ids), rule_count) if tables.path == INDEPENDENT else 0
     log_length = 0 if len(times) else min(8 * int(plan.counts.sum()) + 256, LONGEST_FIRST_LOG)  # a guess
 
     arrays = tables.arrays | {name: np.zeros(0, dtype) for name, dtype in _EMPTY_AT_FIRST.items()}
@@ -74,7 +75,10 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
         edge_due=np.empty(edge_count),
         edges=zeros_of(state.Edge, edge_count),
         edge_ageings=zeros_of(state.Ageing, edge_count if edges_have_terms else 0),
-        rivals=zeros_of(state.Rival, rule_count if len(arrays["terms"]) else 0),
+        lives=zeros_of(races.Life, lives),
+        rivals=zeros_of(races.Rival, lives * rule_count),
+        living=np.zeros(lives, np.int32),
+        waiting=np.zeros(lives * rule_count, np.int32),
         rate_sums=np.zeros(2 * tree_leaves),
         rules_to_update=np.zeros(rule_count, np.int32),
         rules_to_redraw=np.zeros(rule_count, np.int32),
@@ -87,6 +91,10 @@ def new_machine(plan: Blueprint, tables: Tables, bounds: Limits, keys: Array, ti
     machine = with_room(machine)
     status_of(machine).buckets_are_new = False  # there are no groups yet to put in them
     return machine
+
+
+def _lives_in_a_batch(tokens: int, rule_count: int) -> int:
+    return max(min(races.LIVES_IN_A_BATCH, tokens, races.MOST_RIVALS // max(rule_count, 1)), 1)
 
 
 def _set_limits(machine: Machine, plan: Blueprint, tables: Tables, bounds: Limits) -> None:
@@ -178,7 +186,7 @@ def _lengths_needed(machine: Machine) -> dict[str, int]:
         needed["members"] = status.members_used + state.MEMBERS_PER_ACTOR * actors + status.members_margin
     if status.keeps_log:
         most_effects = int(np.asarray(machine.rules)["most_effects"].max(initial=0))
-        needed["firings"] = status.firing_count + 1
+        needed["firings"] = status.firing_count + max(len(machine.lives), 1)
         needed["effects"] = status.effect_count + most_effects + births * (1 + len(machine.default_properties))
     return needed
 

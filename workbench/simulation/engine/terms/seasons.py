@@ -13,7 +13,7 @@ LOOSE_BOUND = 4.0  # times what it bounds; thinning under it wastes most proposa
 PAST_A_KNOT = 1e-9  # of a piece; rounding cannot then give a knot that has been reached
 
 
-@kernel
+@small_kernel
 def log_season(machine: Machine, cycles: Span, date: float, time: float) -> float:
     """Of the product of the cycles."""
     total = 0.0

@@ -17,7 +17,7 @@ def terms_of(machine: Machine, rule_index: int) -> TermsRecord:
     return machine.terms[machine.rules[rule_index].terms]
 
 
-@kernel
+@small_kernel
 def speed_of(machine: Machine, rule_index: int, me: int, other: int) -> float:
     speed = evaluate(machine, terms_of(machine, rule_index).speed, me, other)
     if 0 <= speed < math.inf:
@@ -26,7 +26,7 @@ def speed_of(machine: Machine, rule_index: int, me: int, other: int) -> float:
     return 0.0
 
 
-@kernel
+@small_kernel
 def date_of(machine: Machine, rule_index: int, me: int, other: int) -> float:
     program = terms_of(machine, rule_index).date
     date = 0.0 if program == NONE else evaluate(machine, program, me, other)
@@ -36,7 +36,7 @@ def date_of(machine: Machine, rule_index: int, me: int, other: int) -> float:
     return 0.0
 
 
-@kernel
+@small_kernel
 def hazard_index_of(machine: Machine, rule_index: int, me: int, other: int) -> int:
     terms = terms_of(machine, rule_index)
     stratum = 0.0 if terms.stratum == NONE else evaluate(machine, terms.stratum, me, other)
