@@ -1,5 +1,6 @@
 """Runs the kernels: gives them memory, lets Ctrl-C through, and turns what they leave into a trace."""
 
+import math
 import weakref
 from collections.abc import Callable
 
@@ -8,7 +9,7 @@ import numpy as np
 from workbench.common.arrays import Array
 from workbench.expressions.formulas import NO
 from workbench.hazards.base import Hazard
-from workbench.model.net.blueprint import Blueprint
+from workbench.model.net.blueprint import Blueprint, Step
 from workbench.simulation import limits
 from workbench.simulation.engine.counted_trace import CountedTrace
 from workbench.simulation.engine.counts_loop import advance_counts
@@ -103,8 +104,13 @@ def _main_loop(plan: Blueprint, path: str) -> Callable[[Machine], None]:
     if path == COUNTS:
         return advance_counts
     if path == INDEPENDENT and only_races(plan):
-        return advance_races if any(map(has_terms, plan.steps)) else advance_stays
+        return advance_races if any(map(_needs_the_races, plan.steps)) else advance_stays
     return advance_tokens
+
+
+def _needs_the_races(step: Step) -> bool:
+    """Only that loop reads terms, and notes whether a clock outlives its hazard's last knot."""
+    return has_terms(step) or step.rule.hazard.outline.known_until < math.inf
 
 
 def _run_to_end(advance: Callable[[Machine], None], machine: Machine) -> Machine:
