@@ -172,7 +172,8 @@ def _start_clock(machine: Machine, life: Life, rule_index: int, began: float) ->
         rival.origin = began
 
     hazard = machine.hazards[np.uint64(rival.hazard)]
-    rival.cumulative = cumulative_at(machine, hazard, rival.speed * (life.now - rival.origin))
+    age = rival.speed * (life.now - rival.origin)
+    rival.cumulative = cumulative_at(machine, hazard, age) if age > 0 else 0.0
     rival.time = rival.due = life.now
     is_overdue = rival.cumulative == math.inf
     never_fires = False
@@ -190,7 +191,7 @@ def _start_clock(machine: Machine, life: Life, rule_index: int, began: float) ->
 
 @kernel
 def _work_out_terms(machine: Machine, life: Life, rival: Rival, rule_index: int) -> None:
-    rule = machine.rules[rule_index]
+    rule = machine.rules[np.uint64(rule_index)]
     take_properties(machine, life.row, life.place)
     rival.life = life.number
     rival.rule = rival.hazard = rule_index
@@ -207,8 +208,7 @@ def _work_out_terms(machine: Machine, life: Life, rival: Rival, rule_index: int)
     rival.slowness = 1 / rival.speed
     rival.may_never_fire = terms.never != NONE
 
-    rival.seasons.start = terms.seasons.start
-    rival.seasons.end = terms.seasons.end
+    rival.seasons = terms.seasons
     rival.has_seasons = terms.seasons.start < terms.seasons.end
     rival.peak = terms.peak
     rival.window = terms.window

@@ -121,7 +121,7 @@ def _end_stay(machine: Machine, winner: int, soonest: float) -> None:
 def record_move(machine: Machine, winner: int, token_id: int, source: int) -> int:
     """At `status.now`, in the log or in the counts. It gives the place to which the token goes."""
     status = machine.status[0]
-    target = machine.routes[machine.rules[winner].routes.start].target
+    target = machine.routes[np.uint64(machine.rules[np.uint64(winner)].routes.start)].target
     if status.keeps_log:
         log_firing(machine, winner, token_id, source, target)
     else:

@@ -1,5 +1,7 @@
 """The progress of a run, in any of the main loops: its thresholds, faults, limits, log, samples and end."""
 
+import numpy as np
+
 from workbench.expressions.instants import TOGETHER
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import kernel, small_kernel
@@ -44,7 +46,7 @@ def check_limits(machine: Machine, rule_index: int) -> None:
 @small_kernel
 def log_firing(machine: Machine, rule_index: int, token_id: int, source: int, target: int) -> None:
     status = machine.status[0]
-    firing = machine.firings[status.firing_count]
+    firing = machine.firings[np.uint64(status.firing_count)]
     firing.time = status.now
     firing.rule = rule_index
     firing.token = token_id

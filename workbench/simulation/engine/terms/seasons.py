@@ -63,4 +63,6 @@ def _position(cycle: CycleRecord, date: float, time: float) -> float:
 
 @small_kernel
 def _fraction(cycles: float) -> float:
-    return cycles - np.floor(cycles) if abs(cycles) < math.inf else 0.0
+    """It is 0 for an infinite number of them."""
+    fraction = cycles - np.floor(cycles)
+    return fraction if fraction > 0 else 0.0

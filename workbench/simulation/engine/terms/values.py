@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from workbench.simulation import limits
 from workbench.simulation.engine.compiling import kernel, small_kernel
 from workbench.simulation.engine.kernels.programs import evaluate
@@ -14,7 +16,7 @@ from workbench.simulation.engine.layout.terms import TermsRecord
 
 @small_kernel
 def terms_of(machine: Machine, rule_index: int) -> TermsRecord:
-    return machine.terms[machine.rules[rule_index].terms]
+    return machine.terms[np.uint64(machine.rules[np.uint64(rule_index)].terms)]
 
 
 @small_kernel
