@@ -18,7 +18,7 @@ from workbench.model.net.blueprint import NOWHERE, Blueprint, Step, Tokens
 from workbench.simulation.origins import for_each_token
 
 MOST_COPIES_TRIED = 5  # of one hazard
-MOST_TOKENS_TRIED = 20_000
+MOST_TOKENS_TRIED = 5_000
 STARTING_AGES = 7
 
 

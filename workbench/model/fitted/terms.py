@@ -199,10 +199,14 @@ def _groups_are_individuals(model: FittedModel, transition: TransitionModel, eff
     """No group holds more than one individual. A row with a weight stands for so many."""
     dataset = model.dataset
     in_state = dataset.spells.state == transition.state
+    individuals = individuals_of(dataset)[in_state]
+    if len(effect.groups) < len(np.unique(individuals)):
+        return False
+
     members = pd.DataFrame(
         {
             "group": effect.positions(Table.of_spells(dataset, effect.names, in_state)),
-            "individual": individuals_of(dataset)[in_state],
+            "individual": individuals,
             "weight": dataset.spells.weight[in_state],
         }
     ).drop_duplicates(["group", "individual"])

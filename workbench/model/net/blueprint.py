@@ -14,7 +14,7 @@ from workbench.common.arrays import Array, copies_of
 from workbench.common.errors import InputError
 from workbench.expressions.formulas import TALLIED, Value, as_function, properties_read, values_of
 from workbench.expressions.syntax import Node
-from workbench.model.net.group_effects import BoundGrouping
+from workbench.model.net.group_effects import BoundGrouping, distinct_rows
 from workbench.model.net.markings import Marking
 from workbench.model.net.rules import TRANSITION, Rule
 from workbench.model.net.vocabulary import BORN, Tally, Vocabulary
@@ -282,8 +282,8 @@ class Blueprint:
             return self._placed
         tokens = self._placed._replace(properties=self._placed.properties.copy())
         scope = _StartingScope(self, tokens, np.random.default_rng(0))
-        for bound in self.groupings:
-            scope.give_kept_effects(bound)
+        for keys in dict.fromkeys(bound.keys for bound in self.groupings):
+            scope.give_kept_effects([bound for bound in self.groupings if bound.keys == keys])
         return tokens
 
     def no_tokens(self) -> Tokens:
@@ -340,13 +340,15 @@ class _StartingScope(NamedTuple):
             return float(self.plan.counts[leaf.value])
         return 0.0  # the time
 
-    def give_kept_effects(self, bound: BoundGrouping) -> None:
+    def give_kept_effects(self, with_the_same_keys: list[BoundGrouping]) -> None:
         """An effect that the user gave a token stays."""
-        effects = self.tokens.properties[:, bound.column]
-        np.copyto(effects, bound.kept_effects(self._keys(bound)), where=np.isnan(effects))
+        distinct, of_token = distinct_rows(self._keys(with_the_same_keys[0]))
+        for bound in with_the_same_keys:
+            effects = self.tokens.properties[:, bound.column]
+            np.copyto(effects, bound.kept_effects(distinct)[of_token], where=np.isnan(effects))
 
     def give_effects(self, bound: BoundGrouping) -> None:
-        self.give_kept_effects(bound)
+        self.give_kept_effects([bound])
         bound.draw_new_groups(self._keys(bound), self.tokens.properties, self.random)
 
     def _keys(self, bound: BoundGrouping) -> Array:

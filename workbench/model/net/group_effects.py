@@ -177,12 +177,20 @@ def _branch(key: Node, test: Node, side: int) -> Node:
     return key.args[side] if key.op == "if" and key.args[0] == test else key
 
 
-def _numbered_rows(rows: Array) -> Array:
-    """Rows that are alike share a number. One with a NaN is like no other."""
-    numbers, _ = pd.factorize(rows[:, 0], use_na_sentinel=False)
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """And which of them each row is."""
+    numbers, levels = pd.factorize(rows[:, 0], use_na_sentinel=False)
+    distinct = levels[:, None]
     for column in rows.T[1:]:
         codes, levels = pd.factorize(column, use_na_sentinel=False)
-        numbers, _ = pd.factorize(numbers * len(levels) + codes)
+        numbers, pairs = pd.factorize(numbers * len(levels) + codes)
+        distinct = np.column_stack([distinct[pairs // len(levels)], levels[pairs % len(levels)]])
+    return distinct, numbers
+
+
+def _numbered_rows(rows: Array) -> Array:
+    """Rows that are alike share a number. One with a NaN is like no other."""
+    _, numbers = distinct_rows(rows)
     is_alone = np.isnan(rows).any(axis=1)
     numbers[is_alone] = numbers.max(initial=0) + 1 + np.arange(is_alone.sum())
     return numbers

@@ -132,11 +132,12 @@ def _checked_properties(place: str, table: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _floats_or_texts(place: str, cells: pd.Series) -> Array:
-    if not cells.notna().any():  # with no value it has no type, and must not clash with another place's
-        return np.full(len(cells), np.nan)
     if pd.api.types.infer_dtype(cells) == "string":
         codes, levels = pd.factorize(cells)
-        return np.array([*map(label, levels), None], dtype=object)[codes]  # a missing one takes the last
+        if len(levels):
+            return np.array([*map(label, levels), None], dtype=object)[codes]  # a missing one takes the last
+    if not cells.notna().any():  # with no value it has no type, and must not clash with another place's
+        return np.full(len(cells), np.nan)
     if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == object:  # the values tell their own type
         cells = pd.Series(cells.tolist(), name=cells.name)
     if cells.dtype.kind in "Mm":
