@@ -32,12 +32,12 @@ class Asked(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Such as "Survival over the next 1 (days)"."""
+        """Such as "Survival over a step of 1 (days)"."""
         names = {"median": "median time", "mean": "mean time left" if self.start else "mean time"}
         title = names.get(self.what, self.what.replace("_", " ")).capitalize()
         unit = f" ({self.unit})" if self.unit else ""
         if self.step:
-            return f"{title} over the next {figure(self.step)}{unit}"
+            return f"{title} over a step of {figure(self.step)}{unit}"
         return f"{title} from {figure(self.start)}{unit}" if self.start else title
 
 

@@ -221,7 +221,7 @@ def _quantity(asked: Asked) -> str:
         if asked.step == 1 and asked.unit in STEPS:
             name = f"{STEPS[asked.unit]} {name}"
         else:
-            name += f" over the next {_span(asked.step, asked.unit)}"
+            name += f" over a step of {_span(asked.step, asked.unit)}"
     elif asked.what == "hazard" and asked.unit:
         name += f" (per {asked.unit.removesuffix('s')})"
     return name[0].upper() + name[1:]
