@@ -21,6 +21,8 @@ from workbench.observations.environment.calendar import clock_zeros
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import first_spells, individuals_of
 
+ROUNDING = 1e-12
+
 
 def cohort_in_state(model: FittedModel, state: int, conditions: Conditions) -> Cohort:
     """Those who were watched in the state, each as it was when first seen there."""
@@ -38,7 +40,7 @@ def cohort_of_histories(model: FittedModel, question: Question, conditions: Cond
     """For occupancy. Unless the starting states are given, each starts where the sheet has it."""
     dataset = model.dataset
     transitions = list(model.transitions.values())
-    spells = first_spells(dataset) if question.shares else _seen_at_start(dataset, question.start, conditions)
+    spells = first_spells(dataset) if question.shares else _at_start(dataset, question.start, conditions)
 
     individuals = individuals_of(dataset)
     values = _first_values(_columns(dataset, _left_out(model, transitions, conditions)), individuals)
@@ -47,16 +49,40 @@ def cohort_of_histories(model: FittedModel, question: Question, conditions: Cond
     return cohort.starting_in(question.shares) if question.shares else cohort
 
 
-def _seen_at_start(dataset: Dataset, start: float, conditions: Conditions) -> Spells:
+def _at_start(dataset: Dataset, start: float, conditions: Conditions) -> Spells:
+    """Those seen at the start give only the shares of the states, unless they are the survivors to some age."""
     warn_of_mixed_start(dataset)
-    seen = starters(dataset, start)
-    if start and dataset.clock == "forward" and not dataset.period and len(dataset.states) > 1:
-        watched = watched_at(dataset.spells, start)
-        seen = watched if watched.size else seen
+    watched = watched_at(dataset.spells, start)
+    has_stages = dataset.clock == "forward" and not dataset.period and len(dataset.states) > 1
+    are_survivors = bool(start and has_stages and watched.size)
+    seen = watched if are_survivors else starters(dataset, start)
     warn_if_few(dataset, seen)
     warn_if_pooled(dataset, seen, [name for name in conditions.values if name in dataset.covariates])
+
+    spells = seen if are_survivors else _moved_into_shares_of(seen, first_spells(dataset))
     touched = [code for pair in dataset.pairs for code in pair]
-    return seen.take(np.isin(seen.state, touched))
+    return spells.take(np.isin(spells.state, touched))
+
+
+def _moved_into_shares_of(seen: Spells, first: Spells) -> Spells:
+    """As in `Net.from_fit`, the earliest to enter a state keep it. The rest are shared among the states that lack."""
+    total = first.weight.sum()
+    wanted = np.bincount(seen.state, seen.weight, first.state.max() + 1) * total / seen.weight.sum()
+
+    entrants = pd.DataFrame({"state": first.state, "time": first.zero + first.entry, "weight": first.weight})
+    together = entrants.groupby(["state", "time"]).weight.sum()
+    earlier = together.groupby("state").cumsum() - together
+    room = wanted[together.index.get_level_values("state")] - earlier
+    share_kept = (room / together).clip(0, 1)
+    kept = first.weight * share_kept.reindex(pd.MultiIndex.from_frame(entrants[["state", "time"]])).to_numpy()
+
+    lacking = np.maximum(wanted - np.bincount(first.state, kept, len(wanted)), 0.0)
+    parts = [first._replace(weight=kept)]
+    for state in np.flatnonzero(lacking > ROUNDING * total):
+        moved = (first.weight - kept) * lacking[state] / lacking.sum()
+        parts.append(first._replace(state=np.full(first.size, state), weight=moved))
+    spells = Spells(*map(np.concatenate, zip(*parts)))
+    return spells.take(spells.weight > 0)
 
 
 def _left_out(model: FittedModel, transitions: Sequence[TransitionModel], conditions: Conditions) -> list[str]:

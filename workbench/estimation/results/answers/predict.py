@@ -137,7 +137,10 @@ def _of_histories(model: FittedModel, question: Question, at: Conditions) -> _Pa
     reached = spans.Spans(np.full(len(times), question.start), times, local=False)
     for state in first_states:
         unwatched.warn_of_gaps(setting, subjects, state, reached)
-    return _part(setting, subjects, solution, reached, times)
+    part = _part(setting, subjects, solution, reached, times)
+    if question.shares and len(dataset.states) > 1 and len(cohort.values.columns):
+        part.notes.append("That is all of them, and not only those who were seen in the starting state.")
+    return part
 
 
 def _part(setting: Setting, subjects: Subjects, solution: Solution, reached: spans.Spans, times: Array) -> _Part:
