@@ -186,6 +186,48 @@ def test_a_panel_gives_the_exponential_of_its_generator():
     np.testing.assert_allclose(shares[["well", "ill"]], expected, rtol=1e-5)
 
 
+def collared(**options):
+    """Over one year. The few who are watched as it turns are all light."""
+    table = sheet().assign(caught=np.where(sheet().mass < -1.5, 0.0, 1 + sheet().born))
+    table = table.assign(ended=table.caught + table.age)[["caught", "ended", "fate", "mass"]]
+    return wb.read_observations(table, entry="caught", exit="ended", outcome="fate", censored=["starved"], **options)
+
+
+def test_occupancy_on_a_cycle_is_over_all_individuals():
+    fit = wb.fit(collared(period=47), "exponential", formula="mass")
+    expected = np.exp(-5 * estimates(fit)["rate"] * np.exp(estimates(fit)["mass"] * sheet().mass)).mean()
+    assert_gives(fit.predict("occupancy", [5]), [expected, 1 - expected])
+
+
+@pytest.mark.filterwarnings("ignore::workbench.DataWarning")
+def test_late_entrants_count_in_occupancy_as_they_do_in_a_net():
+    """Slow eggs are found as eggs, and quick ones as chicks."""
+    rng = np.random.default_rng(4)
+    mass = rng.normal(size=SIZE)
+    found, hatched = rng.uniform(1, 3, SIZE) * (np.arange(SIZE) > 40), rng.exponential(3 * np.exp(-mass))
+    eggs = pd.DataFrame({"state": "egg", "entry": found, "exit": hatched, "fate": "chick", "mass": mass})
+    chicks = eggs.assign(state="chick", entry=np.maximum(found, hatched), fate="dead")
+    chicks["exit"] = chicks.entry + rng.exponential(4, SIZE)
+    table = pd.concat([eggs[found < hatched], chicks]).rename_axis("id").reset_index()
+    roles = {"id": "id", "state": "state", "entry": "entry", "exit": "exit", "outcome": "fate"}
+    fit = wb.fit(wb.read_observations(table, **roles, clock="forward"), "exponential", formula="mass")
+
+    hatching = fit.summary.query("state == 'egg'").set_index("parameter").estimate
+    still_eggs = np.exp(-2 * hatching["rate"] * np.exp(hatching["mass"] * mass)).mean()
+    shares = fit.predict("occupancy", [2]).table.set_index("state").estimate
+    assert shares["egg"] == pytest.approx(still_eggs, abs=1e-4)
+    counts = wb.simulate(wb.Net.from_fit(fit, 100 * SIZE), 2, seed=1).counts([2]).iloc[0]
+    np.testing.assert_allclose(counts[shares.index] / (100 * SIZE), shares, atol=4 * 0.5 / (100 * SIZE) ** 0.5)
+
+
+def test_an_origin_cannot_slide_a_cycle_off_the_calendar():
+    fit = wb.fit(collared(period=47), "weibull", formula="warmth", environment=WEATHER)
+    with pytest.raises(wb.InputError, match="start=7, later times, and 'origin' at 0"):
+        fit.predict("survival", [3], at={"origin": 7})
+    hazard = np.exp(estimates(fit)["warmth"]) * (weibull(fit, 10) - weibull(fit, 7))
+    assert_gives(fit.predict("survival", [10], start=7, at={"origin": 0}), np.exp(-hazard))
+
+
 def test_limits_stay_in_range_in_a_tiny_study():
     obs = wb.read_observations(pd.DataFrame({"exit": [1.0, 4, 9], "died": [1, 0, 1]}), exit="exit", event="died")
     for what in ("survival", "incidence", "occupancy"):

@@ -18,10 +18,9 @@ from workbench.model.fitted.population import Sample
 from workbench.model.fitted.risks import signed
 from workbench.model.net.traits import START_DATE
 from workbench.observations.dataset import Dataset
-from workbench.observations.environment.calendar import as_date, clock_zeros, in_words, seconds_in_unit
-from workbench.observations.environment.dates import read_dates
+from workbench.observations.environment.calendar import clock_zeros, in_words
+from workbench.observations.environment.dates import last_zeros, read_dates
 from workbench.observations.files.dates import written
-from workbench.observations.layouts.cycles import new_years_day
 from workbench.observations.spells import Spells
 from workbench.observations.time_scales import TimeScale, first_spells, time_scale_of
 
@@ -84,7 +83,7 @@ def elapsed_on(dates: Dates, dataset: Dataset, elapsed: Elapsed) -> Elapsed:
     if not time_scale_of(dataset).is_shared:
         return elapsed
     asked = dates.values if dates.for_all is None else np.array([dates.for_all])
-    readings = asked - _last_zeros(asked, dataset)
+    readings = asked - last_zeros(asked, dataset)
     if (readings < 0).any():
         zero = in_words(dataset, float(clock_zeros(dataset, dataset.spells)[0]))
         raise InputError(f"The hazards were fitted on a calendar that begins at {zero}, so date cannot be earlier.")
@@ -114,21 +113,6 @@ def warn_of_what_date_leaves(study: Dataset, sample: Sample, is_dated: bool, ela
             f"With date=, all start at age 0, whatever their {column!r}. Give their ages then as elapsed, or "
             "leave date out to let each start on its own."
         )
-
-
-def _last_zeros(dates: Array, dataset: Dataset) -> Array:
-    """For each date, when a clock that all share last read 0."""
-    zero = float(clock_zeros(dataset, dataset.spells)[0])
-    if dataset.period is None:
-        return np.full(len(dates), zero)
-    if not (first_day := dataset.reader_arguments.get("year_starts")):
-        return dates - (dates - zero) % dataset.period
-
-    first_year, last_year = (as_date(dataset, date).astype("datetime64[Y]") for date in (dates.min(), dates.max()))
-    day = new_years_day(str(first_day))
-    new_years = np.array([f"{year}-{day:%m-%d}" for year in np.arange(first_year - 1, last_year + 1)], "datetime64[s]")
-    zeros = new_years.astype(float) / seconds_in_unit(dataset)
-    return zeros[np.searchsorted(zeros, dates, side="right") - 1]
 
 
 def dates_of_origins(study: Dataset, sample: Sample, copied: Spells) -> Dates | None:

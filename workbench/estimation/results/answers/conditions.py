@@ -13,12 +13,13 @@ from workbench.common.errors import InputError, listed, unknown
 from workbench.estimation.results.answers.prediction import COLUMNS
 from workbench.estimation.results.model import FittedModel
 from workbench.observations.dataset import Dataset
-from workbench.observations.environment.calendar import as_date
-from workbench.observations.environment.dates import read_dates
-from workbench.observations.time_scales import origin_column
+from workbench.observations.environment.calendar import as_date, in_words
+from workbench.observations.environment.dates import last_zeros, read_dates
+from workbench.observations.time_scales import origin_column, time_scale_of
 
 ORIGIN = "origin"  # the date on which the clock reads 0
 NEW_GROUP = "(new)"
+ROUNDING = 1e-12  # of a date
 MOST_ROWS = 1_000_000
 
 
@@ -81,11 +82,28 @@ def checked_conditions(model: FittedModel, at: object) -> Conditions:
         raise InputError(f"In at, {listed(origins)} are the same thing. Give one of them.")
     values = shown[[name for name in shown if name in known]]
     dates = read_dates(shown[origins[0]], model.dataset, f"In at, {origins[0]!r}") if origins else None
+    if dates is not None and time_scale_of(model.dataset).is_shared:
+        _require_zeros_of_the_clock(model.dataset, dates, origins[0])
     if dates is not None and model.dataset.epoch is not None:
         shown[origins[0]] = np.array([as_date(model.dataset, date) for date in dates])
 
     shown = shown.rename(columns={name: f"at_{name}" for name in COLUMNS})
     return Conditions(shown, values.drop(columns=origins), dates)
+
+
+def _require_zeros_of_the_clock(dataset: Dataset, dates: Array, name: str) -> None:
+    """On a calendar or a cycle the baseline is tied to the date, and any other origin would slide it off."""
+    zeros = last_zeros(dates + ROUNDING * np.abs(dates), dataset)
+    is_off = np.abs(dates - zeros) > ROUNDING * np.abs(dates)
+    if not is_off.any():
+        return
+    date, zero = dates[is_off][0], zeros[is_off][0]
+    when = "as each cycle begins" if dataset.period else f"at {in_words(dataset, zero)}"
+    message = f"All share one clock, which reads 0 {when}, so {name!r} cannot be {in_words(dataset, date)}."
+    if date > zero:
+        origin = f"{name!r} at {in_words(dataset, zero)}" if dataset.period else f"no {name!r}"
+        message += f" To ask from that date on, give start={date - zero:.10g}, later times, and {origin}."
+    raise InputError(message)
 
 
 def _names_of_origin(model: FittedModel) -> list[str]:
