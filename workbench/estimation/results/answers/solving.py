@@ -22,6 +22,8 @@ from workbench.estimation.results.answers.quantities.base import FEWEST_CELLS, Q
 CELLS_IN_A_SEASON = 16  # at least, so that two coarse grids do not agree by chance
 SETTLED = 1e-5  # a change from one grid to the next, which is three times the error that is left
 NEARLY_SETTLED = 3e-4  # enough for a standard error, and for an estimate that is costly
+ROUGHLY_SETTLED = 3e-3  # for an estimate that would otherwise take minutes
+BARELY_SETTLED = 1e-2  # likewise for a standard error
 
 # Numbers of values, which bound the time and the memory that an answer takes.
 WORK_OF_A_PILOT = 2_000_000
@@ -29,6 +31,8 @@ WORK_OF_ESTIMATES = 100_000_000
 WORK_OF_ERRORS = 50_000_000
 GRADIENTS_AT_ONCE = 10_000_000
 MOST_ROWS_AT_ONCE = 200
+
+FEWEST_FOR_ESTIMATES, FEWEST_FOR_ERRORS = 300, 40  # members
 
 
 class Subjects(NamedTuple):
@@ -77,10 +81,11 @@ class Solution(NamedTuple):
 
 
 def solve(kind: type[Quantity], setting: Setting, subjects: Subjects, with_errors: bool = True) -> Solution:
-    rough, fine, inaccuracy = _grids(kind, setting, subjects)
     sources = Sources.of(setting, subjects.unseen) if with_errors else None
-    of_all = subjects.within(WORK_OF_ESTIMATES, fine, fewest=300).cohort
-    of_some = subjects.within(WORK_OF_ERRORS / max(sources.nudges if sources else 1, 1), rough, fewest=40).cohort
+    nudges = max(sources.nudges if sources else 1, 1)
+    rough, fine, inaccuracy = _grids(kind, setting, subjects, nudges)
+    of_all = subjects.within(WORK_OF_ESTIMATES, fine, FEWEST_FOR_ESTIMATES).cohort
+    of_some = subjects.within(WORK_OF_ERRORS / nudges, rough, FEWEST_FOR_ERRORS).cohort
 
     parts = []
     for conditions in _batches(subjects.conditions, len(fine.rows()) * (sources.size if sources else 1)):
@@ -116,7 +121,7 @@ def solve_by_spans(kind: type[Quantity], setting: Setting, subjects: Subjects) -
     return Solution(rows, numbers, max(one.inaccuracy for one in solutions), min(one.members for one in solutions))
 
 
-def _grids(kind: type[Quantity], setting: Setting, subjects: Subjects) -> tuple[Quantity, Quantity, float]:
+def _grids(kind: type[Quantity], setting: Setting, subjects: Subjects, nudges: int) -> tuple[Quantity, Quantity, float]:
     """One for the errors, and one for the estimates, with its inaccuracy. They are tried on a few members."""
     quantity = kind(setting, _fewest_cells(kind, setting))
     pilot = subjects.within(WORK_OF_A_PILOT / 100, quantity, fewest=3)
@@ -129,15 +134,21 @@ def _grids(kind: type[Quantity], setting: Setting, subjects: Subjects) -> tuple[
         of_finer = Averages(finer, pilot).estimates
         changes = np.abs(of_finer - estimates)[np.isfinite(of_finer)]
         change = (changes if kind.is_a_chance else ratio(changes, of_finer[np.isfinite(of_finer)])).max(initial=0.0)
-        if change < NEARLY_SETTLED:
+        work_of_errors = min(lines, FEWEST_FOR_ERRORS) * nudges * finer.work
+        if change < (BARELY_SETTLED if work_of_errors > WORK_OF_ERRORS else NEARLY_SETTLED):
             rough = rough or quantity
         if change < SETTLED / 100:
             return rough or quantity, quantity, change
 
-        is_costly = lines * finer.work > WORK_OF_A_PILOT
-        if change < (NEARLY_SETTLED if is_costly else SETTLED) or finer.cells >= kind.most_cells:
+        if change < _enough_for_estimates(lines, finer) or finer.cells >= kind.most_cells:
             return rough or quantity, finer, change / 3
         quantity, estimates = finer, of_finer
+
+
+def _enough_for_estimates(lines: int, quantity: Quantity) -> float:
+    if min(lines, FEWEST_FOR_ESTIMATES) * quantity.work > WORK_OF_ESTIMATES / 4:
+        return ROUGHLY_SETTLED
+    return NEARLY_SETTLED if lines * quantity.work > WORK_OF_A_PILOT else SETTLED
 
 
 def _fewest_cells(kind: type[Quantity], setting: Setting) -> int:

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from workbench.common.arrays import Array, starts_of_runs
+from workbench.common.progress import progress_bar
 from workbench.estimation.parameters import Block, Role
 from workbench.estimation.predictors.predictor import Predictor
-from workbench.estimation.results.answers.individuals.lines import Lines
+from workbench.estimation.results.answers.individuals.lines import Lines, Population
 from workbench.estimation.results.answers.individuals.unseen import Unseen
 from workbench.estimation.results.answers.individuals.variants import NUDGE, Variant
 from workbench.estimation.results.answers.quantities.averages import Averages
@@ -62,7 +63,7 @@ def by_variants(averages: Averages, variants: Sequence[Variant]) -> Array:
     """The change that each makes, over the size of a nudge: by row of `at`, answer and variant."""
     quantity = averages.quantity
     gradient = np.zeros((*averages.linked.shape, len(variants)))
-    for lines in averages.population.chunks(quantity.work) if variants else []:
+    for lines in _in_turn(averages.population, quantity.work) if variants else []:
         of_lines = quantity.prepared(lines)
         each = of_lines(quantity.setting.fitted)
         shares = averages.shares(lines, each)
@@ -72,6 +73,13 @@ def by_variants(averages: Averages, variants: Sequence[Variant]) -> Array:
             changes = np.add.reduceat(averages.changes(lines, shares, each, of_lines(variant)), starts, axis=1)
             gradient[rows, :, index] += averages.effects(changes, rows) / NUDGE
     return gradient
+
+
+def _in_turn(population: Population, work: int) -> Iterator[Lines]:
+    with progress_bar(population.cohort.size * population.conditions.size, "Working out the intervals") as bar:
+        for lines in population.chunks(work):
+            yield lines
+            bar.update(lines.size)
 
 
 def by_steady_predictors(averages: Averages) -> dict[Block, Array]:
