@@ -64,6 +64,8 @@ class TestAnInterruptedStay:
         net.place("pen", 10)
         net.transition("release", "pen", "alive", wb.Fixed(3))
         assert "starts from 0 on arrival from 'pen'" in net.check()[0]
+        net.change(DEATH, memory="resume")
+        assert "does not run while a token is in 'pen'" in net.check()[0]
 
 
 class TestABorrowedHazard:

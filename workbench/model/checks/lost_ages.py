@@ -45,6 +45,8 @@ def _ages_timed_from_arrival(plan: Blueprint) -> Iterator[str]:
 
 
 def _how_age_is_lost(plan: Blueprint, step: Step, origins: set[int]) -> str | None:
+    if origins and step.rule.memory == "resume":
+        return f"does not run while a token is in {listed(plan.place_names(origins), 4)}"
     if origins:
         return f"starts from 0 on arrival from {listed(plan.place_names(origins), 4)}"
     dating_births = [other for other in plan.steps if "born" in dict(other.rule.offspring)]
