@@ -71,3 +71,13 @@ def test_a_net_is_refused(predict):
     epidemic(10).save("net.toml")
     code, _, err = predict(model="net.toml")
     assert code == 2 and "needs a fit" in err
+
+
+def test_none_is_a_new_group_and_a_year_has_no_comma(predict):
+    rng = np.random.default_rng(1)
+    year = rng.integers(2001, 2009, 400)
+    sheet = pd.DataFrame({"exit": rng.exponential(np.exp(0.3 * (year % 4))), "died": 1, "year": year})
+    wb.fit(wb.read_observations(sheet, exit="exit", event="died"), "exponential", formula="(1|year)").save("years.toml")
+    assert "2008" in predict("--times", 1, "--at", "year=2008", model="years.toml")[1]
+    code, out, err = predict("--times", 1, "--at", "year=None", model="years.toml")
+    assert code == 0 and "(new)" in out and not err

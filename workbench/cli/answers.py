@@ -96,6 +96,8 @@ def _values(text: str, levels: set[str]) -> list[object]:
 
 
 def _value(text: str, levels: set[str]) -> object:
+    if text == "None" and text not in levels:  # a new group
+        return None
     try:
         return text if text in levels else float(text)
     except ValueError:

@@ -65,7 +65,9 @@ class Prediction(Readable):
         for transition, factor in self._asked.factors.items():
             heading += f" The hazard of {arrow(*transition)} is multiplied by {figure(factor)}."
         is_blank = self.table.isna().all() & self.table.columns.isin(["outcome", "time"])
-        return [heading, self.table.loc[:, ~is_blank], *self.notes]
+        shown = self.table.loc[:, ~is_blank]
+        numbers = [name for name in self._asked.at if shown[name].dtype.kind in "iuf"]  # a year takes no comma
+        return [heading, shown.assign(**{name: shown[name].map("{:.6g}".format) for name in numbers}), *self.notes]
 
 
 def asked_of(prediction: Prediction) -> Asked:
