@@ -217,11 +217,13 @@ def gap_of_one(fit, tokens, runs):
     halved = next(transition for transition in fit.hazards if transition[0] == state)
     # In a net, time without an event that recurs says nothing of a token's frailty, so those start at 0.
     start = 0.0 if state == "well" and model_of(fit).frailty else START
-    prediction = fit.predict("occupancy", TIMES, at=at, start=start, state=state, factors={halved: 0.5})
+    # And a scenario's factor does not reach back into the past that selected a frailty, as a prediction's does.
+    factor = 1.0 if start and model_of(fit).frailty else 0.5
+    prediction = fit.predict("occupancy", TIMES, at=at, start=start, state=state, factors={halved: factor})
 
     date = {"date": at.pop("origin") + start} if "origin" in at else {}
     net = wb.Net.from_fit(fit, tokens, individuals=pd.DataFrame(at, index=[0]), start=state, elapsed=start, **date)
-    net.change(" -> ".join(halved), factor=0.5)
+    net.change(" -> ".join(halved), factor=factor)
     shares = shares_in_runs(net, np.array(TIMES) - start, runs, seed=2)
     return largest_gap(shares, by_state_and_time(prediction, start).estimate)
 
