@@ -12,6 +12,8 @@ from studies.term_designs import RIGHT, WRONG
 from studies.verdicts import data_check
 from workbench.common.errors import quietly
 
+FEWER = {"all together": 20, **dict.fromkeys(WRONG, 100)}  # data sets
+
 
 def p_value(make, seed):
     """NaN where the fit is refused."""
@@ -30,7 +32,7 @@ def main(arguments=()):
     names = [argument for argument in arguments if not argument.isdigit()]
     print("| design | data sets | p at most 0.05, % | mean p | seconds each |\n|---|---|---|---|---|")
     for name in names or RIGHT | WRONG:
-        count = counts[0] if counts else 100 if name in WRONG else 400
+        count = counts[0] if counts else FEWER.get(name, 200)
         start = time.process_time()
         found = np.array([p_value((RIGHT | WRONG)[name], seed) for seed in range(count)])
         seconds = (time.process_time() - start) / count

@@ -9,6 +9,9 @@ import workbench as wb
 from studies import term_designs
 from workbench.expressions.syntax import ONE
 from workbench.model.fitted import terms
+from workbench.observations.observations import dataset_of
+from workbench.validation.candidate import Candidate
+from workbench.validation.replicates.repeating import RepeatedStudy
 
 
 def round_trip(study, **changes):
@@ -52,3 +55,13 @@ def test_a_reloaded_fit_is_checked_on_another_study(tmp_path):
 
     trip.save(tmp_path / "report")
     assert (tmp_path / "report" / "calendar.png").exists()
+
+
+def test_groups_keep_their_effects_where_only_survivors_have_later_rows():
+    """With effects drawn afresh, the robust groups' late rows would have far more deaths than the field's."""
+    study = term_designs.sites_by_row(np.random.default_rng(0), size=1500)
+    candidate = Candidate.of(dataset_of(study.obs), wb.fit(study.obs, **study.options))
+    repeated = RepeatedStudy(candidate, None, np.random.default_rng(1))
+    deaths = [spells.ended.sum() for spells in repeated.replicates(20)]
+    assert np.std(deaths) < 2 * np.sqrt(np.mean(deaths))
+    assert np.mean(deaths) == pytest.approx(candidate.dataset.spells.ended.sum(), rel=0.05)

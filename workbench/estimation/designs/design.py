@@ -35,7 +35,7 @@ class Design(ABC):
 
     @abstractmethod
     def replicates(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]:
-        """Each has random effects of its own."""
+        """Each has random effects of its own, where whole lives are repeated."""
 
     def for_refitting(self, spells: Spells) -> Spells:
         """A replicate, with whatever else its likelihood must read."""

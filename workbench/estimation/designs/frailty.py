@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from workbench.common.arrays import Array, starts_of_runs
+from workbench.common.arrays import Array
 from workbench.estimation.designs.design import one_each
 from workbench.estimation.designs.stays import Entrants, StayDesign
 from workbench.estimation.individual_hazards import GROUP, IndividualHazards
 from workbench.observations.dataset import Dataset
-from workbench.observations.time_scales import individuals_of, time_scale_of
+from workbench.observations.time_scales import time_scale_of
 from workbench.observations.unwatched import recurring_events, unwatched_before
 
 
@@ -20,7 +20,6 @@ class FrailtyDesign(StayDesign):
         self.unwatched = one_each(unwatched_before(self.field).take(self.starts_a_watch))
         self.recurring = recurring_events(self.field)
         self.entrants_are_survivors = not time_scale_of(dataset).is_shared
-        self.some_start_again = bool((self.starts_a_watch & ~starts_of_runs(individuals_of(dataset))).any())
         self.borrows_frailties = self.some_start_again and hazards.frailty_variance > 1e-6
 
     def entrants(self, hazards: IndividualHazards, replicates: int, rng: np.random.Generator) -> Entrants:

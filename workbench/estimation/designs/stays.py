@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.common.arrays import Array, carry_forward
+from workbench.common.arrays import Array, carry_forward, starts_of_runs
 from workbench.estimation.designs.competing_risks import Fates, draw_fates
 from workbench.estimation.designs.design import Design, one_each
 from workbench.estimation.designs.notebooks import Notebook, ProtocolNotebook
@@ -19,7 +19,7 @@ from workbench.estimation.individual_hazards import IndividualHazards
 from workbench.observations.dataset import Dataset
 from workbench.observations.rounding import on_clock
 from workbench.observations.spells import CENSORED, Spells
-from workbench.observations.time_scales import turn_of_cycle
+from workbench.observations.time_scales import individuals_of, turn_of_cycle
 
 BATCH_SPELLS = 400_000
 MOST_GROWTH = 20  # a replicate is cut off at this many times the study's spells; such a model fails anyway
@@ -55,6 +55,7 @@ class StayDesign(Design):
         self.clock_resets = dataset.clock != "forward"
         self.whole_histories = _keeps_its_covariates(spells, hazards, strata)
         self.starts_a_watch = ~spells.follows | (not self.whole_histories)
+        self.some_start_again = bool((self.starts_a_watch & ~starts_of_runs(individuals_of(dataset))).any())
         if not self.whole_histories:
             spells = spells._replace(zero=np.zeros(spells.size))
 
@@ -99,7 +100,8 @@ class StayDesign(Design):
         return Entrants(np.ones(shape, int), np.ones(shape))
 
     def replicates(self, hazards: IndividualHazards, count: int, rng: np.random.Generator) -> Iterator[Spells]:
-        if hazards.random_terms:
+        # Later watches exist only for those who lived, so they go with their groups' effects, which must then stay.
+        if hazards.random_terms and not self.some_start_again:
             for _ in range(count):
                 yield from self._batch(hazards.with_new_groups(rng), 1, rng)
             return
