@@ -1,4 +1,4 @@
-"""The loop over stays, for a net with terms that hold throughout a life. A clock's age is then  speed * (t - origin).
+"""The loop over stays, for a net whose terms hold throughout a life. A clock's age is then  speed * (t - origin).
 
 Seasons are thinned as in `terms.drawing`. But only the soonest of a race's proposals is ever put to the test, so no
 clock is followed past the end of the stay. And one that is likely to fire within a window starts in one.
