@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.common.arrays import Array
-from workbench.common.errors import InputError, listed
+from workbench.common.errors import InputError, listed, warn
 from workbench.common.text import counted
 from workbench.observations.dataset import Dataset
 
@@ -67,3 +67,13 @@ def without_blanks(dataset: Dataset, needs: Mapping[int, Sequence[str]]) -> tupl
 
 def rows_left_out(dataset: Dataset, kept: Dataset) -> list[int]:
     return [int(row) for row in kept.excluded.row.iloc[len(dataset.excluded) :]]
+
+
+def with_unknown_values_filled(values: pd.DataFrame) -> pd.DataFrame:
+    """They are by individual. A column that only some states read is unknown for those who never reached them."""
+    if incomplete := [name for name in values if values[name].isna().any()]:
+        warn(f"{listed(incomplete)} is unknown for some individuals. They are given the values of the others, in turn.")
+    for name in incomplete:
+        is_unknown = values[name].isna()
+        values.loc[is_unknown, name] = np.resize(values[name].dropna().to_numpy(), is_unknown.sum())
+    return values

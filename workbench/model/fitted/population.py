@@ -10,6 +10,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, copies_of, scattered, starts_of_runs
 from workbench.common.errors import InputError, listed, unknown, warn, whole
+from workbench.estimation.predictors.missing import with_unknown_values_filled
 from workbench.estimation.results.model import FittedModel
 from workbench.model.net.traits import property_name
 from workbench.observations import words
@@ -65,19 +66,10 @@ def observed_population(model: FittedModel, dataset: Dataset, individuals: Array
             _warn_if_acquired(name, columns[name], dataset, is_first)
 
     table = by_individual.first().reset_index(drop=True) if names else pd.DataFrame(index=range(is_first.sum()))
-    _fill_unknown_values(table, names)
+    table = with_unknown_values_filled(table)
     first = dataset.spells.take(is_first)
     states = np.array(dataset.labels, dtype=object)[first.state]
     return Population(table, first.weight, states, first.entry, is_given=False)
-
-
-def _fill_unknown_values(table: pd.DataFrame, names: list[str]) -> None:
-    incomplete = [name for name in names if table[name].isna().any()]
-    if incomplete:
-        warn(f"{listed(incomplete)} is unknown for some individuals. They are given the values of the others, in turn.")
-    for name in incomplete:
-        is_unknown = table[name].isna()
-        table.loc[is_unknown, name] = np.resize(table[name].dropna().to_numpy(), is_unknown.sum())
 
 
 def _warn_if_acquired(name: str, cells: pd.Series, dataset: Dataset, is_first: Array) -> None:

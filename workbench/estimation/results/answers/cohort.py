@@ -9,6 +9,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array, starts_of_runs
 from workbench.common.errors import listed, warn
+from workbench.estimation.predictors.missing import with_unknown_values_filled
 from workbench.estimation.results.answers.conditions import Conditions
 from workbench.estimation.results.answers.individuals.lines import Cohort
 from workbench.estimation.results.answers.question import Question
@@ -45,7 +46,9 @@ def cohort_of_histories(model: FittedModel, question: Question, conditions: Cond
     individuals = individuals_of(dataset)
     values = _first_values(_columns(dataset, _left_out(model, transitions, conditions)), individuals)
     own = individuals[np.searchsorted(dataset.spells.individual, spells.individual)]
-    cohort = _cohort(dataset, spells, _filled(values).loc[own], _needs_dates(transitions, conditions))
+    cohort = _cohort(
+        dataset, spells, with_unknown_values_filled(values).loc[own], _needs_dates(transitions, conditions)
+    )
     return cohort.starting_in(question.shares) if question.shares else cohort
 
 
@@ -115,16 +118,6 @@ def _first_values(columns: pd.DataFrame, individuals: Array) -> pd.DataFrame:
             "choose the value, give it in at."
         )
     return by_individual.first()
-
-
-def _filled(values: pd.DataFrame) -> pd.DataFrame:
-    """A column that only some states read is unknown for those who never reached them."""
-    if incomplete := [name for name in values if values[name].isna().any()]:
-        warn(f"{listed(incomplete)} is unknown for some individuals. They are given the values of the others, in turn.")
-    for name in incomplete:
-        is_unknown = values[name].isna()
-        values.loc[is_unknown, name] = np.resize(values[name].dropna().to_numpy(), is_unknown.sum())
-    return values
 
 
 def _cohort(dataset: Dataset, spells: Spells, values: pd.DataFrame, with_dates: bool) -> Cohort:
