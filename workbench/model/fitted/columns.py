@@ -9,7 +9,7 @@ import pandas as pd
 
 from workbench.common.arrays import Array
 from workbench.common.errors import warn
-from workbench.common.text import figure, label
+from workbench.common.text import figure
 from workbench.estimation.predictors.covariates import Column, Covariates, Factor
 from workbench.estimation.predictors.predictor import Predictor
 from workbench.estimation.predictors.smooths import SmoothEffect
@@ -20,6 +20,7 @@ from workbench.expressions.terms import Variable
 from workbench.model.net.traits import property_name
 from workbench.model.terms.groups import number_of
 from workbench.observations.dataset import require_filled
+from workbench.observations.files.cells import labelled
 
 LARGEST_EXACT = 2**53  # beyond it, floats skip whole numbers
 FAR = 0.25  # outside the values that were fitted, as a share of their range
@@ -80,9 +81,7 @@ class FittedColumns:
             elif name not in self.texts and _are_exact_numbers(cells):
                 tokens[property_name(name)] = cells.astype(float)
             else:
-                codes, levels = pd.factorize(cells)
-                texts = np.array([*map(label, levels), None], dtype=object)
-                tokens[property_name(name)] = pd.Series(texts[codes], table.index, dtype=object)
+                tokens[property_name(name)] = pd.Series(labelled(cells), table.index, dtype=object)
         return tokens
 
     def of_spells(self, names: list[str]) -> pd.DataFrame:

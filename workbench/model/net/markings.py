@@ -13,6 +13,7 @@ from workbench.common.arrays import Array, refuse_dates
 from workbench.common.errors import InputError, finite, whole
 from workbench.common.text import counted, label
 from workbench.model.names import checked_name
+from workbench.observations.files.cells import labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,9 +134,9 @@ def _checked_properties(place: str, table: pd.DataFrame) -> pd.DataFrame | None:
 
 def _floats_or_texts(place: str, cells: pd.Series) -> Array:
     if pd.api.types.infer_dtype(cells) == "string":
-        codes, levels = pd.factorize(cells)
-        if len(levels):
-            return np.array([*map(label, levels), None], dtype=object)[codes]  # a missing one takes the last
+        texts = labelled(cells)
+        if any(text is not None for text in texts):
+            return texts
     if not cells.notna().any():  # with no value it has no type, and must not clash with another place's
         return np.full(len(cells), np.nan)
     if isinstance(cells.dtype, pd.CategoricalDtype) or cells.dtype == object:  # the values tell their own type

@@ -66,6 +66,12 @@ def for_each_cell(values: Array, codes: Array, if_blank: float | None) -> Array:
     return np.append(values, np.array([if_blank]))[codes]  # BLANK is the last position
 
 
+def labelled(cells: pd.Series) -> Array:
+    """The `label` of each, or None for a blank. No text is taken for a mark of a missing value."""
+    codes, levels = pd.factorize(cells)
+    return for_each_cell(np.array([*map(label, levels)], dtype=object), codes, None)
+
+
 def distinct_texts(cells: pd.Series, as_text: Callable[[object], str] = tidy) -> tuple[Array, list[str]]:
     """Each cell's position in a list of texts, or `BLANK` where it is missing."""
     codes, values = factorized(cells)
