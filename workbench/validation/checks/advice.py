@@ -18,6 +18,7 @@ from workbench.estimation.request import FitArguments
 from workbench.estimation.results.fit import Fit, model_of
 from workbench.estimation.results.model import FittedModel
 from workbench.estimation.results.score_tests import log_rank
+from workbench.expressions.syntax import quoted
 from workbench.observations.dataset import Transition
 from workbench.observations.observations import Observations
 from workbench.observations.recording.recorded import as_recorded
@@ -110,7 +111,7 @@ def _terms_of(arguments: FitArguments) -> FitArguments:
 def _with_column(arguments: FitArguments, column: str, candidate: Candidate) -> FitArguments:
     """What to change in the arguments, so that it acts on every hazard."""
     if _has_terms(candidate):
-        return _with_terms(arguments, {key: [_quoted(column)] for key in candidate.baselines}, candidate)
+        return _with_terms(arguments, {key: [quoted(column)] for key in candidate.baselines}, candidate)
     if isinstance(arguments.get("covariates"), Mapping):
         return {}
     return {"covariates": [*candidate.covariates, column]}
@@ -135,7 +136,7 @@ def _with_terms(arguments: FitArguments, added: Mapping[Transition, list[str]], 
     for pair, transition in candidate.model.transitions.items():
         name = candidate.dataset.transition_of(pair)
         text = dict(transition.formulas).get(Role.HAZARD)
-        present = [text] if text else [_quoted(column) for column in transition.covariates.names]
+        present = [text] if text else [quoted(column) for column in transition.covariates.names]
         formulas[name] = " + ".join([*present, *added.get(name, [])]) or None
 
     texts = set(formulas.values())
@@ -143,10 +144,6 @@ def _with_terms(arguments: FitArguments, added: Mapping[Transition, list[str]], 
     if arguments.get("covariates"):
         change["covariates"] = None
     return change
-
-
-def _quoted(column: str) -> str:
-    return column if column.isidentifier() else f"`{column}`"
 
 
 def _in_words(change: FitArguments) -> str:
