@@ -94,7 +94,7 @@ def _test_the_soonest(machine: Machine) -> None:
         life.winner = _soonest_rule(machine, life)
         rival = _rival(machine, life, life.winner)
         life.fires = True
-        if rival.has_seasons and rival.cumulative < math.inf:
+        if rival.seasons.start < rival.seasons.end and rival.cumulative < math.inf:
             life.season = math.exp(log_season(machine, rival.seasons, rival.date, rival.due))
             life.fires = (uniform(life) * rival.bound < life.season) & (rival.due < rival.window_end)
 
@@ -173,7 +173,7 @@ def _start_clock(machine: Machine, life: Life, rule_index: int, began: float) ->
 
     hazard = machine.hazards[np.uint64(rival.hazard)]
     age = rival.speed * (life.now - rival.origin)
-    rival.cumulative = cumulative_at(machine, hazard, age) if age > 0 else 0.0
+    rival.cumulative = cumulative_at(machine, hazard, age)
     rival.time = rival.due = life.now
     is_overdue = rival.cumulative == math.inf
     never_fires = False
@@ -209,7 +209,6 @@ def _work_out_terms(machine: Machine, life: Life, rival: Rival, rule_index: int)
     rival.may_never_fire = terms.never != NONE
 
     rival.seasons = terms.seasons
-    rival.has_seasons = terms.seasons.start < terms.seasons.end
     rival.peak = terms.peak
     rival.window = terms.window
     rival.starts_in_a_window = rival.factor * rival.speed * terms.peak * terms.cumulative_in_window > 1

@@ -37,7 +37,6 @@ class Rival:
     seasons: Span  # this and the next two are as in `TermsRecord`
     peak: float
     window: float
-    has_seasons: bool
     starts_with_the_stay: bool
     starts_in_a_window: bool
     may_never_fire: bool
