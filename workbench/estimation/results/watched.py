@@ -11,12 +11,8 @@ SLIGHT = 0.02  # of the oldest age: a gap this short is not kept
 FAR_IN = 0.1  # of the oldest age: a first entry after this leaves too much unknown
 
 
-def unwatched_spans(dataset: Dataset, state: str) -> list[tuple[float, float]]:
-    """In order. The last runs from the last exit to the end of the cycle, or for ever."""
-    return spans_not_covered(dataset.spells.in_state(dataset.labels.index(state)), dataset.period)
-
-
 def spans_not_covered(spells: Spells, period: float | None) -> list[tuple[float, float]]:
+    """In order. The last runs from the last exit to the end of the cycle, or for ever."""
     oldest = float(spells.exit.max())
     spans = [(0.0, float(spells.entry.min())), *gaps(spells), (oldest, period or np.inf)]
     return [(start, end) for start, end in spans if end - start > SLIGHT * oldest]
